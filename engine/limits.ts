@@ -1,0 +1,49 @@
+/** What one client may cost. Sizes are in bytes and times in milliseconds. */
+export interface Limits {
+  /** Size of a request head, or of its trailers. Past it: 431. */
+  maxHead: number;
+  /** Number of fields in a request head. Past it: 431. */
+  maxFields: number;
+  /** Length of a request target. Past it: 414. */
+  maxTarget: number;
+  /** Size of a body that is read whole. Past it: 413. */
+  maxBody: number;
+  /** Size of a body that is streamed. Past it: 413. */
+  maxUpload: number;
+  /** Time for the first byte, the TLS handshake and the head together. Past it: 408 or a close. */
+  headTimeout: number;
+  /** Time that a body or a response may make no progress. Past it: a close. */
+  stallTimeout: number;
+  /** Time that a connection is kept between requests. */
+  idleTimeout: number;
+  /** Time that a handler has to begin its answer. Past it: 504. */
+  handlerTimeout: number;
+}
+
+const KiB = 1024, MiB = 1024 * KiB, GiB = 1024 * MiB;
+
+export const DEFAULT_LIMITS: Readonly<Limits> = {
+  maxHead: 64 * KiB,
+  maxFields: 256,
+  maxTarget: 16 * KiB,
+  maxBody: 32 * MiB,
+  maxUpload: 10 * GiB,
+  headTimeout: 30_000,
+  stallTimeout: 60_000,
+  // Longer than the 60 s of common load balancers, so that they are the ones to close.
+  idleTimeout: 75_000,
+  handlerTimeout: 120_000,
+};
+
+/** Fills in the defaults, and refuses a value that would silently turn a limit off. */
+export function resolveLimits(given: Partial<Limits> = {}): Limits {
+  const limits = { ...DEFAULT_LIMITS };
+  for (const name of Object.keys(limits) as (keyof Limits)[]) {
+    const value = given[name] ?? limits[name];
+    if (typeof value !== "number" || !(value >= 0)) {
+      throw new RangeError(`Cannot set the limit ${name} to ${value}: it must be 0 or more`);
+    }
+    limits[name] = value;
+  }
+  return limits;
+}

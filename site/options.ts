@@ -1,0 +1,25 @@
+import type { DataLimits } from "./data/json.ts";
+
+/** Where the site server reports. Arguments are shown as `console.log` would show them. */
+export interface Logger {
+  debug(...parts: unknown[]): void;
+  info(...parts: unknown[]): void;
+  log(...parts: unknown[]): void;
+  warn(...parts: unknown[]): void;
+  error(...parts: unknown[]): void;
+}
+
+/** What the site server needs from whoever starts it. */
+export interface SiteOptions {
+  /** Absolute path of the folder that holds `config.json` and `http/`. */
+  root: string;
+  log: Logger;
+  /** File endings that get 403. */
+  disallow: readonly string[];
+  /** Longest time, in ms, that a cached file is trusted when no change event arrives. */
+  cacheTime: number;
+  dataLimits: DataLimits;
+  /** The port that `"redirect": "https"` sends to, once a TLS listener is bound. */
+  tlsPort(): number | undefined;
+  openai: { key?: string; url?: string };
+}

@@ -1,0 +1,57 @@
+import type { JsonNode } from "../data/json.ts";
+
+/** Which other origins may call a site. Only listed origins can be given credentials. */
+export type Cors =
+  & {
+    /** The value of `Access-Control-Allow-Methods`; undefined allows whichever is asked for. */
+    methods?: string;
+    /** The same, for `Access-Control-Allow-Headers`. */
+    headers?: string;
+  }
+  & (
+    | { origins: "*"; credentials: false }
+    | { origins: ReadonlySet<string>; credentials: boolean }
+  );
+
+const FIELDS = ["origins", "methods", "headers", "credentials"];
+
+/** Reads the `cors` field. */
+export function readCors(node: JsonNode, warnings: string[]): Cors | undefined {
+  if (node.type === "boolean") {
+    return node.boolean() ? { origins: "*", credentials: false } : undefined;
+  }
+  if (node.type !== "object") throw node.expected("true, false or an object");
+  const unknown = node.unknownFields(FIELDS);
+  for (const warning of unknown) warnings.push(warning);
+
+  const methods = readNames(node.field("methods"))?.toUpperCase();
+  const headers = readNames(node.field("headers"));
+  const credentials = node.field("credentials")?.boolean() ?? false;
+  const origins = node.field("origins")?.oneOrMany().map(readOrigin);
+  if (!origins && unknown.length > 0) {
+    // The unknown field may be a misspelt list, and the default would admit everyone.
+    throw node.fault('"cors" has an unknown field and no "origins"; list them, or write "*"');
+  }
+  if (origins && !origins.includes("*")) {
+    return { origins: new Set(origins), credentials, methods, headers };
+  }
+  if (credentials) {
+    throw node.fault('"credentials" needs a list of "origins", or any site could act as a visitor');
+  }
+  return { origins: "*", credentials, methods, headers };
+}
+
+/** Spells an origin as browsers send it. */
+function readOrigin(node: JsonNode): string {
+  const text = node.string().trim();
+  if (text === "*") return text;
+  const url = /^[^/]+:\/\/[^/?#@*,]+\/?$/.test(text) ? URL.parse(text) : null;
+  if (!url) throw node.expected('"*" or origins such as "https://example.test"');
+  return `${url.protocol}//${url.host}`;
+}
+
+function readNames(node: JsonNode | undefined): string | undefined {
+  const names = node?.oneOrMany().map((item) => item.token());
+  // Browsers take * literally in a request with credentials, so it is answered by name.
+  return names?.includes("*") ? undefined : names?.join(", ");
+}

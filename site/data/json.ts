@@ -22,7 +22,7 @@ export const DEFAULT_DATA_LIMITS: Readonly<DataLimits> = {
 const DEEPEST = 1000;
 
 const SYNTAX_FAULTS: Record<ReturnType<typeof printParseErrorCode>, string> = {
-  InvalidSymbol: "names and strings need straight double quotes",
+  InvalidSymbol: "this is not JSON; text needs straight double quotes",
   InvalidNumberFormat: "this is not a number",
   PropertyNameExpected: "a field name is expected",
   ValueExpected: "a value is expected",

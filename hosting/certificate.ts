@@ -1,0 +1,63 @@
+import { FileFault } from "../site/data/fault.ts";
+import type { Logger } from "../site/options.ts";
+import { StartFault } from "./fault.ts";
+import { localCertificate } from "./local-certificate.ts";
+import { readNeeded } from "./needed-file.ts";
+import { belongsTo, type KeyPair, parseCertificates, parseKey } from "./pem.ts";
+
+export interface TlsSettings {
+  root: string;
+  certfile?: string;
+  keyfile?: string;
+  cafile?: string;
+  alpn: string[];
+}
+
+/** The engine's TLS options. Files are checked here, so that no visitor is first to meet a fault. */
+export async function loadTls(
+  settings: TlsSettings,
+  log: Logger,
+): Promise<KeyPair & { alpn: string[] }> {
+  const { root, certfile, keyfile, cafile, alpn } = settings;
+  if (certfile) return { ...readKeyPair(certfile, keyfile, cafile, log), alpn };
+  if (keyfile || cafile) {
+    throw new StartFault(`${keyfile ? "keyfile" : "cafile"} is set, so certfile must be set too`);
+  }
+  return { ...await localCertificate(root, log), alpn };
+}
+
+function readKeyPair(
+  certfile: string,
+  keyfile: string | undefined,
+  cafile: string | undefined,
+  log: Logger,
+): KeyPair {
+  const text = readPem(certfile);
+  const certificates = parseCertificates(text, certfile);
+  if (!keyfile && !text.includes("PRIVATE KEY-----")) {
+    throw new FileFault(certfile, "no private key in it, so keyfile must be set too");
+  }
+  const key = parseKey(keyfile ? readPem(keyfile) : text, keyfile ?? certfile);
+  const own = certificates.find((certificate) => belongsTo(key, certificate));
+  if (!own) {
+    throw new FileFault(keyfile ?? certfile, `the key does not match the certificate ${certfile}`);
+  }
+  const from = new Date(own.validFrom), to = new Date(own.validTo), now = new Date();
+  if (to < now) log.warn(`The certificate ${certfile} expired at ${to.toISOString()}`);
+  if (from > now) log.warn(`The certificate ${certfile} is not valid until ${from.toISOString()}`);
+
+  const chain = cafile ? parseCertificates(readPem(cafile), cafile) : [];
+  // The server's own goes first. A full chain in certfile often repeats what cafile holds.
+  const sent = new Set([own, ...certificates, ...chain].map((one) => one.toString().trim() + "\n"));
+  return { cert: [...sent].join(""), key: key.export({ type: "pkcs8", format: "pem" }).toString() };
+}
+
+function readPem(path: string): string {
+  try {
+    return readNeeded(path);
+  } catch (error) {
+    // Only a fault of decoding has a line, and "save it as UTF-8" is no help with a binary file.
+    if (!(error instanceof FileFault) || error.line === undefined) throw error;
+    throw new FileFault(path, "this is not PEM text; convert a DER or PKCS #12 file with openssl");
+  }
+}

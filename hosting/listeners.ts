@@ -1,0 +1,118 @@
+import { serve, type ServeOptions, type Server } from "../engine/mod.ts";
+import { reason, StartFault } from "./fault.ts";
+
+export interface Endpoint {
+  /** Absent: every address. */
+  hostname?: string;
+  port: number;
+}
+
+const MODES = ["http", "https", "dyn"] as const;
+
+type Mode = typeof MODES[number];
+
+interface Listener extends Endpoint {
+  mode: Mode;
+}
+
+type ListenSettings = Record<Mode, Endpoint[]> & { host: string | undefined; useTls: boolean };
+
+export interface ListenerPlan {
+  listeners: Listener[];
+  needsTls: boolean;
+  warnings: string[];
+}
+
+/** Works out what to listen on. */
+export function planListeners(settings: ListenSettings): ListenerPlan {
+  const { host, useTls, https } = settings;
+  const wanted = MODES.filter((mode) => useTls || mode !== "https").flatMap((mode) =>
+    settings[mode].map(({ hostname = host, port }) => ({ hostname, port, mode }))
+  );
+  if (wanted.length === 0) {
+    throw new StartFault("Nothing to listen on: only https ports are set, and useTls is off");
+  }
+  for (const one of wanted) {
+    const other = wanted.find(({ hostname, port }) =>
+      hostname === one.hostname && port === one.port
+    );
+    if (one.port === 0 || other === one) continue;
+    const twice = other?.mode === one.mode
+      ? `twice for ${one.mode}`
+      : `for both ${other?.mode} and ${one.mode}; dyn alone takes TLS and plain text`;
+    throw new StartFault(`Port ${one.port} is set ${twice}`);
+  }
+  const listeners = wanted.map((one): Listener => useTls ? one : { ...one, mode: "http" });
+  return {
+    listeners,
+    needsTls: listeners.some(({ mode }) => mode !== "http"),
+    warnings: !useTls && https.length ? ["useTls is off, so the https ports stay closed"] : [],
+  };
+}
+
+/** `host:port` as in a URL. */
+export function authority(hostname: string, port: number): string {
+  return `${hostname.includes(":") ? `[${hostname}]` : hostname}:${port}`;
+}
+
+/** The listeners of one server, opened and closed together. */
+export class Listeners {
+  readonly #open: (Listener & { server: Server })[] = [];
+
+  /** Opens them all or none. */
+  async open(
+    listeners: Listener[],
+    options: Omit<ServeOptions, keyof Listener>,
+    handler: Parameters<typeof serve>[1],
+  ): Promise<void> {
+    for (const listener of listeners) {
+      try {
+        const tls = listener.mode === "http" ? undefined : options.tls;
+        const server = await serve({ ...options, ...listener, tls }, handler);
+        this.#open.push({ ...listener, port: server.addr.port, server });
+      } catch (error) {
+        await this.close(0);
+        const { hostname, port } = listener;
+        const place = hostname ? authority(hostname, port) : `port ${port}`;
+        throw new StartFault(`Cannot listen on ${place}: ${explain(error, listener)}`);
+      }
+    }
+  }
+
+  /** Where to point a browser. */
+  urls(): string[] {
+    return this.#open.flatMap(({ mode, hostname = "localhost", port }) =>
+      (mode === "dyn" ? ["http", "https"] : [mode])
+        .map((scheme) => `${scheme}://${authority(hostname, port)}`)
+    );
+  }
+
+  /** The port to send plain requests on to: 443 if it is open, else the first that takes TLS. */
+  tlsPort(): number | undefined {
+    const ports = this.#open.filter(({ mode }) => mode !== "http").map(({ port }) => port);
+    return ports.includes(443) ? 443 : ports[0];
+  }
+
+  /** Stops accepting, and gives running requests `timeout` ms to finish. */
+  async close(timeout: number): Promise<void> {
+    await Promise.all(this.#open.map(({ server }) => server.shutdown({ timeout })));
+  }
+}
+
+function explain(error: unknown, { mode, port }: Listener): string {
+  switch (error instanceof Error && "code" in error && error.code) {
+    case "EADDRINUSE":
+      return `it is in use; stop what holds it, or pick another with --${mode}=PORT`;
+    case "EACCES":
+      return port < 1024
+        ? "ports below 1024 need root or CAP_NET_BIND_SERVICE; pick a higher one, such as 8080"
+        : "the system does not allow it";
+    case "EADDRNOTAVAIL":
+      return "that is not an address of this machine";
+    case "ENOTFOUND":
+    case "EAI_AGAIN":
+      return "that host name does not resolve";
+    default:
+      return reason(error);
+  }
+}

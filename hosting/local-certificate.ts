@@ -1,0 +1,60 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { FileFault } from "../site/data/fault.ts";
+import type { Logger } from "../site/options.ts";
+import { dataFolder, storeFile } from "./data-folder.ts";
+import { reason } from "./fault.ts";
+import { readNeeded } from "./needed-file.ts";
+import { belongsTo, type KeyPair, parseCertificates, parseKey } from "./pem.ts";
+
+/** Certificate and key share one file, so that they are replaced together. */
+const STORED = "local-certificate.json";
+const FORMAT_VERSION = 1;
+/** The certificate alone, for clients to trust. */
+const PUBLIC_COPY = "local-certificate.pem";
+
+const DAY = 86_400_000;
+/** Apple's systems refuse a certificate that lasts over 825 days, even a trusted one. */
+const LIFETIME = 800 * DAY;
+/** One this near its end is replaced, or it would run out while the server is up. */
+const RENEW_WITHIN = 30 * DAY;
+
+/** The root's self-signed certificate for localhost, made when there is no current one. */
+export async function localCertificate(root: string, log: Logger): Promise<KeyPair> {
+  const folder = dataFolder(root);
+  const stored = readCurrent(join(folder, STORED));
+  if (stored) return stored;
+
+  const { selfSigned } = await import("./self-signed.ts");
+  // Starting a day early allows for clients whose clocks are behind.
+  const pair = await selfSigned(new Date(Date.now() - DAY), new Date(Date.now() + LIFETIME));
+  try {
+    await storeFile(root, PUBLIC_COPY, pair.cert);
+    await storeFile(root, STORED, JSON.stringify({ version: FORMAT_VERSION, ...pair }) + "\n");
+    log.info(`Made a certificate for localhost: ${join(folder, PUBLIC_COPY)}`);
+  } catch (error) {
+    log.warn(`The local certificate cannot be kept, so each start makes one: ${reason(error)}`);
+  }
+  return pair;
+}
+
+function readCurrent(path: string): KeyPair | undefined {
+  if (!existsSync(path)) return undefined;
+  const text = readNeeded(path);
+  let version: unknown;
+  try {
+    const stored = JSON.parse(text), { cert, key } = stored;
+    version = stored.version;
+    const [certificate] = parseCertificates(cert, path);
+    if (version === FORMAT_VERSION && belongsTo(parseKey(key, path), certificate)) {
+      const left = Date.parse(certificate.validTo) - Date.now();
+      return left > RENEW_WITHIN ? { cert, key } : undefined;
+    }
+  } catch {
+    // Whatever is wrong with it, the remedy below is the same.
+  }
+  const cause = typeof version === "number" && version > FORMAT_VERSION
+    ? `a newer dynserve wrote it in format ${version}; upgrade, or`
+    : "it is damaged;";
+  throw new FileFault(path, `${cause} delete it to have a new certificate made`);
+}

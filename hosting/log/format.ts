@@ -1,0 +1,57 @@
+export const LEVELS = ["debug", "info", "log", "warn", "error"] as const;
+export const FORMATS = ["pretty", "json", "combined"] as const;
+
+export type Level = typeof LEVELS[number];
+export type Format = typeof FORMATS[number];
+
+// Control characters end lines and start terminal escapes; the rest end lines or reorder text.
+const UNSAFE = /[\p{Cc}\u2028\u2029\p{Bidi_Control}]/gu;
+
+function hex(character: string, digits: number): string {
+  return character.charCodeAt(0).toString(16).padStart(digits, "0");
+}
+
+/** Writes a character as `\x1b` or `\u202e`. */
+export function escapeCharacter(character: string): string {
+  return character <= "\xff" ? `\\x${hex(character, 2)}` : `\\u${hex(character, 4)}`;
+}
+
+/** Makes any text safe to show as part of one line. */
+export function oneLine(text: string): string {
+  return text.replace(UNSAFE, escapeCharacter);
+}
+
+/** JSON that is as safe to show: `JSON.stringify` leaves all but the first 32 of those as is. */
+export function jsonLine(value: object): string {
+  return JSON.stringify(value).replace(UNSAFE, (character) => `\\u${hex(character, 4)}`);
+}
+
+/** Tells the time in some form, working the form out once a millisecond at most. */
+export function clock(show: (date: Date) => string = (date) => date.toISOString()): () => string {
+  let shownAt = NaN, shown = "";
+  return () => {
+    const now = Date.now();
+    if (now !== shownAt) shown = show(new Date(shownAt = now));
+    return shown;
+  };
+}
+
+/** A `%` is never a placeholder, as it would be to `console.log`: logged URLs are full of them. */
+function showPart(part: unknown): string {
+  try {
+    return typeof part === "string" ? part : Deno.inspect(part, { colors: false });
+  } catch {
+    return "[a value that cannot be shown]";
+  }
+}
+
+/** One entry of the log, without its line end. */
+export function formatMessage(format: Format, level: Level, parts: unknown[]): string {
+  const time = new Date().toISOString(), message = parts.map(showPart).join(" ");
+  if (format === "json") return jsonLine({ time, level, message });
+  // Further lines, such as a stack's, are marked so that none can pass for an entry.
+  const text = format === "pretty"
+    ? message.split(/\r?\n/).map(oneLine).join("\n    | ")
+    : oneLine(message);
+  return `${time} ${level.padEnd(5)} ${text}`;
+}

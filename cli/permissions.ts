@@ -1,0 +1,41 @@
+import { dataFolder } from "../hosting/data-folder.ts";
+import { StartFault } from "../hosting/fault.ts";
+import { authority, type ListenerPlan } from "../hosting/listeners.ts";
+import type { Settings } from "./table.ts";
+
+const PURPOSES = {
+  read: "to read sites and settings",
+  write: "to keep its local certificate and log file",
+  net: "to listen on ports",
+};
+
+type Kind = keyof typeof PURPOSES;
+
+function granted(name: Kind, target?: string): boolean {
+  const descriptor = name === "net" ? { name, host: target } : { name, path: target };
+  return Deno.permissions.querySync(descriptor).state === "granted";
+}
+
+/**
+ * Makes sure of access to some paths or addresses. Where a narrow grant does not cover them, asks
+ * for the whole kind: a prompt for each file would halt the server in the middle of requests.
+ */
+export function requirePermission(kind: Kind, targets: (string | undefined)[]): void {
+  if (targets.every((target) => target === undefined || granted(kind, target))) return;
+  if (Deno.permissions.requestSync({ name: kind }).state === "granted" && granted(kind)) return;
+  // Name the kinds that are asked for later too, so that one more try is enough.
+  const kinds = Object.keys(PURPOSES) as Kind[];
+  const later = kinds.slice(kinds.indexOf(kind) + 1).filter((other) => !granted(other));
+  const flags = [kind, ...later].map((name) => `--allow-${name}`).join(" ");
+  throw new StartFault(`Permission is needed ${PURPOSES[kind]}: add ${flags} after "deno run"`);
+}
+
+/** Asks, before anything starts, for all that these settings need. */
+export function requirePermissions(settings: Settings, plan: ListenerPlan): void {
+  const { root, certfile, keyfile, cafile, logcatfile } = settings;
+  if (plan.needsTls) requirePermission("read", [certfile, keyfile, cafile]);
+  const keepsCertificate = plan.needsTls && !certfile && !keyfile;
+  requirePermission("write", [logcatfile, keepsCertificate ? dataFolder(root) : undefined]);
+  const addresses = plan.listeners.map(({ hostname = "::", port }) => authority(hostname, port));
+  requirePermission("net", addresses);
+}

@@ -1,0 +1,24 @@
+import { StartFault } from "../hosting/fault.ts";
+import { oneLine } from "../hosting/log/format.ts";
+import { FileFault } from "../site/data/fault.ts";
+import { type Flags, parseCommandLine } from "./flags.ts";
+import { helpText, VERSION } from "./help.ts";
+
+/**
+ * Does what the arguments ask, then ends the process: timers and sockets that site code left
+ * behind would keep it alive. A fault that the user can mend is one line and exit code 1.
+ */
+export async function run(args: string[], serve: (flags: Flags) => Promise<void>): Promise<never> {
+  try {
+    const { asks, flags, words } = parseCommandLine(args);
+    if (asks) console.log(asks === "help" ? helpText() : `dynserve ${VERSION}`);
+    else if (words.length === 0) await serve(flags);
+    else throw new StartFault(`Unexpected argument "${words[0]}"; --help lists the flags`);
+  } catch (error) {
+    const mendable = error instanceof StartFault || error instanceof FileFault ||
+      error instanceof Deno.errors.NotCapable;
+    console.error("dynserve:", mendable ? oneLine(error.message) : error);
+    Deno.exit(1);
+  }
+  Deno.exit(0);
+}

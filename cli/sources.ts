@@ -1,0 +1,78 @@
+import { existsSync } from "node:fs";
+import { parseEnv } from "node:util";
+import { readNeeded } from "../hosting/needed-file.ts";
+import { FileFault } from "../site/data/fault.ts";
+import type { Flags } from "./flags.ts";
+import { type Name, NAMES, spellings } from "./table.ts";
+
+/** The text of a setting, and where it stands, for messages. */
+export interface Given {
+  text: string;
+  origin: string;
+}
+
+/** One place that settings come from. An empty value is no value. */
+export interface Source {
+  setting(name: Name): Given | undefined;
+  variable(key: string): Given | undefined;
+}
+
+function given(text: string | undefined, origin: string): Given | undefined {
+  return text?.trim() ? { text: text.trim(), origin } : undefined;
+}
+
+/** For `cacheTime`: `DYNSERVE_CACHE_TIME`, `DYNSERVE_CACHETIME` and `cacheTime`. */
+function keysOf(name: Name): string[] {
+  const words = spellings(name);
+  const prefixed = words.flatMap((word) => [word.replace(/[A-Z]/g, "_$&"), word]);
+  return [...prefixed.map((word) => `DYNSERVE_${word.toUpperCase()}`), ...words];
+}
+
+function fromVariables(variable: Source["variable"]): Source {
+  return { variable, setting: (name) => keysOf(name).map(variable).find(Boolean) };
+}
+
+export function flagSource(flags: Flags): Source {
+  return { setting: (name) => given(flags.get(name), `--${name}`), variable: () => undefined };
+}
+
+/** A process variable, if it may be read without a prompt. */
+export function permittedVariable(variable: string): string | undefined {
+  const { state } = Deno.permissions.querySync({ name: "env", variable });
+  return state === "granted" ? Deno.env.get(variable) : undefined;
+}
+
+export function processSource(read: (key: string) => string | undefined): Source {
+  return fromVariables((key) => given(read(key), `Process variable ${key}`));
+}
+
+/** The keys of a `.env` file, in any letter case. A missing file has none. */
+export function fileSource(path: string): Source {
+  // A folder of that name is usually a Python virtual environment.
+  const text = existsSync(path) && !Deno.statSync(path).isDirectory ? readNeeded(path) : "";
+  const entries = new Map<string, Given | undefined>();
+  const ours = new Set(NAMES.flatMap(keysOf).map((key) => key.toLowerCase()));
+  for (const { statement, line } of statements(text)) {
+    const [key, value] = Object.entries(parseEnv(statement)).at(0) ?? [];
+    const [, word, after] = /^(?:export\s+|set\s+)?(\w*)\s*(.*)/is.exec(statement)!;
+    // parseEnv passes over what it cannot read, which would leave a setting silently unset.
+    if (ours.has(word.toLowerCase())) {
+      if (key !== word) throw new FileFault(path, `write this setting as ${word}=VALUE`, line);
+      if (/^=\s*(?:[“”‘’„]|(["'`])(?!.*\1\s*(?:#.*)?$))/s.test(after)) {
+        throw new FileFault(path, `${word} needs a pair of straight quotes, or none`, line);
+      }
+    }
+    if (key) entries.set(key.toLowerCase(), given(value, `${path}:${line}: ${key}`));
+  }
+  return fromVariables((key) => entries.get(key.toLowerCase()));
+}
+
+/** Splits a file into lines, keeping a quoted value that spans several in one piece. */
+function* statements(text: string): Generator<{ statement: string; line: number }> {
+  const pattern = /[^\n=#]*=[ \t]*(["'`])(?:(?!\1)[^])*\1[^\S\n]*(?:#.*)?(?:\n|$)|[^\n]*\n?/gy;
+  let line = 1;
+  for (const [piece] of text.replace(/\r\n?/g, "\n").matchAll(pattern)) {
+    yield { statement: piece.trim().replace(/^(\w+)\s*=\s*/, "$1="), line };
+    line += piece.split("\n").length - 1;
+  }
+}

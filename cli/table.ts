@@ -1,0 +1,112 @@
+import { DEFAULT_LIMITS, type Limits } from "../engine/limits.ts";
+import { FORMATS, LEVELS } from "../hosting/log/format.ts";
+import { type DataLimits, DEFAULT_DATA_LIMITS } from "../site/data/json.ts";
+import * as types from "./values.ts";
+
+/** One setting. Its flag, `.env` key, process variables and help all follow from its row. */
+export interface Row<T = unknown> {
+  type: types.ValueType<T>;
+  initial: T;
+  help: string;
+  /** Another name for it. */
+  alias?: string;
+  /** Its one-letter flag. */
+  short?: string;
+  /** A variable of wider custom that is used when the setting is set nowhere. */
+  fallback?: string;
+}
+
+type Extras = Pick<Row, "alias" | "short" | "fallback">;
+
+function row<T>(
+  type: types.ValueType<T>,
+  initial: NoInfer<T>,
+  help: string,
+  more?: Extras,
+): Row<T> {
+  return { type, initial, help, ...more };
+}
+
+function optional<T>(type: types.ValueType<T>, help: string, more?: Extras): Row<T | undefined> {
+  return row<T | undefined>(type, undefined, help, more);
+}
+
+const { address, choice, count, file, list, size, text, time, toggle } = types;
+const ports = list(types.endpoint);
+const levels = list(choice(LEVELS, (name) => name.replace(/\d+$/, "")));
+const limit = { ...DEFAULT_LIMITS, ...DEFAULT_DATA_LIMITS };
+
+const general = {
+  root: row({ ...file, placeholder: "DIR" }, ".", "Folder of config.json, http/ and .env"),
+  envonly: row(toggle, false, "Ignore flags other than --root"),
+};
+
+const listening = {
+  http: row(ports, [], "Ports for plain text; 0 picks a free one"),
+  https: row(ports, [], "Ports for TLS"),
+  dyn: row(ports, [], "Ports for both; with no port set, PORT or 8080"),
+  host: optional(address, "Address to bind; unset, all of IPv4 and IPv6"),
+  stopTimeout: row(time(0), 10_000, "Time for running requests at a stop"),
+};
+
+const tls = {
+  useTls: row(toggle, true, "Serve TLS on https and dyn ports"),
+  certfile: optional(file, "Certificate, as PEM; unset, a local one is made"),
+  keyfile: optional(file, "Its private key"),
+  cafile: optional(file, "Its chain"),
+  alpn: row(list(types.protocol), ["h2", "http/1.1"], "Protocols to offer"),
+};
+
+const logging = {
+  silent: row(toggle, false, "Print nothing once started", { short: "s" }),
+  logcatfile: optional(file, "File to append the log to"),
+  loglevels: row(levels, ["info", "log", "warn", "error"], "Levels to log"),
+  logFormat: row(choice(FORMATS), "pretty", FORMATS.join(", ")),
+};
+
+const sites = {
+  dissallow: row(list(text), [], "File endings that get 403", { alias: "disallow" }),
+  cacheTime: row(time(0), 1000, "Longest trust in a cached file"),
+  openai_key: optional(text, "Key for imports.openAI", { fallback: "OPENAI_API_KEY" }),
+  openai_url: optional(types.url, "Base URL for imports.openAI"),
+};
+
+const limits = {
+  maxHead: row(size(1), limit.maxHead, "Request head"),
+  maxFields: row(count(1), limit.maxFields, "Fields in a request head"),
+  maxTarget: row(size(1), limit.maxTarget, "Request target"),
+  maxBody: row(size(0), limit.maxBody, "Body that is read whole"),
+  maxUpload: row(size(0), limit.maxUpload, "Body that is streamed"),
+  headTimeout: row(time(1), limit.headTimeout, "First byte, handshake and head"),
+  stallTimeout: row(time(1), limit.stallTimeout, "Body or response without progress"),
+  idleTimeout: row(time(1), limit.idleTimeout, "Connection between requests"),
+  handlerTimeout: row(time(1), limit.handlerTimeout, "Handler yet to answer"),
+  maxDataFile: row(size(1), limit.maxDataFile, "config.json, .link and JSON kinds"),
+  maxNesting: row(count(1), limit.maxNesting, "Nesting in those files"),
+} satisfies Record<keyof Limits | keyof DataLimits, Row<number>>;
+
+/** The rows under their headings in `--help`. */
+export const GROUPS: Record<string, Record<string, Row>> = {
+  General: general,
+  Listening: listening,
+  TLS: tls,
+  Logging: logging,
+  Sites: sites,
+  Limits: limits,
+};
+
+const table = { ...general, ...listening, ...tls, ...logging, ...sites, ...limits };
+
+export type Name = keyof typeof table;
+
+/** The value of every setting. Plain data, so it can be posted to a worker. */
+export type Settings = { [N in Name]: typeof table[N]["initial"] };
+
+export const ROWS: Record<Name, Row> = table;
+export const NAMES = Object.keys(table) as Name[];
+
+/** A setting's name, then its alias if it has one. */
+export function spellings(name: Name): string[] {
+  const { alias } = ROWS[name];
+  return alias ? [name, alias] : [name];
+}

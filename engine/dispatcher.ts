@@ -1,0 +1,85 @@
+import type { Client, ResponseRecord } from "./client.ts";
+import { HttpError, statusOf } from "./errors.ts";
+import type { Exchange, Host } from "./exchange.ts";
+import type { Limits } from "./limits.ts";
+import { Reply } from "./reply.ts";
+import { type Socket, socketFor } from "./socket.ts";
+import { reasonPhrase } from "./status.ts";
+import { Clock } from "./transport/clock.ts";
+
+/** Answers a request through its socket. What it throws or rejects with gives a 500. */
+export type Handler = (socket: Socket) => unknown;
+
+/** How a server tells of what happens. */
+export interface Observers {
+  /**
+   * Hears of what handlers throw, and of each refused request as an `HttpError`. By default the
+   * former go to `console.error`.
+   */
+  onError?(error: unknown, client?: Client): void;
+  /** Hears of every request when its response is over. */
+  onResponse?(record: ResponseRecord): void;
+}
+
+/** Stands between the protocols and the handler, and turns every error into an answer. */
+export class Dispatcher implements Host {
+  readonly limits: Limits;
+  readonly clock: Clock;
+  readonly onResponse?: (record: ResponseRecord) => void;
+  readonly #handler: Handler;
+  readonly #onError: NonNullable<Observers["onError"]>;
+
+  constructor(handler: Handler, limits: Limits, { onError, onResponse }: Observers) {
+    const { headTimeout, stallTimeout, idleTimeout, handlerTimeout } = limits;
+    this.limits = limits;
+    this.clock = new Clock(Math.min(headTimeout, stallTimeout, idleTimeout, handlerTimeout));
+    this.#handler = handler;
+    this.#onError = onError ?? ((error) => error instanceof HttpError || console.error(error));
+    this.onResponse = onResponse && ((record) => {
+      try {
+        onResponse(record);
+      } catch (error) {
+        this.report(error, record.client);
+      }
+    });
+  }
+
+  dispatch(exchange: Exchange): void {
+    const reply = new Reply(exchange);
+    try {
+      const result = this.#handler(socketFor(reply));
+      if (result instanceof Promise) result.catch((error) => failReply(reply, error));
+    } catch (error) {
+      failReply(reply, error);
+    }
+  }
+
+  fail(exchange: Exchange, error: unknown): void {
+    failReply(exchange.owner instanceof Reply ? exchange.owner : new Reply(exchange), error);
+  }
+
+  report(error: unknown, client?: Client): void {
+    try {
+      this.#onError(error, client);
+    } catch (broken) {
+      console.error(broken);
+    }
+  }
+}
+
+/** Reports an error of whoever writes `reply`, and answers with it if that is still possible. */
+export function failReply(reply: Reply, error: unknown): void {
+  const { exchange, rescue } = reply;
+  if (exchange.isEcho(error)) return;
+  exchange.failure = error;
+  if (rescue) rescue.report(error);
+  else exchange.host.report(error, exchange.client);
+  if (!reply.live) return;
+  if (exchange.state === "sending") return exchange.abort();
+
+  const fresh = new Reply(exchange);
+  fresh.status = statusOf(error);
+  exchange.cancel(new DOMException("The request has failed", "AbortError"));
+  if (rescue) return rescue.answer(error, fresh);
+  socketFor(fresh).close(`${fresh.status} ${reasonPhrase(fresh.status)}\n`);
+}

@@ -1,0 +1,66 @@
+import { unknownClient } from "./client.ts";
+import { headTimedOut } from "./connections/deadlines.ts";
+import { Http1Connection } from "./connections/http1.ts";
+import { Dispatcher, type Handler, type Observers } from "./dispatcher.ts";
+import { HttpError, quote } from "./errors.ts";
+import { requestGrammar } from "./http1/request.ts";
+import { type Limits, resolveLimits } from "./limits.ts";
+import type { Address } from "./transport/address.ts";
+import { Listener } from "./transport/listener.ts";
+import { createHandshaker, type TlsOptions } from "./transport/tls.ts";
+
+/** Where and how to listen. */
+export interface ServeOptions extends Observers {
+  /** The port; 0 picks a free one. */
+  port: number;
+  /** The address to bind. Default: all, IPv4 and IPv6. */
+  hostname?: string;
+  /** Plain text, TLS, or both on one port. Default: `"https"` with `tls`, else `"http"`. */
+  mode?: "http" | "https" | "dyn";
+  /** The certificate, for the modes that need one. */
+  tls?: TlsOptions;
+  /** Limits that differ from the defaults. */
+  limits?: Partial<Limits>;
+}
+
+/** A listening server. */
+export interface Server extends AsyncDisposable {
+  /** The address that it is bound to. */
+  readonly addr: Address;
+  /** Stops accepting, and waits for running requests, at most `timeout` ms (default 30,000). */
+  shutdown(options?: { timeout?: number }): Promise<void>;
+}
+
+/** Starts a server, and resolves once it listens. */
+export async function serve(options: ServeOptions, handler: Handler): Promise<Server> {
+  const { port, hostname, tls, mode = tls ? "https" : "http" } = options;
+  if (!["http", "https", "dyn"].includes(mode)) {
+    throw new TypeError(`Cannot serve in mode ${quote(mode)}: use "http", "https" or "dyn"`);
+  }
+  if (mode !== "http" && !tls) throw new TypeError(`Cannot serve in mode "${mode}" without tls`);
+  const limits = resolveLimits(options.limits);
+  const host = new Dispatcher(handler, limits, options);
+  const grammar = requestGrammar(limits.maxTarget);
+
+  const listener = new Listener({
+    port,
+    hostname,
+    handshaker: mode === "http" ? undefined : await createHandshaker(tls!, ["http/1.1"]),
+    clock: host.clock,
+    openingTimeout: limits.headTimeout,
+    stallTimeout: limits.stallTimeout,
+    onWire(wire, peer): void {
+      const connection = wire.user = new Http1Connection(host, peer, wire, grammar);
+      if (mode === "https" && !peer.secure) {
+        connection.refuse(new HttpError(400, "Plain text was sent to a port that takes only TLS"));
+      }
+    },
+    onOpeningTimeout: (peer) => host.report(headTimedOut(limits), unknownClient(peer.address)),
+    onError: (error) => host.report(error),
+  });
+  const addr = await listener.listen();
+
+  let closed: Promise<void> | undefined;
+  const shutdown = ({ timeout = 30_000 } = {}): Promise<void> => closed ??= listener.close(timeout);
+  return { addr, shutdown, [Symbol.asyncDispose]: () => shutdown() };
+}

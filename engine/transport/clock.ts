@@ -1,0 +1,49 @@
+/** Something with deadlines to check. */
+export interface Timed {
+  tick(): void;
+}
+
+/**
+ * One timer for every deadline of a server, so that a request sets none. A deadline is noticed
+ * a few ticks late, and never early.
+ */
+export class Clock {
+  /** The time of the last tick, in ms. It stands still while nothing is timed. */
+  now = 0;
+  #tickedAt = 0;
+  readonly #period: number;
+  readonly #timed = new Set<Timed>();
+  #timer: ReturnType<typeof setInterval> | undefined;
+
+  /** `shortest` is the shortest time, in ms, that will be measured. */
+  constructor(shortest: number) {
+    this.#period = Math.min(Math.max(shortest / 20, 5), 250);
+  }
+
+  /** Whether `duration` has surely gone by since `now` had the value `since`. */
+  passed(since: number, duration: number): boolean {
+    return this.now - since >= duration + 2 * this.#period;
+  }
+
+  add(timed: Timed): void {
+    this.#timed.add(timed);
+    if (this.#timer !== undefined) return;
+    this.#tickedAt = performance.now();
+    this.#timer = setInterval(() => this.#tick(), this.#period);
+  }
+
+  delete(timed: Timed): void {
+    this.#timed.delete(timed);
+    if (this.#timed.size > 0) return;
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #tick(): void {
+    // Time that the process spent blocked is not held against its clients.
+    const time = performance.now();
+    this.now += Math.min(time - this.#tickedAt, 2 * this.#period);
+    this.#tickedAt = time;
+    for (const timed of this.#timed) timed.tick();
+  }
+}

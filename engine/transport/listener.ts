@@ -1,0 +1,127 @@
+import { type AddressInfo, createServer, type Socket as NetSocket } from "node:net";
+import { type Address, toAddress } from "./address.ts";
+import type { Clock, Timed } from "./clock.ts";
+import type { Handshaker } from "./tls.ts";
+import { Wire } from "./wire.ts";
+
+/** What is known of a connection before any protocol runs on it. */
+export interface Peer {
+  address: Address;
+  /** The port that it connected to. */
+  localPort: number;
+  secure: boolean;
+  /** The protocol agreed by ALPN. */
+  alpn?: string;
+  /** The clock's time when it connected. */
+  acceptedAt: number;
+}
+
+export interface ListenerOptions {
+  port: number;
+  hostname?: string;
+  /** Without it, all connections are plain text. */
+  handshaker?: Handshaker;
+  clock: Clock;
+  /** Time for the first byte and the TLS handshake together. */
+  openingTimeout: number;
+  stallTimeout: number;
+  /** Must set `wire.user`. */
+  onWire(wire: Wire, peer: Peer): void;
+  onOpeningTimeout(peer: Peer): void;
+  onError(error: unknown): void;
+}
+
+/** The first byte of every TLS connection: a handshake record (RFC 8446, 5.1). */
+const TLS_HANDSHAKE = 22;
+/** A burst of connections should wait, not be dropped; the system caps this. */
+const BACKLOG = 8192;
+
+/** Accepts connections, tells TLS from plain text by the first byte, and hands on wires. */
+export class Listener {
+  readonly #options: ListenerOptions;
+  readonly #server = createServer(
+    { allowHalfOpen: true, noDelay: true },
+    (socket) => this.#accept(socket),
+  );
+  /** Connections before their first byte or in their handshake. */
+  readonly #opening = new Set<NetSocket>();
+  readonly #wires = new Set<Wire>();
+  #onEmpty: (() => void) | undefined;
+
+  constructor(options: ListenerOptions) {
+    this.#options = options;
+  }
+
+  async listen(): Promise<Address> {
+    const { port, hostname, onError } = this.#options;
+    await new Promise<void>((resolve, reject) => {
+      this.#server.once("error", reject);
+      this.#server.listen({ port, host: hostname, backlog: BACKLOG }, resolve);
+    });
+    this.#server.on("error", onError);
+    const bound = this.#server.address() as AddressInfo;
+    return toAddress(bound.address, bound.port);
+  }
+
+  /** Stops accepting, and resolves when every connection has finished or `timeout` has cut it. */
+  async close(timeout: number): Promise<void> {
+    this.#server.close();
+    for (const socket of this.#opening) socket.destroy();
+    for (const wire of this.#wires) wire.user.onShutdown();
+    if (this.#wires.size === 0) return;
+    const cut = (): void => this.#wires.forEach((wire) => wire.destroy());
+    const timer = setTimeout(cut, Math.min(timeout, 2 ** 31 - 1));
+    await new Promise<void>((resolve) => this.#onEmpty = resolve);
+    clearTimeout(timer);
+  }
+
+  #accept(socket: NetSocket): void {
+    const { clock, handshaker, openingTimeout, onOpeningTimeout } = this.#options;
+    const peer: Peer = {
+      address: toAddress(socket.remoteAddress, socket.remotePort),
+      localPort: socket.localPort ?? 0,
+      secure: false,
+      acceptedAt: clock.now,
+    };
+    const drop = (): void => void socket.destroy();
+    const deadline: Timed = {
+      tick(): void {
+        if (!clock.passed(peer.acceptedAt, openingTimeout)) return;
+        onOpeningTimeout(peer);
+        opened();
+        drop();
+      },
+    };
+    const opened = (): void => {
+      this.#opening.delete(socket);
+      clock.delete(deadline);
+      socket.off("end", drop).off("close", opened);
+    };
+    this.#opening.add(socket);
+    clock.add(deadline);
+    socket.on("error", drop).on("end", drop).on("close", opened);
+    socket.once("data", (first: Uint8Array) => {
+      if (!handshaker || first[0] !== TLS_HANDSHAKE) {
+        const wire = this.#open(socket, peer);
+        opened();
+        return wire.receive(first);
+      }
+      socket.pause().unshift(first);
+      handshaker(socket, (secured) => {
+        this.#open(secured, { ...peer, secure: true, alpn: secured.alpnProtocol || undefined });
+        opened();
+      });
+    });
+  }
+
+  #open(socket: NetSocket, peer: Peer): Wire {
+    const wire = new Wire(socket, this.#options.clock, this.#options.stallTimeout);
+    this.#wires.add(wire);
+    socket.once("close", () => {
+      this.#wires.delete(wire);
+      if (this.#wires.size === 0) this.#onEmpty?.();
+    });
+    this.#options.onWire(wire, peer);
+    return wire;
+  }
+}

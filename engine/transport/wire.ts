@@ -1,0 +1,188 @@
+import { Buffer } from "node:buffer";
+import type { Socket as NetSocket } from "node:net";
+import type { Clock } from "./clock.ts";
+
+/** The protocol that a wire carries. */
+export interface WireUser {
+  onData(bytes: Uint8Array): void;
+  /** The peer will send no more, though it may still be reading. */
+  onEnd(): void;
+  /** The wire is no longer congested. */
+  onDrain(): void;
+  /** `cause` is set when the wire gave up on its peer. */
+  onClose(cause?: "stalled"): void;
+  /** Time to check deadlines. */
+  onTick(): void;
+  /** The server is stopping: finish what has begun, and close. */
+  onShutdown(): void;
+}
+
+/** Queued bytes from which writers should wait. */
+const HIGH_WATER = 64 * 1024;
+/** The most that is handed down at once, so that a slow reader's progress can be seen. */
+const SLICE = 256 * 1024;
+/** A piece this large is worth a write of its own, to spare the copy. */
+const LARGE = 96 * 1024;
+/** How long input is read and dropped after our last byte; a close now could reset it away. */
+const LINGER = 2000;
+
+/**
+ * A byte stream to one peer. All that is written in one turn leaves in one write, which costs far
+ * more than anything else a small response needs.
+ */
+export class Wire {
+  user!: WireUser;
+  readonly clock: Clock;
+  readonly #socket: NetSocket;
+  readonly #stallTimeout: number;
+  /** Strings are Latin-1. */
+  #queue: (Uint8Array | string)[] = [];
+  #queued = 0;
+  #flushDue = false;
+  #owesDrain = false;
+  #paused = false;
+  #state: "open" | "ending" | "lingering" | "closed" = "open";
+  #linger = true;
+  #progressAt: number;
+
+  constructor(socket: NetSocket, clock: Clock, stallTimeout: number) {
+    this.#socket = socket;
+    this.clock = clock;
+    this.#stallTimeout = stallTimeout;
+    this.#progressAt = clock.now;
+    socket.on("data", (bytes: Uint8Array) => this.receive(bytes));
+    socket.on("end", () => this.#state === "open" && this.user.onEnd());
+    socket.on("error", () => this.destroy());
+    socket.on("close", () => this.destroy());
+    clock.add(this);
+  }
+
+  /** Whether more can be written. */
+  get open(): boolean {
+    return this.#state === "open";
+  }
+
+  /** The number of bytes that the system has not yet taken. */
+  get backlog(): number {
+    return this.#queued + this.#socket.writableLength;
+  }
+
+  /** Whether writers should wait for `onDrain`. */
+  get congested(): boolean {
+    if (this.backlog < HIGH_WATER) return false;
+    return this.#owesDrain = true;
+  }
+
+  /** Hands bytes to the user, and sends all that it wrote in return. */
+  receive(bytes: Uint8Array): void {
+    if (this.#state !== "open") return;
+    this.#flushDue = true;
+    try {
+      this.user.onData(bytes);
+    } finally {
+      this.#flush();
+    }
+  }
+
+  /** Queues bytes, which must not change afterwards, or Latin-1 text. */
+  write(piece: Uint8Array | string): void {
+    if (this.#state !== "open" || piece.length === 0) return;
+    this.#queue.push(piece);
+    this.#queued += piece.length;
+    if (this.#flushDue) return;
+    this.#flushDue = true;
+    queueMicrotask(this.#flush);
+  }
+
+  /** Stops or resumes reading. */
+  setPaused(paused: boolean): void {
+    if (paused === this.#paused || this.#state !== "open") return;
+    this.#paused = paused;
+    if (paused) this.#socket.pause();
+    else this.#socket.resume();
+  }
+
+  /** Closes once all is sent. Without `linger` it does not wait for the peer to close too. */
+  end(linger = true): void {
+    if (this.#state !== "open") return;
+    this.setPaused(false);
+    this.#state = "ending";
+    this.#linger = linger;
+    this.#flush();
+  }
+
+  /** Closes now, and drops what is queued. */
+  destroy(cause?: "stalled"): void {
+    if (this.#state === "closed") return;
+    this.#state = "closed";
+    this.#queue = [];
+    this.#queued = 0;
+    this.clock.delete(this);
+    this.#socket.destroy();
+    this.user.onClose(cause);
+  }
+
+  /** Closes so that the peer sees an error, for when a plain close would look like the end. */
+  reset(): void {
+    // TLS cannot be reset, but there the missing close_notify says the same.
+    if (!("encrypted" in this.#socket) && !this.#socket.destroyed) this.#socket.resetAndDestroy();
+    this.destroy();
+  }
+
+  tick(): void {
+    if (this.#state === "lingering") {
+      if (this.clock.passed(this.#progressAt, LINGER)) this.destroy();
+      return;
+    }
+    if (this.backlog === 0) this.#progressAt = this.clock.now;
+    else if (this.clock.passed(this.#progressAt, this.#stallTimeout)) this.destroy("stalled");
+    if (this.#state === "open") this.user.onTick();
+  }
+
+  readonly #flush = (): void => {
+    this.#flushDue = false;
+    const socket = this.#socket;
+    while (this.#queued > 0 && socket.writableLength === 0 && !socket.destroyed) {
+      socket.write(this.#nextSlice(), this.#written);
+    }
+    if (this.#state === "ending" && this.backlog === 0) {
+      this.#state = "lingering";
+      this.#progressAt = this.clock.now;
+      socket.end(() => this.#linger || this.destroy());
+    }
+  };
+
+  readonly #written = (error?: Error | null): void => {
+    if (error) return this.destroy();
+    this.#progressAt = this.clock.now;
+    if (this.#queued > 0 || this.#state === "ending") this.#flush();
+    if (this.#owesDrain && this.#state === "open" && this.backlog < HIGH_WATER) {
+      this.#owesDrain = false;
+      this.user.onDrain();
+    }
+  };
+
+  #nextSlice(): Uint8Array {
+    const queue = this.#queue, first = queue[0];
+    if (typeof first !== "string" && (first.length >= LARGE || queue.length === 1)) {
+      const slice = first.length > SLICE ? first.subarray(0, SLICE) : first;
+      if (slice === first) queue.shift();
+      else queue[0] = first.subarray(SLICE);
+      this.#queued -= slice.length;
+      return slice;
+    }
+    let count = 0, size = 0;
+    do size += queue[count++].length; while (
+      count < queue.length && size < SLICE && queue[count].length < LARGE
+    );
+    const slice = Buffer.allocUnsafe(size);
+    for (let i = 0, at = 0; i < count; at += queue[i++].length) {
+      const piece = queue[i];
+      if (typeof piece === "string") slice.write(piece, at, "latin1");
+      else slice.set(piece, at);
+    }
+    this.#queue = count === queue.length ? [] : queue.slice(count);
+    this.#queued -= size;
+    return slice;
+  }
+}

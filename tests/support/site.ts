@@ -1,0 +1,106 @@
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { request, type RequestOptions } from "./request.ts";
+import { until } from "./wait.ts";
+
+export const REPOSITORY = fileURLToPath(new URL("../..", import.meta.url));
+
+/** What the manual promises to be enough. */
+export const THREE_PERMISSIONS = ["--allow-read", "--allow-write", "--allow-net"];
+
+export type Files = Record<string, string | Uint8Array>;
+
+export interface SiteSetup {
+  files?: Files;
+  /** Flags for main.ts. Without a port among them, `--dyn=127.0.0.1:0` is added. */
+  args?: string[];
+  env?: Record<string, string>;
+  permissions?: string[];
+  /** An existing root, which is then kept. */
+  root?: string;
+}
+
+export function writeFiles(root: string, files: Files) {
+  for (const [name, content] of Object.entries(files)) {
+    const path = join(root, name);
+    Deno.mkdirSync(dirname(path), { recursive: true });
+    if (typeof content === "string") Deno.writeTextFileSync(path, content);
+    else Deno.writeFileSync(path, content);
+  }
+}
+
+/** Runs main.ts in a temporary root, without waiting for it to listen. */
+export function spawnSite({ files = {}, args = [], env, permissions, root: given }: SiteSetup) {
+  const root = given ?? Deno.realPathSync(Deno.makeTempDirSync({ prefix: "dynserve-" }));
+  writeFiles(root, files);
+  const hasPort = args.some((arg) => /^--(http|https|dyn)(=|$)/.test(arg));
+  const process = new Deno.Command(Deno.execPath(), {
+    args: [
+      "run",
+      "--no-prompt",
+      ...permissions ?? THREE_PERMISSIONS,
+      join(REPOSITORY, "main.ts"),
+      ...args,
+      ...hasPort ? [] : ["--dyn=127.0.0.1:0"],
+    ],
+    cwd: root,
+    env: { NO_COLOR: "1", ...env },
+    stdin: "null",
+    stdout: "piped",
+    stderr: "piped",
+  }).spawn();
+
+  let output = "", running = true;
+  const collect = async (stream: ReadableStream<Uint8Array<ArrayBuffer>>) => {
+    for await (const text of stream.pipeThrough(new TextDecoderStream())) output += text;
+  };
+  const exited = Promise.all([process.status, collect(process.stdout), collect(process.stderr)])
+    .then(([status]) => (running = false, status));
+
+  return {
+    root,
+    process,
+    /** Resolves with the exit status, once all output is in. */
+    exited,
+    running: () => running,
+    /** Standard output and standard error so far. */
+    output: () => output,
+    /** Waits for output that matches. */
+    logged: (pattern: RegExp) =>
+      until(() => pattern.exec(output), () => `${pattern} in\n${output}`),
+    write: (files: Files) => writeFiles(root, files),
+    async [Symbol.asyncDispose]() {
+      try {
+        process.kill("SIGKILL");
+      } catch { /* It has ended by itself. */ }
+      await exited;
+      if (!given) await Deno.remove(root, { recursive: true });
+    },
+  };
+}
+
+/** Runs main.ts in a temporary root, and resolves once it listens. Use with `await using`. */
+export async function startSite(setup: SiteSetup = {}) {
+  const site = spawnSite(setup);
+  try {
+    const [, scheme, host, port] = await until(
+      () => {
+        if (!site.running()) throw new Error(`The server ended:\n${site.output()}`);
+        return /(https?):\/\/(localhost|[\d.]+|\[[\da-f:]+\]):(\d+)\s/.exec(site.output());
+      },
+      () => `the banner in\n${site.output()}`,
+      60_000,
+    );
+    const url = `${scheme}://${host}:${port}`;
+    return {
+      ...site,
+      url,
+      port: Number(port),
+      /** Sends the path exactly as given, and follows no redirect. */
+      request: (path: string, options?: RequestOptions) => request(url, path, options),
+    };
+  } catch (error) {
+    await site[Symbol.asyncDispose]();
+    throw error;
+  }
+}

@@ -20,7 +20,7 @@ export const demos: readonly Demo[] = [
   {
     id: "static",
     title: "Static file",
-    pattern: "*.*",
+    pattern: "any ordinary name",
     text: "Sent as it is, with validators, ranges and compression taken care of.",
     file: "welcome/demos/hello.txt",
     url: "/demos/hello.txt",
@@ -64,7 +64,7 @@ export const demos: readonly Demo[] = [
     pattern: "*.proxy.json",
     text: "Hands a path, and everything below it, to another server, streaming both ways.",
     file: "welcome/demos/app.proxy.json.example",
-    needs: "This one is off, because it would publish whatever listens on port 3000. Point it at " +
+    needs: "It ships turned off, as it would publish whatever listens on port 3000. Point it at " +
       "a server of yours and drop “.example” from its name: /demos/app then leads there.",
   },
   {

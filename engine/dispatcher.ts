@@ -1,5 +1,5 @@
 import type { Client, ResponseRecord } from "./client.ts";
-import { HttpError, statusOf } from "./errors.ts";
+import { HttpError } from "./errors.ts";
 import type { Exchange, Host } from "./exchange.ts";
 import type { Limits } from "./limits.ts";
 import { Reply } from "./reply.ts";
@@ -78,8 +78,13 @@ export function failReply(reply: Reply, error: unknown): void {
   if (exchange.state === "sending") return exchange.abort();
 
   const fresh = new Reply(exchange);
-  fresh.status = statusOf(error);
-  exchange.cancel(new DOMException("The request has failed", "AbortError"));
+  exchange.dismiss();
+  try {
+    fresh.takeError(error);
+  } catch (broken) {
+    fresh.rescue = rescue;
+    return failReply(fresh, broken);
+  }
   if (rescue) return rescue.answer(error, fresh);
   socketFor(fresh).close(`${fresh.status} ${reasonPhrase(fresh.status)}\n`);
 }

@@ -58,6 +58,7 @@ export abstract class Exchange {
   readonly #startedAt: number;
   #abort: AbortController | undefined;
   #abortReason: Error | undefined;
+  #dismissal: Error | undefined;
   #drain: PromiseWithResolvers<void> | undefined;
 
   constructor(host: Host, peer: Peer, client: Client) {
@@ -188,15 +189,17 @@ export abstract class Exchange {
     this.#activeAt = this.host.clock.now;
   }
 
-  /** Tells the handler to stop, through its signal. */
-  cancel(reason: Error): void {
-    this.#abortReason ??= reason;
-    this.#abort?.abort(reason);
+  /** Tells the handler that failed to stop. Whoever answers in its place gets a new signal. */
+  dismiss(): void {
+    const abort = this.#abort;
+    this.#abort = undefined;
+    abort?.abort(this.#dismissal = new DOMException("The request has failed", "AbortError"));
   }
 
   /** Whether this is only the echo of the request's own end, and no news. */
   isEcho(error: unknown): boolean {
-    return error !== undefined && (error === this.failure || error === this.#abortReason);
+    return error !== undefined &&
+      [this.failure, this.#abortReason, this.#dismissal].includes(error);
   }
 
   #tooLarge(size: number): HttpError | undefined {
@@ -236,10 +239,11 @@ export abstract class Exchange {
     const unread = body !== null && !body.complete;
     if (unread || abortCause) {
       const cause = abortCause ?? "The response ended before the request's body";
-      const reason = this.#abortReason ?? new DOMException(cause, "AbortError");
+      const reason = new DOMException(cause, "AbortError");
       body?.fail(reason);
-      if (abortCause) this.cancel(reason);
+      if (abortCause) this.#abortReason = reason;
       else this.failure ??= reason;
+      if (abortCause) this.#abort?.abort(reason);
     }
     this.drained();
     this.release();

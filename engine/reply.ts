@@ -1,8 +1,8 @@
 import { Buffer } from "node:buffer";
 import { NO_BYTES } from "./bytes.ts";
-import { quote } from "./errors.ts";
+import { HttpError, quote } from "./errors.ts";
 import type { Exchange, Head } from "./exchange.ts";
-import { type Fields, fieldText, parseLength } from "./fields.ts";
+import { fieldName, type Fields, fieldText, parseLength } from "./fields.ts";
 import { allowsContent, reasonPhrase } from "./status.ts";
 
 /** Anything that can be sent as content. */
@@ -27,6 +27,7 @@ export class Reply {
   rescue: Rescue | undefined;
   /** Whether the handler has settled the head, though it may not have left yet. */
   committed = false;
+  onCommit: (() => void) | undefined;
 
   /** Takes the exchange from whichever reply had it. */
   constructor(exchange: Exchange) {
@@ -44,8 +45,25 @@ export class Reply {
     return this.live && !this.committed && this.exchange.state === "waiting";
   }
 
+  /** Takes the status that answers an error, and the headers that come with it. */
+  takeError(error: unknown): void {
+    this.status = error instanceof HttpError ? error.status : 500;
+    if (!(error instanceof HttpError)) return;
+    for (const [name, value] of Object.entries(error.headers)) {
+      this.fields.push(fieldName(name), fieldText(name, value));
+    }
+  }
+
+  /** Settles the head: from now on, changes to it do nothing. */
+  commit(): void {
+    if (this.committed) return;
+    this.committed = true;
+    this.onCommit?.();
+  }
+
   /** Sends the head now, if it has not left. */
   flushHead(): void {
+    this.commit();
     if (this.live && this.exchange.state === "waiting") this.exchange.begin(this.head());
   }
 
@@ -58,6 +76,7 @@ export class Reply {
 
   /** Ends the response. If nothing has left yet, it goes in one piece with its length. */
   end(bytes: Uint8Array = NO_BYTES): void {
+    this.commit();
     if (!this.live) return;
     const { exchange } = this;
     if (exchange.state === "waiting" && !this.trailers) {

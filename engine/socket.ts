@@ -45,7 +45,8 @@ export class Socket {
 
   /** Aborts when the response can no longer reach the client, as when it has left. */
   get signal(): AbortSignal {
-    return this.#reply.exchange.signal;
+    const { exchange } = this.#reply;
+    return exchange.owner === this.#reply ? exchange.signal : AbortSignal.abort();
   }
 
   /** The request's body. The client sends no faster than this is read. */
@@ -139,7 +140,7 @@ export class Socket {
     else headers ??= message;
     if (headers) this.#setHeaders(headers);
     reply.head(); // A bad head is the caller's to hear of, so it is checked now.
-    reply.committed = true;
+    reply.commit();
     // Put off for a moment, so that a `close` right behind it can still give the length.
     return Promise.resolve().then(() => reply.flushHead());
   }
@@ -151,13 +152,13 @@ export class Socket {
 
   /** Sends bytes, and resolves when the client is ready for more. They may be reused at once. */
   writeBuffer(bytes: Content): Promise<void> {
-    const reply = this.#commit(bytes);
+    const reply = this.#typed(bytes);
     return reply.write(typeof bytes === "string" ? toBytes(bytes) : new Uint8Array(toBytes(bytes)));
   }
 
   /** Ends the response, after `content` if given. Bytes must not be changed afterwards. */
   close(content?: Content | null): Promise<void> {
-    this.#commit(content).end(content == null ? undefined : toBytes(content));
+    this.#typed(content).end(content == null ? undefined : toBytes(content));
     return DONE;
   }
 
@@ -166,10 +167,9 @@ export class Socket {
     if (this.#reply.live) this.#reply.exchange.abort();
   }
 
-  #commit(content: Content | null | undefined): Reply {
+  #typed(content: Content | null | undefined): Reply {
     const reply = this.#reply;
     if (typeof content === "string") reply.defaultType ??= PLAIN_TEXT;
-    reply.committed = true;
     return reply;
   }
 

@@ -3,11 +3,14 @@ export class FileFault extends Error {
   override name = "FileFault";
   readonly file: string;
   readonly line: number | undefined;
+  /** The message without its file and line. */
+  readonly reason: string;
 
   constructor(file: string, cause: string, line?: number) {
     super(oneLine(`${file}${line === undefined ? "" : `:${line}`}: ${cause}`));
     this.file = file;
     this.line = line;
+    this.reason = oneLine(cause);
   }
 }
 

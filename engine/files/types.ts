@@ -1,0 +1,16 @@
+import mime from "mime";
+
+const TEXTUAL = /^text\/|[/+](?:json|xml|javascript)$/;
+const COMPRESSIBLE =
+  /charset=|^application\/(?:wasm|x-tar|toml|sql|rtf|postscript|vnd\.(?:apple\.mpegurl|ms-fontobject))|^font\/[ot]tf|^image\/(?:bmp|x-icon|vnd\.microsoft\.icon)/;
+
+/** The `Content-Type` for a file name. Text is taken to be UTF-8. */
+export function contentType(name: string): string {
+  const type = (name.includes(".") && mime.getType(name)) || "application/octet-stream";
+  return TEXTUAL.test(type) ? `${type}; charset=utf-8` : type;
+}
+
+/** Whether content of this type is not compressed already. */
+export function isCompressible(type: string): boolean {
+  return COMPRESSIBLE.test(type);
+}

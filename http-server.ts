@@ -1,0 +1,64 @@
+import { posix } from "node:path";
+import type { Socket } from "./engine/mod.ts";
+import { replyOf } from "./engine/socket.ts";
+import { Answerer } from "./site/answerer.ts";
+import type { SiteOptions } from "./site/options.ts";
+import { sendErrorPage } from "./site/pages/error.ts";
+import { addSiteHeaders, redirectSite } from "./site/policies.ts";
+import { parsePath } from "./site/request-path.ts";
+import { VisitRescue } from "./site/rescue.ts";
+import { Sites } from "./site/sites.ts";
+import { Freshness } from "./site/tree/freshness.ts";
+import { Tree } from "./site/tree/tree.ts";
+import { authorityOf, Visit } from "./site/visit.ts";
+
+/** Answers requests from the folders of one root: request, site, file, kind. It listens nowhere. */
+export class HttpServer {
+  readonly #options: SiteOptions;
+  readonly #freshness: Freshness;
+  readonly #answerer: Answerer;
+  readonly #sites: Sites;
+
+  /** Throws a `FileFault` when the config has one. */
+  constructor(options: SiteOptions) {
+    this.#options = options;
+    this.#freshness = new Freshness(options.cacheTime, options.log);
+    const tree = new Tree(options.root, this.#freshness);
+    this.#answerer = new Answerer(options, this.#freshness, tree);
+    this.#sites = new Sites(options, this.#freshness, tree, this.#answerer.gate);
+  }
+
+  /** The engine's handler. What it throws is answered by the site's error pages. */
+  readonly handle = (socket: Socket): void | Promise<void> => {
+    const reply = replyOf(socket), { exchange } = reply;
+    if (socket.client.path === "*") return reply.end();
+    this.#freshness.tick();
+
+    const path = parsePath(socket.client.path);
+    const destination = this.#sites.match(exchange.peer.secure, authorityOf(socket), path.decoded);
+    if (!destination) {
+      reply.status = 404;
+      return sendErrorPage(reply);
+    }
+
+    const visit = new Visit(socket, destination, path), { router, maxBody } = visit.site.config;
+    reply.rescue = new VisitRescue(visit, this.#answerer.run, this.#options.log);
+    exchange.maxBody = maxBody ?? exchange.maxBody;
+    if (addSiteHeaders(visit) || redirectSite(visit, this.#options)) return;
+    return router ? this.#answerer.route(visit, router) : this.#answerer.lookUp(visit);
+  };
+
+  /** Each key of the config, and where it leads. */
+  sites(): { key: string; target: string }[] {
+    return this.#sites.config.sites.map(({ key, dir, redirect }) => ({
+      key,
+      target: redirect ? `redirect to ${redirect}` : posix.join("http", dir),
+    }));
+  }
+
+  /** Lets site code clean up, and stops watching. */
+  async close(): Promise<void> {
+    this.#freshness.close();
+    await this.#answerer.close();
+  }
+}

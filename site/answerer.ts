@@ -1,0 +1,137 @@
+import { HttpError, quote } from "../engine/errors.ts";
+import { ModuleGraph } from "./code/graph.ts";
+import { createImports } from "./code/imports.ts";
+import { FileFault } from "./data/fault.ts";
+import type { Answer, Kind, Services } from "./kinds/kind.ts";
+import { staticFiles } from "./kinds/static.ts";
+import { KINDS } from "./kinds/table.ts";
+import { Gate } from "./lookup/gate.ts";
+import { isPage } from "./lookup/lookup.ts";
+import type { SiteFile } from "./lookup/site-file.ts";
+import type { SiteOptions } from "./options.ts";
+import { HTML } from "./pages/layout.ts";
+import { type ListedFile, listingPage } from "./pages/listing.ts";
+import { encodeSegments } from "./request-path.ts";
+import { attempt, VisitRescue } from "./rescue.ts";
+import { routerOptions } from "./router-options.ts";
+import type { Freshness } from "./tree/freshness.ts";
+import type { Place, Tree } from "./tree/tree.ts";
+import type { Visit } from "./visit.ts";
+
+/** Links and routers that one request may pass through before it counts as a loop. */
+const MAX_HOPS = 16;
+
+/** Leads a visit from its path to a file, and has the file's kind answer. */
+export class Answerer {
+  readonly gate: Gate;
+  readonly #options: SiteOptions;
+  readonly #graph: ModuleGraph;
+  readonly #kinds: Kind[] = [];
+  readonly #sendStatic: Answer;
+  readonly #disallowed: string[];
+
+  constructor(options: SiteOptions, freshness: Freshness, tree: Tree) {
+    this.#options = options;
+    this.#disallowed = options.disallow.map((ending) => ending.toLowerCase());
+    const gate = this.gate = new Gate(tree, this.#kinds, options.dataLimits.maxDataFile);
+    const graph = this.#graph = new ModuleGraph(freshness);
+    const imports = createImports(options);
+    const services: Services = { options, tree, gate, graph, imports, run: this.run };
+    this.#kinds.push(...KINDS.map((create) => create(services)));
+    this.#sendStatic = staticFiles(services);
+  }
+
+  /** Gives the visit to the site's router, which may hand it back. */
+  route(visit: Visit, router: string): void | Promise<void> {
+    const file = visit.site.file(router), { reply } = visit;
+    if (!file) {
+      throw new FileFault(router, `the router of ${quote(visit.site.config.key)} is missing`);
+    }
+    const asked = visit.path;
+    visit.role = "router";
+    visit.used = visit.destination.mount;
+    visit.opt = routerOptions(visit, this.#options.root, {
+      lookUp: async (path) =>
+        await attempt(reply, () => {
+          if (!path) throw new HttpError(404, "The router named a file outside the site");
+          Object.assign(visit, { path, role: "page", opt: {} });
+          return this.lookUp(visit, path !== asked, file);
+        }),
+      refuse: async (error, get, shown) => {
+        if (!reply.untouched) return;
+        reply.rescue?.report(error);
+        reply.status = error.status;
+        visit.hops++;
+        await new VisitRescue(visit, this.run, this.#options.log).show(get, shown);
+      },
+    });
+    return this.run(visit, file);
+  }
+
+  /** Answers with what the visit's path leads to. */
+  lookUp(visit: Visit, rewritten = false, router?: SiteFile): void | Promise<void> {
+    const { site, path, destination: { mount }, socket: { client: { method } } } = visit;
+    this.#checkEnding(path.segments.at(-1) ?? "");
+    const found = site.find(
+      mount ? path.segments.slice(mount) : path.segments,
+      `${mount}${path.raw}`,
+    );
+    if (found && "listing" in found) return this.#list(visit, found.listing);
+    if (!found || found.file.facts.path === router?.facts.path) return this.#fallBack(visit);
+
+    // Without the slash, the page's relative links would lead to the folder above.
+    const bare = found.isIndex && !rewritten && !path.raw.endsWith("/");
+    if (bare && (method === "GET" || method === "HEAD") && isPage(found.file)) {
+      return visit.redirect(301, `${encodeSegments(path.segments)}/${path.query}`);
+    }
+    visit.used = mount + found.used;
+    return this.run(visit, found.file);
+  }
+
+  readonly run: Answer = (visit, file) => {
+    if (++visit.hops > MAX_HOPS) throw new HttpError(508, "The request goes round in a loop");
+    if (visit.role === "page") this.#checkEnding(file.name);
+    visit.file = file;
+    if (!file.kind) return this.#sendStatic(visit, file);
+    visit.reply.defaultType = HTML;
+    return (file.kind as Kind).answer(visit, file);
+  };
+
+  async close(): Promise<void> {
+    await Promise.all(this.#kinds.map((kind) => kind.close?.()));
+    this.#graph.close();
+  }
+
+  #fallBack(visit: Visit): void | Promise<void> {
+    const { site } = visit, { fallback } = site.config;
+    const file = fallback === undefined ? undefined : site.file(fallback);
+    if (!file) throw new HttpError(404, "No file answers this path");
+    visit.used = visit.destination.mount;
+    return this.run(visit, file);
+  }
+
+  #checkEnding(name: string): void {
+    if (this.#isDisallowed(name)) {
+      throw new HttpError(403, `${quote(name)} has a disallowed ending`);
+    }
+  }
+
+  #isDisallowed(name: string): boolean {
+    return this.#disallowed.some((ending) => name.toLowerCase().endsWith(ending));
+  }
+
+  #list(visit: Visit, place: Place): void {
+    const { socket, site, path: { segments } } = visit, home = site.home!;
+    if (socket.client.method !== "GET" && socket.client.method !== "HEAD") {
+      throw new HttpError(405, "A listing can only be read", { headers: { allow: "GET, HEAD" } });
+    }
+    const files = place.folder.names.flatMap((name): ListedFile[] => {
+      if (this.gate.enter(home, place, name)) return [{ name, facts: place.folder.child(name)! }];
+      const file = this.gate.open(home, place, name);
+      return file && !file.kind && !this.#isDisallowed(name) ? [file] : [];
+    });
+    visit.hops++;
+    visit.reply.defaultType = HTML;
+    socket.close(listingPage(segments, files, segments.length > visit.destination.mount));
+  }
+}

@@ -1,0 +1,44 @@
+import { constants, runInThisContext } from "node:vm";
+import { FileFault } from "../data/fault.ts";
+import { html, raw } from "../template/markup.ts";
+import type { SiteFile } from "../lookup/site-file.ts";
+import type { Visit } from "../visit.ts";
+import type { Imports } from "./imports.ts";
+
+/** Runs a template or a script for one visit. `extra` is for the compiler's own use. */
+export type Script = (visit: Visit, file: SiteFile, extra?: unknown) => Promise<unknown>;
+
+/** The name under which compiled code finds `extra`. */
+export const EXTRA = "__dynserve";
+
+const SCOPE = `socket, url, get, opt, deno, imports, params, raw, html, ${EXTRA}`;
+
+/** How the parser is to read site code that is the body of an async function. */
+export const SYNTAX = {
+  ecmaVersion: "latest",
+  allowAwaitOutsideFunction: true,
+  allowReturnOutsideFunction: true,
+} as const;
+
+/** Compiles the body of an async function. Its lines keep their numbers in stack traces. */
+export function compileScript(body: string, url: string, imports: Imports): Script {
+  // Two functions, so that the code is free to declare a `url` or `html` of its own.
+  const run = runInThisContext(`((${SCOPE}) => (async () => {${body}\n})())`, {
+    filename: url,
+    importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER,
+  }) as (...scope: unknown[]) => Promise<unknown>;
+  // Making a URL costs more than most templates do.
+  const needsUrl = /\b(?:url|eval)\b/.test(body);
+  return (visit, file, extra) => {
+    const { socket, opt, params } = visit, url = needsUrl ? visit.url : undefined;
+    return run(socket, url, file.path, opt, Deno, imports, params, raw, html, extra);
+  };
+}
+
+/** Turns the parser's error into a fault. `firstLine` is where the parsed text began. */
+export function syntaxFault(error: unknown, file: string, firstLine = 1): unknown {
+  if (!(error instanceof SyntaxError)) return error;
+  const { loc } = error as { loc?: { line: number } };
+  const cause = `SyntaxError: ${error.message.replace(/ \(\d+:\d+\)$/, "")}`;
+  return new FileFault(file, cause, firstLine + (loc?.line ?? 1) - 1);
+}

@@ -1,0 +1,88 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { fileURLToPath } from "node:url";
+import { inspect } from "node:util";
+import { failReply } from "../engine/dispatcher.ts";
+import type { Reply } from "../engine/reply.ts";
+import { MARK } from "./code/graph.ts";
+import { FileFault } from "./data/fault.ts";
+import type { Logger } from "./options.ts";
+
+/** Where a fault lies, and what it is. */
+export interface Fault {
+  file?: string;
+  line?: number;
+  message: string;
+}
+
+/** The reply for whose sake code is running, however many timers and promises later. */
+const cause = new AsyncLocalStorage<Reply>();
+
+const SITE_FRAME = new RegExp(String.raw`(file://[^\s?]+)\?${MARK}[^\s:]*:(\d+)`);
+const VERSIONS = new RegExp(String.raw`\?${MARK}[\w.]*`, "g");
+
+/** Runs site code so that an error which it lets stray, now or later, fails this reply. */
+export function runFor<T>(reply: Reply, code: () => T): T {
+  return cause.run(reply, code);
+}
+
+/** Keeps the process alive through errors that nothing catches, and fails the requests at fault. */
+export function catchStrayErrors(log: Logger): void {
+  function blame(error: unknown): void {
+    const reply = cause.getStore();
+    if (reply) failReply(reply, error);
+    else log.error(`Uncaught: ${describeFault(error)}`);
+  }
+  addEventListener("error", (event) => {
+    event.preventDefault();
+    blame(event.error);
+  });
+  addEventListener("unhandledrejection", (event) => {
+    event.preventDefault();
+    blame(event.reason);
+  });
+  // By the time that a timer's error is announced, the runtime has forgotten whose timer it was.
+  for (const name of ["setTimeout", "setInterval", "setImmediate"]) {
+    const start = Reflect.get(globalThis, name) as (...args: unknown[]) => unknown;
+    const guarded = new Proxy(start, {
+      apply(target, self, [callback, ...rest]): unknown {
+        const watched = typeof callback === "function" && cause.getStore() !== undefined;
+        return Reflect.apply(target, self, [watched ? guard(callback, blame) : callback, ...rest]);
+      },
+    });
+    Reflect.set(globalThis, name, guarded);
+  }
+}
+
+function guard(callback: CallableFunction, blame: (error: unknown) => void): () => void {
+  return function (this: unknown, ...args: unknown[]): void {
+    try {
+      Reflect.apply(callback, this, args);
+    } catch (error) {
+      blame(error);
+    }
+  };
+}
+
+/** Finds the innermost place in site code that a thrown value names. */
+export function locateFault(error: unknown): Fault {
+  try {
+    if (error instanceof FileFault) {
+      return { file: error.file, line: error.line, message: error.reason };
+    }
+    if (!(error instanceof Error)) return { message: `Threw ${inspect(error)}` };
+    const [, url, line] = SITE_FRAME.exec(String(error.stack)) ?? [];
+    // The runtime wraps a module's syntax error, and draws the line below it.
+    const [, syntax] = /^(SyntaxError: .*)/.exec(error.message) ?? [];
+    const because = error.cause instanceof Error ? ` (${error.cause.message})` : "";
+    const message = (syntax ?? `${error.name}: ${error.message}${because}`).replace(VERSIONS, "");
+    return url ? { file: fileURLToPath(url), line: Number(line), message } : { message };
+  } catch {
+    return { message: "Threw a value that cannot be shown" };
+  }
+}
+
+/** One line for the log. `running` stands in when the error itself names no file. */
+export function describeFault(error: unknown, running?: string): string {
+  const { file = running, line, message } = locateFault(error);
+  return file ? `${file}${line === undefined ? "" : `:${line}`}: ${message}` : message;
+}

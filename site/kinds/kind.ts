@@ -1,0 +1,28 @@
+import type { ModuleGraph } from "../code/graph.ts";
+import type { Imports } from "../code/imports.ts";
+import type { Gate } from "../lookup/gate.ts";
+import type { Naming, SiteFile } from "../lookup/site-file.ts";
+import type { SiteOptions } from "../options.ts";
+import type { Tree } from "../tree/tree.ts";
+import type { Visit } from "../visit.ts";
+
+/** Answers a visit with a file. What it throws or rejects with becomes an error page. */
+export type Answer = (visit: Visit, file: SiteFile) => void | Promise<void>;
+
+/** A kind of file. There is one object for each server, which holds all that the kind keeps. */
+export interface Kind extends Naming {
+  answer: Answer;
+  /** Called when the server stops. */
+  close?(): void | Promise<void>;
+}
+
+/** What a kind may use. */
+export interface Services {
+  readonly options: SiteOptions;
+  readonly tree: Tree;
+  readonly gate: Gate;
+  readonly graph: ModuleGraph;
+  readonly imports: Imports;
+  /** Hands the visit on to another file, of whatever kind. */
+  readonly run: Answer;
+}

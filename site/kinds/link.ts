@@ -1,0 +1,60 @@
+import { dirname, resolve } from "node:path";
+import { HttpError } from "../../engine/errors.ts";
+import { FileFault, quote } from "../data/fault.ts";
+import { readText } from "../data/text.ts";
+import type { SiteFile } from "../lookup/site-file.ts";
+import { namesBelow } from "../tree/paths.ts";
+import { perVersion } from "../tree/per-version.ts";
+import type { Place } from "../tree/tree.ts";
+import type { Kind, Services } from "./kind.ts";
+
+/** `*.link`: the path of a file to process in its place, or a URL to redirect to. */
+export function linkKind({ options, tree, gate, run }: Services): Kind {
+  const read = perVersion(({ path }) => readLink(path, options.dataLimits.maxDataFile));
+
+  function follow(home: Place, link: SiteFile, target: string): SiteFile | undefined {
+    const paths = [
+      resolve(dirname(link.path), target),
+      resolve(options.root, target),
+      resolve(options.root, `./${target}`),
+    ];
+    for (const path of paths) {
+      // From the site's folder where possible, which may be a symlink to anywhere.
+      const from = [home, tree.top].find((place) => namesBelow(place.path, path));
+      const file = from && gate.namedAt(home, from, namesBelow(from.path, path)!);
+      if (file) return file;
+    }
+  }
+
+  return {
+    ending: /\.link$/i,
+    answer(visit, link): void | Promise<void> {
+      const target = read(link.facts);
+      if (target instanceof URL) return visit.redirect(302, target.href);
+      const file = follow(visit.site.home!, link, target);
+      if (file) return run(visit, file);
+      const fault = new FileFault(
+        link.path,
+        `${quote(target)} is no file in http/ to be served`,
+        1,
+      );
+      options.log.warn(fault.message);
+      throw new HttpError(404, "The link leads to no file", { cause: fault });
+    },
+  };
+}
+
+function readLink(file: string, maxBytes: number): URL | string {
+  const lines = readText(file, maxBytes).split(/\r\n?|\n/).map((line) => line.trim());
+  const [text, second] = lines.filter((line) => line);
+  if (!text) throw new FileFault(file, "the link is empty; it must hold a path or a URL", 1);
+  if (second) {
+    throw new FileFault(file, "a link holds one path or URL only", lines.lastIndexOf(second) + 1);
+  }
+  // "Copy as path" on Windows adds the quotes.
+  const target = text.replace(/^"(.*)"$/, "$1");
+  if (!/^[a-z][a-z\d+.-]+:\/\/|^(?:mailto|tel):/i.test(target)) return target.replaceAll("\\", "/");
+  const url = URL.parse(target);
+  if (!url) throw new FileFault(file, `${quote(target)} is not a valid URL`, 1);
+  return url;
+}

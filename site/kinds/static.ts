@@ -1,0 +1,33 @@
+import { HttpError } from "../../engine/errors.ts";
+import { FileSender, type StaticFile, staticFile } from "../../engine/files/sender.ts";
+import { contentType } from "../../engine/files/types.ts";
+import type { SiteFile } from "../lookup/site-file.ts";
+import type { Answer, Services } from "./kind.ts";
+
+const ALLOW = "GET, HEAD, OPTIONS";
+
+/** Sends files that are of no other kind. */
+export function staticFiles({ gate }: Services): Answer {
+  const sender = new FileSender();
+  const described = new WeakMap<SiteFile, StaticFile>();
+
+  return ({ reply, site, socket: { client: { method } } }, file) => {
+    if (method !== "GET" && method !== "HEAD" && reply.status === 200) {
+      if (method !== "OPTIONS") {
+        throw new HttpError(405, "A static file can only be read", { headers: { allow: ALLOW } });
+      }
+      reply.status = 204;
+      reply.fields.push("allow", ALLOW);
+      return reply.end();
+    }
+    let known = described.get(file);
+    if (!known) {
+      known = staticFile(file.facts, contentType(file.name), (ending) => {
+        const copy = gate.named(site.home!, file.place, file.name + ending);
+        return copy?.kind ? undefined : copy?.facts;
+      });
+      described.set(file, known);
+    }
+    return sender.send(reply, known);
+  };
+}

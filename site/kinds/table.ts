@@ -1,0 +1,13 @@
+import type { Kind, Services } from "./kind.ts";
+import { linkKind } from "./link.ts";
+import { moduleKind } from "./module.ts";
+import { scriptKind } from "./script.ts";
+import { templateKind } from "./template.ts";
+
+/** Every kind but static files. Where several files could answer, the earlier kind wins. */
+export const KINDS: readonly ((services: Services) => Kind)[] = [
+  moduleKind,
+  scriptKind,
+  templateKind,
+  linkKind,
+];

@@ -1,0 +1,42 @@
+import { getField } from "../../engine/fields.ts";
+import { contentType } from "../../engine/files/types.ts";
+import { provideData, streamsBody } from "../code/client-data.ts";
+import { compileScript, type Script } from "../code/script.ts";
+import { readText } from "../data/text.ts";
+import { runFor } from "../faults.ts";
+import { escaped, joined } from "../template/markup.ts";
+import { perVersion } from "../tree/per-version.ts";
+import type { Kind, Services } from "./kind.ts";
+
+const ENDING = /\.dyn(\.[a-z\d]+)?$/i;
+const MARKUP = /^[^;]*(?:html|xml)\b/i;
+
+/** `*.dyn.<ext>`: the body of a template literal. */
+export function templateKind({ graph, imports }: Services): Kind {
+  const compile = perVersion(async ({ path }): Promise<{ script: Script; streams: boolean }> => {
+    const { translate } = await import("../template/translate.ts");
+    const source = readText(path);
+    const script = compileScript(translate(source, path), graph.scriptUrl(path), imports);
+    return { script, streams: streamsBody(source) };
+  });
+  const extension = (name: string): string => ENDING.exec(name)?.[1] ?? ".html";
+
+  return {
+    ending: ENDING,
+    extension,
+    async answer(visit, file): Promise<void> {
+      const { script, streams } = await compile(file.facts), { reply } = visit;
+      await provideData(visit, streams);
+      const type = reply.defaultType = contentType(
+        extension(ENDING.test(file.name) ? file.name : file.facts.path),
+      );
+      const isMarkup = MARKUP.test(type) ||
+        MARKUP.test(getField(reply.fields, "content-type") ?? "");
+      const show = !isMarkup ? String : visit.site.config.escape ? escaped : joined;
+      const { hops } = visit;
+      const text = await runFor(reply, () => script(visit, file, show));
+      // A template that is a router may have handed the request on.
+      if (visit.hops === hops) visit.socket.close(text as string);
+    },
+  };
+}

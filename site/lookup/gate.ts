@@ -1,0 +1,95 @@
+import { basename, dirname, join } from "node:path";
+import type { FileFacts } from "../../engine/files/facts.ts";
+import { namesBelow } from "../tree/paths.ts";
+import { perVersion } from "../tree/per-version.ts";
+import type { Place, Tree } from "../tree/tree.ts";
+import { type AllowList, readAllowList } from "./allow-list.ts";
+import { isControlFile, isHiddenName, isSourceName, isVideoSegment, spellings } from "./secrets.ts";
+import type { Naming, SiteFile } from "./site-file.ts";
+
+/**
+ * The only way from a name to a file or folder. What must never be sent does not exist here, so
+ * look-ups, listings, links and routers all agree on it. `home` is always the site's folder.
+ */
+export class Gate {
+  readonly kinds: readonly Naming[];
+  readonly #tree: Tree;
+  readonly #allowList: (facts: FileFacts) => AllowList;
+  readonly #isVideo = perVersion(isVideoSegment);
+
+  constructor(tree: Tree, kinds: readonly Naming[], maxDataFile: number) {
+    this.#tree = tree;
+    this.kinds = kinds;
+    this.#allowList = perVersion((facts) => readAllowList(facts.path, maxDataFile));
+  }
+
+  kindOf(name: string): Naming | undefined {
+    // `page.dyn.bak` is a leftover of `page.dyn`, not a template that makes a `.bak` file.
+    if (spellings(name).length > 1) return undefined;
+    return this.kinds.find((kind) => kind.ending.test(name));
+  }
+
+  enter(home: Place, place: Place, name: string): Place | undefined {
+    return this.#child(home, place, name)?.isFolder ? this.#tree.enter(place, name) : undefined;
+  }
+
+  /** A file that the site's owner names, as a router, an error page or a link's target. */
+  named(home: Place, place: Place, name: string): SiteFile | undefined {
+    const facts = this.#child(home, place, name);
+    if (!facts || facts.isFolder) return undefined;
+    // A symlink is judged by both names, so that it cannot give source a harmless one.
+    const realName = basename(facts.path);
+    if (isControlFile(name) || isControlFile(realName) || this.#isConfig(facts)) return undefined;
+    const kind = this.kindOf(name) ?? this.kindOf(realName);
+    if (!kind && (this.#isSource(name, facts) || this.#isSource(realName, facts))) return undefined;
+    return { name, path: join(place.path, name), facts, place, kind };
+  }
+
+  /** The same, by a path of names from a place. */
+  namedAt(home: Place, from: Place, names: readonly string[]): SiteFile | undefined {
+    const place = this.walk(home, from, names.slice(0, -1));
+    return place && names.length > 0 ? this.named(home, place, names.at(-1)!) : undefined;
+  }
+
+  walk(home: Place, from: Place, names: readonly string[]): Place | undefined {
+    let place: Place | undefined = from;
+    for (const name of names) place &&= this.enter(home, place, name);
+    return place;
+  }
+
+  /** A file that a visitor asks for, which every `serve.allow` above it must allow. */
+  open(home: Place, place: Place, name: string): SiteFile | undefined {
+    const file = this.named(home, place, name);
+    return file && this.allows(place, name) ? file : undefined;
+  }
+
+  allows(place: Place, name: string): boolean {
+    let path = name;
+    for (let above: Place | undefined = place; above; above = above.parent) {
+      const list = above.folder.child("serve.allow");
+      if (list && !this.#allowList(list)(path)) return false;
+      path = `${above.name}/${path}`;
+    }
+    return true;
+  }
+
+  #child(home: Place, { folder }: Place, name: string): FileFacts | undefined {
+    if (isHiddenName(name)) return undefined;
+    const facts = folder.child(name);
+    if (!facts || !folder.isLink(name)) return facts;
+    const names = namesBelow(home.folder.path, facts.path) ??
+      namesBelow(this.#tree.top.folder.path, facts.path);
+    return names && !names.some(isHiddenName) ? facts : undefined;
+  }
+
+  #isSource(name: string, facts: FileFacts): boolean {
+    if (!isSourceName(name)) return false;
+    const stem = name.replace(/\.ts$/i, "");
+    return stem === name || isSourceName(stem) || !this.#isVideo(facts);
+  }
+
+  #isConfig({ path }: FileFacts): boolean {
+    return /^#?config\.json/i.test(basename(path)) &&
+      [this.#tree.root, this.#tree.top.folder.path].includes(dirname(path));
+  }
+}

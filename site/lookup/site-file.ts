@@ -1,0 +1,23 @@
+import type { FileFacts } from "../../engine/files/facts.ts";
+import type { Place } from "../tree/tree.ts";
+
+/** How the files of one kind are named and found. */
+export interface Naming {
+  /** Matches the end of a name; what it leaves is the stem. */
+  readonly ending: RegExp;
+  /** Whether such a file also answers every path below its own. */
+  readonly takesRest?: boolean;
+  /** The extension of what the file gives, where its name says so. */
+  extension?(name: string): string;
+}
+
+/** A file that may answer requests. */
+export interface SiteFile {
+  readonly name: string;
+  /** Its path from `http/` on, with symlinks left as they are. */
+  readonly path: string;
+  readonly facts: FileFacts;
+  readonly place: Place;
+  /** Undefined for a static file. */
+  readonly kind: Naming | undefined;
+}

@@ -1,0 +1,53 @@
+import type { FileFacts } from "../../engine/files/facts.ts";
+import { encodeSegments } from "../request-path.ts";
+import { html, type Markup } from "../template/markup.ts";
+import { page } from "./layout.ts";
+
+export interface ListedFile {
+  name: string;
+  facts: FileFacts;
+}
+
+/** The page that lists a folder. Links are whole paths, so the URL needs no closing slash. */
+export function listingPage(
+  segments: readonly string[],
+  files: ListedFile[],
+  hasParent: boolean,
+): string {
+  const title = ["", ...segments, ""].join("/"), base = encodeSegments(segments);
+  const { compare } = new Intl.Collator("en", { numeric: true });
+  const rows = files
+    .toSorted((a, b) => +b.facts.isFolder - +a.facts.isFolder || compare(a.name, b.name))
+    .map((file) => row(base, file));
+  const up = tableRow(`${encodeSegments(segments.slice(0, -1))}/`, "../", "", "");
+  const content = html`
+    <h1>${title}</h1>
+    <table>
+      <tr>
+        <th>Name</th>
+        <th>Size</th>
+        <th>Changed (UTC)</th>
+      </tr>
+      ${hasParent ? up : ""} ${rows}
+    </table>
+    ${rows.length === 0 ? html`<p>This folder is empty.</p>` : ""}
+  `;
+  return page(`Index of ${title}`, content);
+}
+
+function row(base: string, { name, facts: { isFolder, size, modified } }: ListedFile): Markup {
+  const slash = isFolder ? "/" : "", href = base + encodeSegments([name]) + slash;
+  const changed = new Date(modified).toISOString().slice(0, 16).replace("T", " ");
+  return tableRow(href, name + slash, isFolder ? "" : readableSize(size), changed);
+}
+
+function tableRow(href: string, name: string, size: string, changed: string): Markup {
+  const cells = [html`<a href="${href}">${name}</a>`, size, changed];
+  return html`<tr>${cells.map((cell) => html`<td>${cell}</td>`)}</tr>`;
+}
+
+function readableSize(bytes: number): string {
+  if (bytes < 1024) return `${bytes} B`;
+  const step = Math.min(Math.floor(Math.log2(bytes) / 10), 4);
+  return `${(bytes / 1024 ** step).toFixed(1)} ${"KMGT"[step - 1]}iB`;
+}

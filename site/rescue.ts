@@ -1,0 +1,89 @@
+import { failReply } from "../engine/dispatcher.ts";
+import { HttpError } from "../engine/errors.ts";
+import { removeField } from "../engine/fields.ts";
+import type { Reply, Rescue } from "../engine/reply.ts";
+import { socketFor } from "../engine/socket.ts";
+import { describeFault } from "./faults.ts";
+import type { Answer } from "./kinds/kind.ts";
+import type { Logger } from "./options.ts";
+import { sendErrorPage } from "./pages/error.ts";
+import { addSiteHeaders } from "./policies.ts";
+import { namedFile } from "./router-options.ts";
+import { Visit } from "./visit.ts";
+
+/** Refusals that are part of ordinary traffic, which the access log tells enough of. */
+const ORDINARY = new Set([401, 403, 404, 405, 412, 416]);
+
+/** Runs a step of a visit. What it throws or rejects with fails the visit's reply. */
+export function attempt(reply: Reply, step: () => void | Promise<void>): void | Promise<void> {
+  try {
+    return step()?.catch((error) => failReply(reply, error));
+  } catch (error) {
+    failReply(reply, error);
+  }
+}
+
+/** Logs the errors of one visit, and answers them with the site's error pages. */
+export class VisitRescue implements Rescue {
+  readonly #visit: Visit;
+  readonly #run: Answer;
+  readonly #log: Logger;
+  /** Set once an error page is running: the status to fall back on should that fail too. */
+  #status: number | undefined;
+
+  constructor(visit: Visit, run: Answer, log: Logger) {
+    this.#visit = visit;
+    this.#run = run;
+    this.#log = log;
+  }
+
+  report(error: unknown): void {
+    const { socket: { client }, file } = this.#visit;
+    const request = `${client.address.hostname} ${client.method} ${client.path}`;
+    if (!(error instanceof HttpError)) {
+      return this.#log.error(`${request}: ${describeFault(error, file?.path)}`);
+    }
+    const { status, message, cause } = error;
+    if (status < 500) {
+      return this.#log[ORDINARY.has(status) ? "debug" : "warn"](`${request}: ${status} ${message}`);
+    }
+    const where = file ? `${file.path}: ` : "";
+    const because = cause === undefined ? "" : ` (${describeFault(cause)})`;
+    this.#log.error(`${request}: ${status} ${where}${message}${because}`);
+  }
+
+  answer(error: unknown, reply: Reply): void {
+    const { destination, path } = this.#visit;
+    const visit = new Visit(socketFor(reply), destination, path);
+    if (addSiteHeaders(visit)) return;
+    if (this.#status === undefined) {
+      return void new VisitRescue(visit, this.#run, this.#log).show(namedFile(visit), error);
+    }
+    reply.status = this.#status;
+    showBuiltIn(reply);
+  }
+
+  /** Answers with the page for the status that the visit's reply has. */
+  show(get: string, err: unknown): void | Promise<void> {
+    const visit = this.#visit, { reply } = visit;
+    this.#status = reply.status;
+    reply.rescue = this;
+    // What was meant for the page that was asked for does not hold for this one.
+    for (const name of ["content-type", "content-encoding", "cache-control"]) {
+      removeField(reply.fields, name);
+    }
+    return attempt(reply, () => {
+      const file = visit.site.errorPage(reply.status);
+      if (!file) return showBuiltIn(reply);
+      visit.role = "error page";
+      visit.used = visit.path.segments.length;
+      visit.opt = { get, err };
+      return this.#run(visit, file);
+    });
+  }
+}
+
+function showBuiltIn(reply: Reply): void {
+  removeField(reply.fields, "content-type");
+  sendErrorPage(reply);
+}

@@ -1,0 +1,53 @@
+import { isAbsolute, join, resolve } from "node:path";
+import { HttpError, quote } from "../engine/errors.ts";
+import { encodeSegments, parsePath, type RequestPath } from "./request-path.ts";
+import { namesBelow } from "./tree/paths.ts";
+import type { Visit } from "./visit.ts";
+
+/** How a router hands a request back to the server. Both resolve when it has been dealt with. */
+export interface Onward {
+  lookUp(path: RequestPath | undefined): Promise<void>;
+  refuse(error: HttpError, get: string, shown: unknown): Promise<void>;
+}
+
+/** The file that a visit's path names, whether or not it exists. */
+export function namedFile({ site, path, destination }: Visit): string {
+  // Site code may open this path, so no segment may smuggle in a separator.
+  const names = path.segments.slice(destination.mount)
+    .map((name) => name.replace(/[/\\]/g, encodeURIComponent));
+  return join(site.home?.path ?? "", ...names);
+}
+
+/** The `opt` of a socket-style router. */
+export function routerOptions(visit: Visit, root: string, onward: Onward): Record<string, unknown> {
+  const get = namedFile(visit), asked = visit.path;
+  const handler = (file: string = get): Promise<void> =>
+    onward.lookUp(file === get ? asked : pathOf(visit, root, String(file)));
+  const refusal = (status: number) => (file: string = get, cause?: unknown): Promise<void> => {
+    const error = new HttpError(status, `The router refused ${quote(String(file))}`, { cause });
+    return onward.refuse(error, file, cause ?? error);
+  };
+  return {
+    get,
+    handler,
+    file: handler,
+    directory: handler,
+    e400: refusal(400),
+    e403: refusal(403),
+    e404: refusal(404),
+    e409: refusal(409),
+    e500: refusal(500),
+  };
+}
+
+/** The URL path of a file that is given in full, from the root, or from the site's folder. */
+function pathOf(visit: Visit, root: string, file: string): RequestPath | undefined {
+  const home = visit.site.home!, { segments, query } = visit.path;
+  const full = resolve(root, file);
+  const outside = isAbsolute(file) && namesBelow(root, full) !== undefined;
+  const names = namesBelow(home.path, full) ?? namesBelow(home.folder.path, full) ??
+    (outside ? undefined : namesBelow(home.path, resolve(home.path, `./${file}`)));
+  if (!names || file.includes("\0")) return undefined;
+  const path = encodeSegments([...segments.slice(0, visit.destination.mount), ...names]);
+  return parsePath((path || "/") + query);
+}

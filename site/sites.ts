@@ -1,0 +1,113 @@
+import { HttpError, quote } from "../engine/errors.ts";
+import { type FileFacts, fileFacts } from "../engine/files/facts.ts";
+import { parseAuthority } from "./config/authority.ts";
+import { type Config, configPath, loadConfig } from "./config/load.ts";
+import type { SiteConfig } from "./config/site-config.ts";
+import type { Gate } from "./lookup/gate.ts";
+import type { SiteOptions } from "./options.ts";
+import { Site } from "./site.ts";
+import { Fresh, type Freshness } from "./tree/freshness.ts";
+import type { Tree } from "./tree/tree.ts";
+import { dirname } from "node:path";
+
+/** The site that a request belongs to. */
+export interface Destination {
+  site: Site;
+  /** The host in its one spelling. */
+  host: string;
+  /** The number of path segments in the site's prefix. */
+  mount: number;
+}
+
+/** Keeps the config current, and leads from a request's address to its site. */
+export class Sites {
+  readonly #options: SiteOptions;
+  readonly #freshness: Freshness;
+  readonly #tree: Tree;
+  readonly #gate: Gate;
+  /** The sites that were asked for in this epoch, by config entry and folder. */
+  readonly #open: Fresh<Map<SiteConfig, Map<string, Site>>>;
+  #config: Config;
+  #facts: FileFacts | undefined;
+  #lastNews = "";
+
+  /** Throws when the config has a fault. */
+  constructor(options: SiteOptions, freshness: Freshness, tree: Tree, gate: Gate) {
+    this.#options = options;
+    this.#freshness = freshness;
+    this.#tree = tree;
+    this.#gate = gate;
+    this.#facts = this.#look();
+    this.#config = this.#load();
+    this.#open = new Fresh(freshness, () => {
+      this.#reload();
+      return new Map();
+    });
+  }
+
+  get config(): Config {
+    this.#open.get();
+    return this.#config;
+  }
+
+  match(secure: boolean, authority: string, path: string): Destination | undefined {
+    const address = parseAuthority(authority);
+    if (!address) throw new HttpError(400, `The host ${quote(authority)} is not valid`);
+    const { host, port = secure ? 443 : 80 } = address;
+    const match = this.config.match(secure ? "https" : "http", host, port, path);
+    if (!match) return undefined;
+    const mount = match.prefix === "" ? 0 : match.prefix.split("/").length - 1;
+    return { site: this.site(match.site, match.dir), host, mount };
+  }
+
+  /** An entry of the config with one of its folders, relative to `http/`. */
+  site(config: SiteConfig, dir: string): Site {
+    const byDir = this.#open.get().getOrInsertComputed(config, () => new Map());
+    let site = byDir.get(dir);
+    if (!site) {
+      site = new Site(config, this.#tree.home(dir), this.#gate);
+      // Visitors choose a wildcard's label, so only folders that exist are remembered.
+      if (site.home) byDir.set(dir, site);
+    }
+    return site;
+  }
+
+  #look(): FileFacts | undefined {
+    void this.#tree.top; // Starts the watches that tell of edits to the config.
+    const path = configPath(this.#options.root), facts = path && fileFacts(path, this.#facts);
+    if (!facts) return undefined;
+    const folder = dirname(Deno.realPathSync(path));
+    if (folder !== this.#tree.root) this.#freshness.watch(folder, "flat");
+    return facts;
+  }
+
+  #load(): Config {
+    const { root, dataLimits, log } = this.#options;
+    const config = loadConfig(root, dataLimits);
+    if (this.#isNews(config.warnings.join())) config.warnings.forEach((line) => log.warn(line));
+    return config;
+  }
+
+  #reload(): void {
+    const { log } = this.#options;
+    try {
+      const facts = this.#look(), earlier = this.#facts;
+      if (facts === earlier) return;
+      this.#facts = facts;
+      // Editors remove a file for a moment as they save it, and no config would open all of http/.
+      if (!facts) throw new Error(`${earlier!.path} is gone; restart to serve without it`);
+      this.#config = this.#load();
+      if (facts.stamp !== earlier?.stamp) log.info(`Reloaded ${facts.path}`);
+    } catch (error) {
+      const cause = error instanceof Error ? error.message : String(error);
+      if (this.#isNews(cause)) log.error(`${cause}. The last good config stays in force`);
+    }
+  }
+
+  /** A file that was just saved is read more than once, which should not show in the log. */
+  #isNews(text: string): boolean {
+    const news = `${this.#facts?.stamp} ${text}`, repeated = news === this.#lastNews;
+    this.#lastNews = news;
+    return !repeated;
+  }
+}

@@ -3,14 +3,21 @@ const EXIT_CODES: Partial<Record<Deno.Signal, number>> = Deno.build.os === "wind
   ? { SIGINT: 130, SIGBREAK: 149 }
   : { SIGINT: 130, SIGTERM: 143 };
 
+/**
+ * A wrapper such as npx passes on a signal that its whole process group got, so that one Ctrl-C
+ * arrives twice. The same signal again within this many ms is taken for such an echo.
+ */
+const ECHO_TIME = 100;
+
 /** Resolves at the first signal to stop. A second one ends the process at once. */
 export function stopSignal(): Promise<Deno.Signal> {
   return new Promise((resolve) => {
-    let stopping = false;
+    let first: { signal: Deno.Signal; at: number } | undefined;
     for (const signal of Object.keys(EXIT_CODES) as Deno.Signal[]) {
       Deno.addSignalListener(signal, () => {
-        if (stopping) Deno.exit(EXIT_CODES[signal]);
-        stopping = true;
+        const at = performance.now();
+        first ??= { signal, at };
+        if (signal !== first.signal || at - first.at > ECHO_TIME) Deno.exit(EXIT_CODES[signal]);
         resolve(signal);
       });
     }

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { sleep } from "../support/wait.ts";
 import { launch } from "./launch.ts";
 
 // Answers in two parts, the second once the file "go" exists. Its timer is never cleared.
@@ -48,6 +49,7 @@ Deno.test("a second signal does not wait", async () => {
   const { body } = await slowRequest(server);
   server.kill("SIGINT");
   await server.printed(/Stopping/);
+  await sleep(150); // Any sooner, and it counts as an echo of the first.
   server.kill("SIGINT");
   assert.equal((await server.exit).code, 130);
   assert.equal(await body, "cut off");

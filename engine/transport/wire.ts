@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { Socket as NetSocket } from "node:net";
 import type { Clock } from "./clock.ts";
+import { setReading } from "./flow.ts";
 
 /** The protocol that a wire carries. */
 export interface WireUser {
@@ -98,8 +99,7 @@ export class Wire {
   setPaused(paused: boolean): void {
     if (paused === this.#paused || this.#state !== "open") return;
     this.#paused = paused;
-    if (paused) this.#socket.pause();
-    else this.#socket.resume();
+    setReading(this.#socket, !paused);
   }
 
   /** Closes once all is sent. Without `linger` it does not wait for the peer to close too. */

@@ -72,6 +72,8 @@ export class Http1Exchange extends Exchange {
   }
 
   protected sendHead({ status, message, fields, length }: Head, last: boolean): void {
+    // A handler may begin a stream and only then read, when it would be too late to ask.
+    if (length < 0 && !last && status < 300 && !this.body?.complete) this.#sendContinue();
     let text = `${this.#takePrefix()}${status} ${message}\r\n`;
     let dated = false, upgrades = false;
     for (let i = 0; i < fields.length; i += 2) {
@@ -137,12 +139,16 @@ export class Http1Exchange extends Exchange {
   }
 
   #onDemand(): void {
-    if (this.#owesContinue && this.state === "waiting") {
-      this.#owesContinue = false;
-      this.#wire.write(`${this.#takePrefix()}100 Continue\r\n\r\n`);
-    }
+    if (this.state === "waiting") this.#sendContinue();
     this.touch();
     this.#carrier.advance();
+  }
+
+  #sendContinue(): void {
+    if (!this.#owesContinue) return;
+    this.#owesContinue = false;
+    this.#wire.write(`${this.#takePrefix()}100 Continue\r\n\r\n`);
+    this.touch();
   }
 
   #takePrefix(): string {

@@ -26,6 +26,7 @@ export class Http1Connection implements WireUser, Http1Carrier {
   /** What the connection is waiting for between requests, and since when. */
   #waitingFor: "head" | "reuse" = "head";
   #since: number;
+  #served = false;
   #advancing = false;
   #ended = false;
   #stopping = false;
@@ -81,7 +82,8 @@ export class Http1Connection implements WireUser, Http1Carrier {
   onShutdown(): void {
     this.#stopping = true;
     if (this.#exchange) this.#exchange.keepAlive = false;
-    else if (this.#parser.idle) this.wire.end(false);
+    else if (this.#parser.idle) this.wire.end(this.wire.backlog > 0);
+    this.advance();
   }
 
   /** A loop, not a recursion: a handler that answers at once calls this from within it. */
@@ -121,6 +123,7 @@ export class Http1Connection implements WireUser, Http1Carrier {
     if (this.#reading) return this.#readBody(exchange);
     if (exchange.state !== "done") return false;
     this.#exchange = undefined;
+    this.#served = true;
     this.#waitFor(this.#parser.idle ? "reuse" : "head");
     return true;
   }
@@ -130,6 +133,8 @@ export class Http1Connection implements WireUser, Http1Carrier {
     if (this.#parser.buffered > 0 && this.wire.congested) return false;
     const event = this.#parser.next();
     if (event?.type !== "head") {
+      // A stray line end after a request (RFC 9112, 2.2) is not the start of another.
+      if (this.#served && this.#parser.idle) this.#waitingFor = "reuse";
       if (!this.#ended) return false;
       if (!this.#parser.idle) throw new HttpError(400, "The request ends within its head");
       this.wire.end();

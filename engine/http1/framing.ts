@@ -14,6 +14,8 @@ export function declaredLength(headers: Record<string, string>, old: boolean): n
     if (Number.isNaN(length)) {
       throw new HttpError(400, `Content-Length ${quote(declared)} is not one valid length`);
     }
+    // RFC 9110, 8.6: a length that was repeated is passed on once.
+    if (declared.includes(",")) headers["content-length"] = String(length);
     return length;
   }
   if (declared !== undefined) {

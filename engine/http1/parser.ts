@@ -29,6 +29,8 @@ type State = "start" | "fields" | "data" | "chunk size" | "chunk end" | "trailer
 const CHUNK_LINE =
   /^0*([0-9A-Fa-f]{1,13})(?:[ \t]*;[ \t]*[!#$%&'*+.^_`|~\w-]+(?:[ \t]*=[ \t]*(?:[!#$%&'*+.^_`|~\w-]+|"(?:[\t !#-[\]-~\x80-\xff]|\\[\t -~\x80-\xff])*"))?)*$/;
 const MAX_CHUNK_LINE = 1024;
+/** What a chunk's size line may take beyond the size of its data, before that counts as padding. */
+const FREE_CHUNK_LINE = 16;
 
 const END = { type: "end", trailers: [] } satisfies ParserEvent<never>;
 
@@ -47,6 +49,8 @@ export class Http1Parser<Head> {
   #headSize = 0;
   #chunked = false;
   #remaining = 0;
+  /** Bytes of chunk size lines that no data has paid for. Body limits do not see them. */
+  #padding = 0;
 
   constructor(grammar: Grammar<Head>, limits: Pick<Limits, "maxHead" | "maxFields">) {
     this.#grammar = grammar;
@@ -151,6 +155,7 @@ export class Http1Parser<Head> {
     this.#head = undefined;
     const length = this.#grammar.finish(head, fields);
     this.#chunked = length === CHUNKED;
+    this.#padding = 0;
     this.#remaining = length === UNTIL_CLOSE ? Infinity : length;
     this.#state = this.#chunked ? "chunk size" : "data";
     return { type: "head", head };
@@ -169,6 +174,10 @@ export class Http1Parser<Head> {
     const size = CHUNK_LINE.exec(line)?.[1];
     if (!size) throw new HttpError(400, `The chunk size ${quote(line)} is not valid`);
     this.#remaining = parseInt(size, 16);
+    this.#padding = Math.max(0, this.#padding + line.length - FREE_CHUNK_LINE - this.#remaining);
+    if (this.#padding > this.#limits.maxHead) {
+      throw new HttpError(400, "The chunk extensions outweigh the body by more than maxHead");
+    }
     this.#state = this.#remaining === 0 ? "trailers" : "data";
   }
 

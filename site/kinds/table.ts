@@ -1,6 +1,7 @@
 import type { Kind, Services } from "./kind.ts";
 import { linkKind } from "./link.ts";
 import { moduleKind } from "./module.ts";
+import { proxyKind } from "./proxy.ts";
 import { scriptKind } from "./script.ts";
 import { templateKind } from "./template.ts";
 
@@ -10,4 +11,5 @@ export const KINDS: readonly ((services: Services) => Kind)[] = [
   scriptKind,
   templateKind,
   linkKind,
+  proxyKind,
 ];

@@ -1,0 +1,95 @@
+import { Buffer } from "node:buffer";
+import { type Fields, getField, HOP_BY_HOP } from "../../engine/fields.ts";
+import { type Origin, originOf } from "../../engine/upstream/dial.ts";
+import { quote } from "../data/fault.ts";
+import type { JsonNode } from "../data/json.ts";
+import { readReplacements, type Replacement } from "./replace.ts";
+
+export interface Upstream {
+  readonly origin: Origin;
+  /** The value of `Host`. */
+  readonly authority: string;
+  readonly path: string;
+  /** With its `?`, or empty. */
+  readonly query: string;
+}
+
+/** What a `*.proxy.json` file says. Values that `proxied` leaves without effect are absent. */
+export interface ProxyConfig {
+  readonly upstreams: readonly Upstream[];
+  readonly request: { proxied: boolean; fields: Fields; method?: string; body?: Uint8Array };
+  readonly response: { proxied: boolean; fields: Fields; status?: number; replace: Replacement[] };
+}
+
+/** Throws a `FileFault` for what cannot work, and adds what is merely ignored to `warnings`. */
+export function readProxyConfig(file: JsonNode, warnings: string[]): ProxyConfig {
+  for (const warning of file.unknownFields(["$schema", "url", "request", "response"])) {
+    warnings.push(warning);
+  }
+  const url = file.required("url"), upstreams = url.oneOrMany().map(readUpstream);
+  if (upstreams.length === 0) throw url.fault('"url" is an empty list; it needs at least one URL');
+  return {
+    upstreams,
+    request: readRequest(file.field("request"), warnings),
+    response: readResponse(file.field("response"), warnings),
+  };
+}
+
+function readUpstream(node: JsonNode): Upstream {
+  const url = URL.parse(node.string());
+  if (url?.username || url?.password) {
+    throw node.fault('"url" cannot hold a password; put an Authorization header in "request"');
+  }
+  if (!url || !/^https?:$/.test(url.protocol)) {
+    throw node.expected("a URL that starts with http:// or https://");
+  }
+  return { origin: originOf(url), authority: url.host, path: url.pathname, query: url.search };
+}
+
+function readRequest(node: JsonNode | undefined, warnings: string[]): ProxyConfig["request"] {
+  const side = readSide(node, ["method", "body"], [], warnings);
+  if (!node || side.proxied) return side;
+  const named = node.field("method"), method = named?.token().toUpperCase();
+  if (method === "CONNECT") throw named!.expected("a method that takes a path");
+  const body = node.field("body")?.value;
+  if (body === undefined || body === "") return { ...side, method };
+  if (typeof body === "string") return { ...side, method, body: Buffer.from(body) };
+  if (!getField(side.fields, "content-type")) side.fields.push("content-type", "application/json");
+  return { ...side, method, body: Buffer.from(JSON.stringify(body)) };
+}
+
+function readResponse(node: JsonNode | undefined, warnings: string[]): ProxyConfig["response"] {
+  const side = readSide(node, ["status"], ["replace"], warnings);
+  const status = side.proxied ? undefined : node?.field("status")?.integer(200, 599);
+  return { ...side, status, replace: readReplacements(node?.field("replace")) };
+}
+
+/** What `request` and `response` share. `fixed` names the fields that need `proxied: false`. */
+function readSide(
+  node: JsonNode | undefined,
+  fixed: string[],
+  others: string[],
+  warnings: string[],
+): { proxied: boolean; fields: Fields } {
+  if (!node) return { proxied: true, fields: [] };
+  for (const warning of node.unknownFields(["proxied", "headers", ...fixed, ...others])) {
+    warnings.push(warning);
+  }
+  const proxied = node.field("proxied")?.boolean();
+  for (const name of proxied === undefined ? fixed : []) {
+    const idle = node.field(name)?.fault(`${quote(name)} has no effect without "proxied": false`);
+    if (idle) warnings.push(idle.message);
+  }
+  const headers = node.field("headers");
+  return { proxied: proxied ?? true, fields: headers ? readFields(headers, warnings) : [] };
+}
+
+function readFields(node: JsonNode, warnings: string[]): Fields {
+  return node.headers().flatMap(([written, value]) => {
+    const name = written.toLowerCase();
+    if (name !== "content-length" && !HOP_BY_HOP.has(name)) return [name, value];
+    const cause = `the header ${quote(written)} is ignored; each connection sets its own`;
+    warnings.push(node.required(written).fault(cause).message);
+    return [];
+  });
+}

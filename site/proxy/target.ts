@@ -1,0 +1,22 @@
+import { HttpError, quote } from "../../engine/errors.ts";
+import { type RequestPath, splitRaw } from "../request-path.ts";
+import type { Upstream } from "./config.ts";
+
+/**
+ * Plain dot segments are resolved by now. These are the ones that some servers find after
+ * decoding, by taking `\` for `/`, or by dropping `;parameters` or trailing blanks.
+ */
+const HIDDEN_CLIMB = /(?:^|[/\\])\.\.\s*(?:$|[/\\;?#])/;
+
+/** What to ask the upstream for: its base, then all after `used` segments as it came. */
+export function upstreamTarget(upstream: Upstream, path: RequestPath, used: number): string {
+  const climb = path.segments.slice(used).find((segment) => HIDDEN_CLIMB.test(segment));
+  if (climb !== undefined) {
+    throw new HttpError(400, `The segment ${quote(climb)} could climb above the upstream's path`);
+  }
+  const [, rest] = splitRaw(path, used);
+  const query = upstream.query && path.query
+    ? `${upstream.query}&${path.query.slice(1)}`
+    : upstream.query || path.query;
+  return (rest ? upstream.path.replace(/\/$/, "") + rest : upstream.path) + query;
+}

@@ -71,7 +71,7 @@ export class Answerer {
   /** Answers with what the visit's path leads to. */
   lookUp(visit: Visit, rewritten = false, router?: SiteFile): void | Promise<void> {
     const { site, path, destination: { mount }, socket: { client: { method } } } = visit;
-    this.#checkEnding(path.segments.at(-1) ?? "");
+    if (this.#isDisallowed(path.segments.at(-1) ?? "")) throw disallowed(path.decoded);
     const found = site.find(
       mount ? path.segments.slice(mount) : path.segments,
       `${mount}${path.raw}`,
@@ -90,7 +90,7 @@ export class Answerer {
 
   readonly run: Answer = (visit, file) => {
     if (++visit.hops > MAX_HOPS) throw new HttpError(508, "The request goes round in a loop");
-    if (visit.role === "page") this.#checkEnding(file.name);
+    if (visit.role === "page" && this.#isBarred(file)) throw disallowed(file.name);
     visit.file = file;
     if (!file.kind) return this.#sendStatic(visit, file);
     visit.reply.defaultType = HTML;
@@ -110,10 +110,9 @@ export class Answerer {
     return this.run(visit, file);
   }
 
-  #checkEnding(name: string): void {
-    if (this.#isDisallowed(name)) {
-      throw new HttpError(403, `${quote(name)} has a disallowed ending`);
-    }
+  /** A symlink is judged by both of its names. */
+  #isBarred({ name, facts }: SiteFile): boolean {
+    return this.#isDisallowed(name) || this.#isDisallowed(facts.path);
   }
 
   #isDisallowed(name: string): boolean {
@@ -125,13 +124,28 @@ export class Answerer {
     if (socket.client.method !== "GET" && socket.client.method !== "HEAD") {
       throw new HttpError(405, "A listing can only be read", { headers: { allow: "GET, HEAD" } });
     }
-    const files = place.folder.names.flatMap((name): ListedFile[] => {
-      if (this.gate.enter(home, place, name)) return [{ name, facts: place.folder.child(name)! }];
-      const file = this.gate.open(home, place, name);
-      return file && !file.kind && !this.#isDisallowed(name) ? [file] : [];
-    });
+    const files = place.folder.names.flatMap((name) => this.#listed(home, place, name) ?? []);
     visit.hops++;
     visit.reply.defaultType = HTML;
     socket.close(listingPage(segments, files, segments.length > visit.destination.mount));
   }
+
+  #listed(home: Place, place: Place, name: string): ListedFile | undefined {
+    const { gate } = this;
+    try {
+      const folder = gate.enter(home, place, name);
+      if (folder) {
+        return gate.shows(home, folder) ? { name, facts: place.folder.child(name)! } : undefined;
+      }
+      const file = gate.open(home, place, name);
+      return file && !file.kind && !this.#isBarred(file) ? file : undefined;
+    } catch (error) {
+      // One closed folder, such as lost+found, must not fail the whole listing.
+      if (!(error instanceof Deno.errors.PermissionDenied)) throw error;
+    }
+  }
+}
+
+function disallowed(name: string): HttpError {
+  return new HttpError(403, `${quote(name)} has a disallowed ending`);
 }

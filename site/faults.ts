@@ -17,7 +17,8 @@ export interface Fault {
 /** The reply for whose sake code is running, however many timers and promises later. */
 const cause = new AsyncLocalStorage<Reply>();
 
-const SITE_FRAME = new RegExp(String.raw`(file://[^\s?]+)\?${MARK}[^\s:]*:(\d+)`);
+/** Stack frames show a URL decoded, spaces and all; the loader's messages leave it encoded. */
+const SITE_FRAME = new RegExp(String.raw`(file://(?:(?!file://).)+?)\?${MARK}[^\s:]*:(\d+)`);
 const VERSIONS = new RegExp(String.raw`\?${MARK}[\w.]*`, "g");
 
 /** Runs site code so that an error which it lets stray, now or later, fails this reply. */
@@ -74,11 +75,16 @@ export function locateFault(error: unknown): Fault {
     // The runtime wraps a module's syntax error, and draws the line below it.
     const [, syntax] = /^(SyntaxError: .*)/.exec(error.message) ?? [];
     const because = error.cause instanceof Error ? ` (${error.cause.message})` : "";
-    const message = (syntax ?? `${error.name}: ${error.message}${because}`).replace(VERSIONS, "");
-    return url ? { file: fileURLToPath(url), line: Number(line), message } : { message };
+    const text = error.message.replace(/\s+at file:\S+$/, "");
+    const message = (syntax ?? `${error.name}: ${text}${because}`).replace(VERSIONS, "");
+    return url ? { file: pathOf(url), line: Number(line), message } : { message };
   } catch {
     return { message: "Threw a value that cannot be shown" };
   }
+}
+
+function pathOf(url: string): string {
+  return fileURLToPath(url.replace(/[#?]|%(?![\dA-F]{2})/g, encodeURIComponent));
 }
 
 /** One line for the log. `running` stands in when the error itself names no file. */

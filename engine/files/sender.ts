@@ -94,7 +94,7 @@ function sendForm(reply: Reply, file: StaticFile, form: Form): void | Promise<vo
   const { method, headers } = reply.exchange.client;
   const ranged = ordinary && method === "GET" && headers.range && rangeApplies(headers, form);
   const spans = ranged ? parseRanges(headers.range, form.size) : undefined;
-  if (!spans && form.bytes) return reply.end(form.bytes);
+  if (!spans && form.bytes && method !== "HEAD") return reply.end(form.bytes);
 
   const pieces = spans ? selectParts(reply, file, form, spans) : [{ start: 0, end: form.size }];
   const length = pieces.reduce(

@@ -6,6 +6,8 @@ import { type Instance, loadInstance } from "./instance.ts";
 
 /** The versions of one file, over time. */
 interface Slot {
+  /** The path by which it was first asked for, with symlinks left as they are. */
+  readonly reachedBy: string;
   version?: Version;
   loaded?: Instance | Promise<Instance>;
   /** The newest version that loaded, and whether its `dispose` is still to be called. */
@@ -32,8 +34,8 @@ export class Modules {
     this.#log = log;
   }
 
-  instance({ facts: { path } }: SiteFile): Instance | Promise<Instance> {
-    const slot = this.#slots.getOrInsertComputed(path, newSlot);
+  instance({ path: reachedBy, facts: { path } }: SiteFile): Instance | Promise<Instance> {
+    const slot = this.#slots.getOrInsertComputed(path, () => this.#slotFor(reachedBy));
     // What failed may have been a database that was down, so an edit is not the only cure.
     if (slot.retryAt !== Infinity && Date.now() > slot.retryAt) this.#graph.retire(slot.version!);
     const version = this.#graph.version(path);
@@ -47,6 +49,17 @@ export class Modules {
 
   async close(): Promise<void> {
     await Promise.all([...this.#slots.values()].map((slot) => this.#dispose(slot)));
+  }
+
+  /** When a symlink is repointed, the file that it now leads to succeeds the one before. */
+  #slotFor(reachedBy: string): Slot {
+    for (const [path, slot] of this.#slots) {
+      if (slot.reachedBy !== reachedBy) continue;
+      this.#slots.delete(path);
+      this.#graph.retire(slot.version!);
+      return slot;
+    }
+    return { reachedBy, live: false, failures: 0, retryAt: Infinity };
   }
 
   async #replace(slot: Slot, version: Version): Promise<Instance> {
@@ -83,8 +96,4 @@ export class Modules {
       clearTimeout(timer);
     }
   }
-}
-
-function newSlot(): Slot {
-  return { live: false, failures: 0, retryAt: Infinity };
 }

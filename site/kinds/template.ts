@@ -30,9 +30,11 @@ export function templateKind({ graph, imports }: Services): Kind {
       const type = reply.defaultType = contentType(
         extension(ENDING.test(file.name) ? file.name : file.facts.path),
       );
-      const isMarkup = MARKUP.test(type) ||
-        MARKUP.test(getField(reply.fields, "content-type") ?? "");
-      const show = !isMarkup ? String : visit.site.config.escape ? escaped : joined;
+      const inMarkup = visit.site.config.escape ? escaped : joined;
+      // Asked for each value, since the template itself may turn its type into HTML.
+      const inText = (value: unknown): string =>
+        MARKUP.test(getField(reply.fields, "content-type") ?? "") ? inMarkup(value) : String(value);
+      const show = MARKUP.test(type) ? inMarkup : inText;
       const { hops } = visit;
       const text = await runFor(reply, () => script(visit, file, show));
       // A template that is a router may have handed the request on.

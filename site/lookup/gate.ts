@@ -40,7 +40,7 @@ export class Gate {
     // A symlink is judged by both names, so that it cannot give source a harmless one.
     const realName = basename(facts.path);
     if (isControlFile(name) || isControlFile(realName) || this.#isConfig(facts)) return undefined;
-    const kind = this.kindOf(name) ?? this.kindOf(realName);
+    const kind = this.kindOf(realName) ?? this.kindOf(name);
     if (!kind && (this.#isSource(name, facts) || this.#isSource(realName, facts))) return undefined;
     return { name, path: join(place.path, name), facts, place, kind };
   }
@@ -61,6 +61,18 @@ export class Gate {
   open(home: Place, place: Place, name: string): SiteFile | undefined {
     const file = this.named(home, place, name);
     return file && this.allows(place, name) ? file : undefined;
+  }
+
+  /** Whether a visitor may learn of a folder: it is allowed, or something below it is. */
+  shows(home: Place, place: Place, seen: Set<string> = new Set()): boolean {
+    const { folder, parent, name } = place;
+    if (!parent || place.path === home.path || this.allows(parent, name)) return true;
+    if (seen.has(folder.path)) return false;
+    seen.add(folder.path);
+    return folder.names.some((name) => {
+      const below = this.enter(home, place, name);
+      return below ? this.shows(home, below, seen) : this.open(home, place, name);
+    });
   }
 
   allows(place: Place, name: string): boolean {

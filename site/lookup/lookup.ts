@@ -53,7 +53,8 @@ export class Lookup {
       (this.#gate.open(this.#home, parent, name) ??
         this.#best(parent, this.#withStem(parent, name)));
     if (file) return { file, used };
-    return folder && this.#isListed(folder) ? { listing: folder } : undefined;
+    const listed = folder && this.#isListed(folder) && this.#gate.shows(this.#home, folder);
+    return listed ? { listing: folder } : undefined;
   }
 
   /** The nearest file above the path that answers all below itself. */

@@ -19,7 +19,7 @@ export function isHiddenName(name: string): boolean {
 
 /** Whether a name is that of a control file such as `serve.allow`. */
 export function isControlFile(name: string): boolean {
-  return /^serve\./i.test(name);
+  return /^#?serve\./i.test(name);
 }
 
 /** Whether a file that is not run holds source, or is a copy of something that does. */

@@ -1,6 +1,13 @@
 import type { Client } from "./client.ts";
 import { parseBody, streamBody, wholeBody } from "./content.ts";
-import { fieldName, fieldsToObject, fieldText, removeField, trimBlanks } from "./fields.ts";
+import {
+  fieldName,
+  fieldsToObject,
+  fieldText,
+  HOP_BY_HOP,
+  removeField,
+  trimBlanks,
+} from "./fields.ts";
 import { type Content, type Reply, toBytes } from "./reply.ts";
 import { reasonPhrase } from "./status.ts";
 
@@ -126,8 +133,12 @@ export class Socket {
 
   /** Sets a trailer, sent at `close` where the protocol and the framing allow it. */
   setTrailer(name: string, value: HeaderValue): void {
-    const fields = toFields(name, value), trailers = this.#reply.trailers ??= [];
-    removeField(trailers, name.toLowerCase());
+    const fields = toFields(name, value), key = name.toLowerCase();
+    if (HOP_BY_HOP.has(key) || key === "content-length") {
+      throw new TypeError(`Cannot set the trailer ${key}: it belongs in the head`);
+    }
+    const trailers = this.#reply.trailers ??= [];
+    removeField(trailers, key);
     trailers.push(...fields);
   }
 

@@ -1,3 +1,5 @@
+export { quote } from "../../engine/errors.ts";
+
 /** Something wrong in a file that a user wrote. The message is one line: `file:line: cause`. */
 export class FileFault extends Error {
   override name = "FileFault";
@@ -12,11 +14,6 @@ export class FileFault extends Error {
     this.line = line;
     this.reason = oneLine(cause);
   }
-}
-
-/** Quotes a user's text for a message, cut short when it is long. */
-export function quote(text: string): string {
-  return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
 }
 
 /** Spells out what would break the line, steer a terminal or be invisible. */

@@ -86,7 +86,7 @@ export async function startSite(setup: SiteSetup = {}) {
     const [, scheme, host, port] = await until(
       () => {
         if (!site.running()) throw new Error(`The server ended:\n${site.output()}`);
-        return /(https?):\/\/(localhost|[\d.]+|\[[\da-f:]+\]):(\d+)\s/.exec(site.output());
+        return /(https?):\/\/(localhost|[\d.]+|\[[\da-f:]+\]):(\d+)[\s"]/.exec(site.output());
       },
       () => `the banner in\n${site.output()}`,
       60_000,

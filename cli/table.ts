@@ -81,6 +81,12 @@ const limits = {
   stallTimeout: row(time(1), limit.stallTimeout, "Body or response without progress"),
   idleTimeout: row(time(1), limit.idleTimeout, "Connection between requests"),
   handlerTimeout: row(time(1), limit.handlerTimeout, "Handler yet to answer"),
+  maxStreams: row(count(1), limit.maxStreams, "Open streams of an HTTP/2 connection"),
+  frameBudget: row(count(1), limit.frameBudget, "HTTP/2 resets and idle frames in a burst"),
+  maxMessage: row(size(1), limit.maxMessage, "WebSocket message, after inflating"),
+  maxFragments: row(count(1), limit.maxFragments, "Fragments of a WebSocket message"),
+  maxQueued: row(size(1), limit.maxQueued, "WebSocket output queued for one peer"),
+  heartbeat: row(time(0), limit.heartbeat, "Silence before a WebSocket peer is pinged"),
   maxDataFile: row(size(1), limit.maxDataFile, "config.json, .link and JSON kinds"),
   maxNesting: row(count(1), limit.maxNesting, "Nesting in those files"),
 } satisfies Record<keyof Limits | keyof DataLimits, Row<number>>;

@@ -7,6 +7,7 @@ import type { Limits } from "./limits.ts";
 import { allowsContent } from "./status.ts";
 import type { Clock } from "./transport/clock.ts";
 import type { Peer } from "./transport/listener.ts";
+import type { Channel, WireUser } from "./transport/wire.ts";
 
 /** What a connection needs from its server. */
 export interface Host {
@@ -33,6 +34,7 @@ export interface Head {
 const CLIENT_LEFT = 499;
 /** A writer who never has to wait still gives way to others after this many bytes. */
 const TURN = 1024 * 1024;
+const LEFT = "The client has left";
 const READY = Promise.resolve();
 
 /**
@@ -50,6 +52,8 @@ export abstract class Exchange {
   /** The last error dealt with, so that a handler which throws it again is not reported twice. */
   failure: unknown;
   maxBody: number;
+  /** Called when the server begins to stop, for a response that would never end by itself. */
+  onShutdown: (() => void) | undefined;
   #status = CLIENT_LEFT;
   #sent = 0;
   #length = -1;
@@ -76,8 +80,12 @@ export abstract class Exchange {
   protected abstract sendEnd(trailers?: Fields): void;
   /** Ends the response so that the client can tell that it is not whole. */
   protected abstract sendAbort(): void;
+  /** Accepts the upgrade with these fields, or sends nothing without them. */
+  protected abstract sendUpgrade(fields: Fields | undefined, user: WireUser): Channel;
   /** Called once, when the response is over in whatever way. */
   protected abstract release(): void;
+  /** Whether the protocol allows `upgrade` for this request. */
+  abstract get upgradable(): boolean;
   /** Whether writers should wait; the protocol calls `drained` when that has passed. */
   abstract get congested(): boolean;
   /** Whether the client is free to send more of the body. */
@@ -131,6 +139,20 @@ export abstract class Exchange {
     this.#finish(false, "The response was cut short");
   }
 
+  /**
+   * Leaves HTTP, and gives `user` the bytes that follow the request. With `fields` the upgrade is
+   * accepted first: by a 101 over HTTP/1.1, where they must name it, and by a 200 over HTTP/2.
+   */
+  upgrade(fields: Fields | undefined, user: WireUser): Channel {
+    if (this.state !== "waiting" || !this.upgradable) {
+      throw new TypeError("Cannot upgrade: the request does not allow it, or has been answered");
+    }
+    const channel = this.sendUpgrade(fields, user);
+    this.#status = 101;
+    this.#finish(true);
+    return channel;
+  }
+
   /** Resolves when more may be written. No loop around it can starve other requests. */
   ready(): Promise<void> {
     if (this.state === "done") return new Promise((resolve) => setTimeout(resolve, 5));
@@ -149,7 +171,10 @@ export abstract class Exchange {
 
   /** For the protocol: the client is gone. */
   left(): void {
-    if (this.state !== "done") this.#finish(false, "The client has left");
+    if (this.state !== "done") return this.#finish(false, LEFT);
+    if (this.#status !== 101) return;
+    this.#abortReason = new DOMException(LEFT, "AbortError");
+    this.#abort?.abort(this.#abortReason);
   }
 
   /** For the protocol: why this request cannot be handled at all, if so. */

@@ -18,6 +18,18 @@ export interface Limits {
   idleTimeout: number;
   /** Time that a handler has to begin its answer. Past it: 504. */
   handlerTimeout: number;
+  /** Streams that one HTTP/2 connection may have open. Past it: REFUSED_STREAM. */
+  maxStreams: number;
+  /** HTTP/2 resets and frames that do no useful work, in a burst. Past it: ENHANCE_YOUR_CALM. */
+  frameBudget: number;
+  /** Size of a WebSocket message, after inflating. Past it: close 1009. */
+  maxMessage: number;
+  /** Number of fragments in a WebSocket message. Past it: close 1009. */
+  maxFragments: number;
+  /** WebSocket output queued for one peer. Past it: close 1013. */
+  maxQueued: number;
+  /** Silence after which a WebSocket peer is pinged, and then its time to answer. 0 is never. */
+  heartbeat: number;
 }
 
 const KiB = 1024, MiB = 1024 * KiB, GiB = 1024 * MiB;
@@ -33,6 +45,13 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   // Longer than the 60 s of common load balancers, so that they are the ones to close.
   idleTimeout: 75_000,
   handlerTimeout: 120_000,
+  maxStreams: 256,
+  // Room for a page that cancels some hundred loads at once, several times over.
+  frameBudget: 1000,
+  maxMessage: 16 * MiB,
+  maxFragments: 65_536,
+  maxQueued: 16 * MiB,
+  heartbeat: 30_000,
 };
 
 /** Fills in the defaults, and refuses a value that would silently turn a limit off. */

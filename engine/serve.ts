@@ -1,9 +1,8 @@
 import { unknownClient } from "./client.ts";
 import { headTimedOut } from "./connections/deadlines.ts";
-import { Http1Connection } from "./connections/http1.ts";
+import { ALPN, Protocols } from "./connections/protocols.ts";
 import { Dispatcher, type Handler, type Observers } from "./dispatcher.ts";
-import { HttpError, quote } from "./errors.ts";
-import { requestGrammar } from "./http1/request.ts";
+import { quote } from "./errors.ts";
 import { type Limits, resolveLimits } from "./limits.ts";
 import type { Address } from "./transport/address.ts";
 import { Listener } from "./transport/listener.ts";
@@ -40,21 +39,16 @@ export async function serve(options: ServeOptions, handler: Handler): Promise<Se
   if (mode !== "http" && !tls) throw new TypeError(`Cannot serve in mode "${mode}" without tls`);
   const limits = resolveLimits(options.limits);
   const host = new Dispatcher(handler, limits, options);
-  const grammar = requestGrammar(limits.maxTarget);
+  const protocols = new Protocols(host, mode === "https");
 
   const listener = new Listener({
     port,
     hostname,
-    handshaker: mode === "http" ? undefined : await createHandshaker(tls!, ["http/1.1"]),
+    handshaker: mode === "http" ? undefined : await createHandshaker(tls!, ALPN),
     clock: host.clock,
     openingTimeout: limits.headTimeout,
     stallTimeout: limits.stallTimeout,
-    onWire(wire, peer): void {
-      const connection = wire.user = new Http1Connection(host, peer, wire, grammar);
-      if (mode === "https" && !peer.secure) {
-        connection.refuse(new HttpError(400, "Plain text was sent to a port that takes only TLS"));
-      }
-    },
+    onWire: (wire, peer) => protocols.start(wire, peer),
     onOpeningTimeout: (peer) => host.report(headTimedOut(limits), unknownClient(peer.address)),
     onError: (error) => host.report(error),
   });

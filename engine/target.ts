@@ -30,3 +30,11 @@ export function cleanTarget(target: string, maxTarget: number): string {
 export function targetTooLong(maxTarget: number): HttpError {
   return new HttpError(414, `The request target is longer than maxTarget (${maxTarget} bytes)`);
 }
+
+export function headTooLarge(maxHead: number): HttpError {
+  return new HttpError(431, `The head is larger than maxHead (${maxHead} bytes)`);
+}
+
+export function tooManyFields(maxFields: number): HttpError {
+  return new HttpError(431, `The head has more than maxFields (${maxFields}) fields`);
+}

@@ -3,10 +3,10 @@ import type { Client } from "../client.ts";
 import { Exchange, type Head, type Host } from "../exchange.ts";
 import { currentDate, type Fields, listOf } from "../fields.ts";
 import type { RequestHead } from "../http1/request.ts";
-import { chunkStart, lastChunk } from "../http1/serialize.ts";
+import { chunkStart, fieldLines, lastChunk } from "../http1/serialize.ts";
 import { allowsContent } from "../status.ts";
 import type { Peer } from "../transport/listener.ts";
-import type { Wire } from "../transport/wire.ts";
+import type { Channel, Wire, WireUser } from "../transport/wire.ts";
 
 /** What an exchange needs from the connection that carries it. */
 export interface Http1Carrier {
@@ -15,6 +15,8 @@ export interface Http1Carrier {
   readonly wire: Wire;
   /** Goes on with whatever can be done now. */
   advance(): void;
+  /** Gives up the wire and what was read from it. `onClose` is called when it closes. */
+  handTo(user: WireUser, onClose: () => void): void;
 }
 
 /** The most of an unread body that is read and dropped to keep the connection. */
@@ -33,6 +35,7 @@ export class Http1Exchange extends Exchange {
   readonly #wire: Wire;
   readonly #old: boolean;
   #owesContinue = false;
+  readonly #leavesHttp: boolean;
   #framing: "length" | "chunks" | "close" = "length";
   /** The number of bytes that `probe` has sent ahead of the next write. */
   #ahead = 0;
@@ -44,6 +47,7 @@ export class Http1Exchange extends Exchange {
     this.#old = head?.old ?? false;
     // After a CONNECT, what follows is not HTTP.
     this.keepAlive = head !== undefined && head.keepAlive && head.method !== "CONNECT";
+    this.#leavesHttp = head?.method === "CONNECT" || head?.headers.upgrade !== undefined;
     if (head && head.length !== 0) {
       this.body = new IncomingBody(head.length, () => this.#onDemand());
       this.#owesContinue = !head.old && head.headers.expect !== undefined;
@@ -52,6 +56,10 @@ export class Http1Exchange extends Exchange {
 
   get congested(): boolean {
     return this.#wire.congested;
+  }
+
+  get upgradable(): boolean {
+    return this.body?.complete ?? true;
   }
 
   protected get awaitsBody(): boolean {
@@ -63,6 +71,8 @@ export class Http1Exchange extends Exchange {
    * written to. So this sends a byte that would have come next anyway, if there is one.
    */
   probe(): void {
+    // After a handover the next byte is anyone's guess.
+    if (this.state === "waiting" && this.#leavesHttp) return;
     if (this.state === "waiting" && this.#ahead < PREFIX.length) {
       this.#wire.write(PREFIX[this.#ahead++]);
     } else if (this.state === "sending" && this.#framing === "chunks" && this.#ahead < MAX_ZEROS) {
@@ -121,6 +131,15 @@ export class Http1Exchange extends Exchange {
     this.keepAlive = false;
     // Where a close would pass for the end, or zeros for the last chunk, only a reset is honest.
     if (this.#framing === "close" || this.#ahead > 0) this.#wire.reset();
+  }
+
+  protected sendUpgrade(fields: Fields | undefined, user: WireUser): Channel {
+    if (fields) {
+      const lines = `connection: upgrade\r\n${fieldLines(fields)}`;
+      this.#wire.write(`${this.#takePrefix()}101 Switching Protocols\r\n${lines}\r\n`);
+    }
+    this.#carrier.handTo(user, () => this.left());
+    return this.#wire;
   }
 
   protected release(): void {

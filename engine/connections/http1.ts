@@ -1,8 +1,10 @@
+import { Buffer } from "node:buffer";
+import { NO_BYTES } from "../bytes.ts";
 import { type Client, unknownClient } from "../client.ts";
 import { HttpError } from "../errors.ts";
 import type { Host } from "../exchange.ts";
 import { type Grammar, Http1Parser } from "../http1/parser.ts";
-import type { RequestHead } from "../http1/request.ts";
+import { OtherProtocol, PREFACE_LINE, type RequestHead } from "../http1/request.ts";
 import type { Peer } from "../transport/listener.ts";
 import type { Wire, WireUser } from "../transport/wire.ts";
 import { headTimedOut, responseStalled } from "./deadlines.ts";
@@ -13,12 +15,21 @@ const MAX_PIPELINED = 64 * 1024;
 /** The first wait before a client that has stopped sending is probed; it doubles each time. */
 const PROBE_DELAY = 25;
 
+/** The protocols that a plain connection may turn out to be, or turn into. */
+export interface Successors {
+  /** `read` is the part of the HTTP/2 preface that has been parsed. */
+  takePreface(from: Http1Connection, read: Uint8Array): void;
+  /** Tells whether it has taken over the connection, with this request. */
+  takeUpgrade(from: Http1Connection, head: RequestHead): boolean;
+}
+
 /** Runs the requests of one HTTP/1.1 connection, one at a time and so in order. */
 export class Http1Connection implements WireUser, Http1Carrier {
   readonly host: Host;
   readonly peer: Peer;
   readonly wire: Wire;
   readonly #parser: Http1Parser<RequestHead>;
+  readonly #successors: Successors;
   #exchange: Http1Exchange | undefined;
   /** Whether the current request has more to be parsed. */
   #reading = false;
@@ -30,13 +41,21 @@ export class Http1Connection implements WireUser, Http1Carrier {
   #advancing = false;
   #ended = false;
   #stopping = false;
+  #handedOver = false;
   #probe: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(host: Host, peer: Peer, wire: Wire, grammar: Grammar<RequestHead>) {
+  constructor(
+    host: Host,
+    peer: Peer,
+    wire: Wire,
+    grammar: Grammar<RequestHead>,
+    successors: Successors,
+  ) {
     this.host = host;
     this.peer = peer;
     this.wire = wire;
     this.#parser = new Http1Parser(grammar, host.limits);
+    this.#successors = successors;
     this.#since = peer.acceptedAt;
   }
 
@@ -49,7 +68,7 @@ export class Http1Connection implements WireUser, Http1Carrier {
   onEnd(): void {
     this.#ended = true;
     this.advance();
-    if (this.wire.open) this.#probeAfter(PROBE_DELAY);
+    if (this.wire.open && !this.#handedOver) this.#probeAfter(PROBE_DELAY);
   }
 
   onDrain(): void {
@@ -81,6 +100,7 @@ export class Http1Connection implements WireUser, Http1Carrier {
 
   onShutdown(): void {
     this.#stopping = true;
+    this.#exchange?.onShutdown?.();
     if (this.#exchange) this.#exchange.keepAlive = false;
     else if (this.#parser.idle) this.wire.end(this.wire.backlog > 0);
     this.advance();
@@ -90,16 +110,25 @@ export class Http1Connection implements WireUser, Http1Carrier {
   advance(): void {
     if (this.#advancing) return;
     this.#advancing = true;
-    while (this.wire.open) {
+    while (this.wire.open && !this.#handedOver) {
       try {
         if (!this.#step()) break;
       } catch (error) {
-        this.refuse(error);
+        if (error instanceof OtherProtocol) this.#onOtherProtocol(error);
+        else this.refuse(error);
       }
     }
     this.#advancing = false;
+    if (this.#handedOver) return;
     const full = this.#reading && this.#exchange!.body?.hasRoom === false;
     this.wire.setPaused(full || this.#parser.buffered > MAX_PIPELINED);
+  }
+
+  handTo(user: WireUser, onClose?: () => void, read = NO_BYTES): void {
+    this.#handedOver = true;
+    clearTimeout(this.#probe);
+    this.wire.handTo(user, Buffer.concat([read, this.#parser.takeRest()]), onClose);
+    if (this.#stopping) queueMicrotask(() => user.onShutdown());
   }
 
   /** Answers with an error and closes, since the framing can no longer be trusted. */
@@ -141,6 +170,9 @@ export class Http1Connection implements WireUser, Http1Carrier {
       return false;
     }
     const { head } = event;
+    if (head.headers.upgrade !== undefined && this.#successors.takeUpgrade(this, head)) {
+      return false;
+    }
     const exchange = this.#exchange = new Http1Exchange(this, {
       method: head.method,
       path: head.target,
@@ -173,6 +205,16 @@ export class Http1Connection implements WireUser, Http1Carrier {
       this.wire.end();
     }
     return event !== null;
+  }
+
+  #onOtherProtocol(error: OtherProtocol): void {
+    if (this.#served || this.peer.secure) return this.refuse(error);
+    if (error.line === PREFACE_LINE) {
+      return this.#successors.takePreface(this, Buffer.from(`${PREFACE_LINE}\r\n`));
+    }
+    // An HTTP/1.1 answer would be noise to a client that botched its preface (RFC 9113, 3.4).
+    this.host.report(error, this.#client());
+    this.wire.end();
   }
 
   #waitFor(what: "head" | "reuse"): void {

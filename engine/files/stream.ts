@@ -56,8 +56,13 @@ async function sendBlocks(
 
 async function* readSpan(file: Deno.FsFile, form: Form, span: Span): AsyncGenerator<Uint8Array> {
   file.seekSync(span.start, Deno.SeekMode.Start);
-  for (let left = span.end - span.start; left > 0;) {
-    const block = Buffer.allocUnsafeSlow(Math.min(left, BLOCK));
+  // Blocks start small, so that a client which takes nothing holds little.
+  for (
+    let left = span.end - span.start, size = BLOCK / 16;
+    left > 0;
+    size = Math.min(size * 2, BLOCK)
+  ) {
+    const block = Buffer.allocUnsafeSlow(Math.min(left, size));
     const count = await file.read(block);
     if (!count) throw new Error(`${form.facts.path} became shorter while it was being sent`);
     left -= count;

@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import { HttpError, quote } from "../errors.ts";
 import { type Fields, NOT_FIELD_TEXT, TOKEN, trimBlanks } from "../fields.ts";
 import type { Limits } from "../limits.ts";
+import { headTooLarge, tooManyFields } from "../target.ts";
 import { Input, TOO_LONG } from "./input.ts";
 
 /** Body lengths that are not a number of bytes. */
@@ -117,7 +118,7 @@ export class Http1Parser<Head> {
     if (line === null) return;
     if (line === TOO_LONG) throw this.#grammar.startLineTooLong();
     this.#headSize += line.length + 2;
-    if (this.#headSize > this.#limits.maxHead) throw this.#headTooLarge();
+    if (this.#headSize > this.#limits.maxHead) throw headTooLarge(this.#limits.maxHead);
     if (line === "") return; // RFC 9112, 2.2
     this.#head = this.#grammar.start(line);
     this.#state = "fields";
@@ -126,7 +127,7 @@ export class Http1Parser<Head> {
   #readField(): ParserEvent<Head> | void {
     const line = this.#input.line(this.#limits.maxHead - this.#headSize);
     if (line === null) return;
-    if (line === TOO_LONG) throw this.#headTooLarge();
+    if (line === TOO_LONG) throw headTooLarge(this.#limits.maxHead);
     if (line === "") return this.#finishFields();
     this.#headSize += line.length + 2;
     // RFC 9112, 5. A name that is no token covers folded lines and a space before the colon.
@@ -139,7 +140,7 @@ export class Http1Parser<Head> {
     }
     const { maxFields } = this.#limits;
     if (this.#fields.push(name.toLowerCase(), value) > maxFields * 2) {
-      throw new HttpError(431, `The head has more than maxFields (${maxFields}) fields`);
+      throw tooManyFields(maxFields);
     }
   }
 
@@ -186,9 +187,5 @@ export class Http1Parser<Head> {
     if (line === null) return;
     if (line !== "") throw new HttpError(400, "A chunk is longer than its size says");
     this.#state = "chunk size";
-  }
-
-  #headTooLarge(): HttpError {
-    return new HttpError(431, `The head is larger than maxHead (${this.#limits.maxHead} bytes)`);
   }
 }

@@ -21,6 +21,19 @@ const AROUND_TARGET = 64;
 const ABSOLUTE_FORM = /^https?:\/\/([^/?]*)(.*)$/i;
 const NO_HEADERS = Object.freeze({});
 
+/** The first line of the HTTP/2 preface, made to be refused by HTTP/1.1 servers. */
+export const PREFACE_LINE = "PRI * HTTP/2.0";
+
+/** A line of three words that is HTTP/2's, or that has neither a path nor a version. */
+export class OtherProtocol extends HttpError {
+  readonly line: string;
+
+  constructor(line: string) {
+    super(400, `The line ${quote(line)} starts no HTTP/1.1 request`);
+    this.line = line;
+  }
+}
+
 export function requestGrammar(maxTarget: number): Grammar<RequestHead> {
   return {
     maxStartLine: maxTarget + AROUND_TARGET,
@@ -36,6 +49,7 @@ function readRequestLine(line: string, maxTarget: number): RequestHead {
   const method = line.slice(0, first), version = line.slice(second + 1);
   if (second < 0 || !TOKEN.test(method)) throw notARequestLine(line);
   if (version !== "HTTP/1.1" && !/^HTTP\/1\.\d$/.test(version)) {
+    if (line === PREFACE_LINE || /^\w+ \w+ \w+$/.test(line)) throw new OtherProtocol(line);
     if (!/^HTTP\/\d\.\d$/.test(version)) throw notARequestLine(line);
     throw new HttpError(505, `${version} is not spoken in this form`);
   }

@@ -16,7 +16,15 @@ export interface WireUser {
   onTick(): void;
   /** The server is stopping: finish what has begun, and close. */
   onShutdown(): void;
+  /** A write is about to leave, and can take more along. */
+  onFlush?(): void;
 }
+
+/** A byte stream to a peer: a whole connection, or one HTTP/2 stream that serves as one. */
+export type Channel = Pick<
+  Wire,
+  "clock" | "open" | "backlog" | "congested" | "write" | "setPaused" | "end" | "destroy"
+>;
 
 /** Queued bytes from which writers should wait. */
 const HIGH_WATER = 64 * 1024;
@@ -45,6 +53,10 @@ export class Wire {
   #state: "open" | "ending" | "lingering" | "closed" = "open";
   #linger = true;
   #progressAt: number;
+  #ended = false;
+  /** What the last user read and left for this one. */
+  #early: Uint8Array | undefined;
+  #onClose: (() => void) | undefined;
 
   constructor(socket: NetSocket, clock: Clock, stallTimeout: number) {
     this.#socket = socket;
@@ -52,7 +64,10 @@ export class Wire {
     this.#stallTimeout = stallTimeout;
     this.#progressAt = clock.now;
     socket.on("data", (bytes: Uint8Array) => this.receive(bytes));
-    socket.on("end", () => this.#state === "open" && this.user.onEnd());
+    socket.on("end", () => {
+      this.#ended = true;
+      if (this.#state === "open" && !this.#early) this.user.onEnd();
+    });
     socket.on("error", () => this.destroy());
     socket.on("close", () => this.destroy());
     clock.add(this);
@@ -76,6 +91,7 @@ export class Wire {
 
   /** Hands bytes to the user, and sends all that it wrote in return. */
   receive(bytes: Uint8Array): void {
+    if (this.#early) this.#catchUp();
     if (this.#state !== "open") return;
     this.#flushDue = true;
     try {
@@ -85,11 +101,25 @@ export class Wire {
     }
   }
 
+  /** Gives the wire to another protocol, which hears nothing before this call has returned. */
+  handTo(user: WireUser, early: Uint8Array, onClose?: () => void): void {
+    this.user = user;
+    this.#early = early;
+    this.#onClose = onClose;
+    this.setPaused(false);
+    queueMicrotask(() => this.#catchUp());
+  }
+
   /** Queues bytes, which must not change afterwards, or Latin-1 text. */
   write(piece: Uint8Array | string): void {
     if (this.#state !== "open" || piece.length === 0) return;
     this.#queue.push(piece);
     this.#queued += piece.length;
+    this.flushSoon();
+  }
+
+  /** Has `onFlush` called, and what is queued sent, when the present turn is over. */
+  flushSoon(): void {
     if (this.#flushDue) return;
     this.#flushDue = true;
     queueMicrotask(this.#flush);
@@ -120,6 +150,7 @@ export class Wire {
     this.clock.delete(this);
     this.#socket.destroy();
     this.user.onClose(cause);
+    this.#onClose?.();
   }
 
   /** Closes so that the peer sees an error, for when a plain close would look like the end. */
@@ -139,7 +170,16 @@ export class Wire {
     if (this.#state === "open") this.user.onTick();
   }
 
+  #catchUp(): void {
+    const early = this.#early;
+    if (!early) return;
+    this.#early = undefined;
+    if (early.length > 0) this.receive(early);
+    if (this.#ended && this.#state === "open") this.user.onEnd();
+  }
+
   readonly #flush = (): void => {
+    if (this.#state === "open") this.user.onFlush?.();
     this.#flushDue = false;
     const socket = this.#socket;
     while (this.#queued > 0 && socket.writableLength === 0 && !socket.destroyed) {

@@ -1,0 +1,72 @@
+import { ByteCollector } from "../bytes.ts";
+import type { Fields } from "../fields.ts";
+import type { Limits } from "../limits.ts";
+import type { Budget } from "./budget.ts";
+import { Code, ConnectionError, protocolError } from "./errors.ts";
+import { Flag, type Frame, readUint31, Type, unpadded } from "./frames.ts";
+import { HpackDecoder } from "./hpack/decoder.ts";
+
+export interface HeaderBlock {
+  fields: Fields;
+  endStream: boolean;
+  /** The stream that the old priority scheme puts above this one. */
+  dependency: number;
+}
+
+/** A fragment smaller than this has no reason not to be the last. */
+const SMALL_FRAGMENT = 1024;
+
+/** Joins HEADERS with its CONTINUATION frames, and decodes them (RFC 9113, 4.3). */
+export class HeaderBlockReader {
+  readonly #hpack = new HpackDecoder();
+  readonly #fragments = new ByteCollector();
+  readonly #budget: Budget;
+  /** A head somewhat past its limits gets a 431. Past this, it ends the connection. */
+  readonly #most: number;
+  #first: { id: number; endStream: boolean; dependency: number } | undefined;
+
+  constructor({ maxHead, maxFields }: Pick<Limits, "maxHead" | "maxFields">, budget: Budget) {
+    this.#budget = budget;
+    this.#most = 2 * (maxHead + 32 * maxFields);
+  }
+
+  /** Whether a block has begun and not ended. */
+  get open(): boolean {
+    return this.#first !== undefined;
+  }
+
+  /** Nothing may come between the frames of a block. */
+  checkOrder({ type, id }: Frame): void {
+    if (type === Type.CONTINUATION ? id !== this.#first?.id : this.open) {
+      throw protocolError("A header block is interrupted, or CONTINUATION follows none");
+    }
+  }
+
+  /** Takes a frame, and gives the block if that was its last. */
+  add(frame: Frame): HeaderBlock | undefined {
+    this.#fragments.add(frame.type === Type.HEADERS ? this.#begin(frame) : frame.payload);
+    if (this.#fragments.size > this.#most) {
+      const cause = `A header block is larger than ${this.#most} bytes`;
+      throw new ConnectionError(Code.ENHANCE_YOUR_CALM, cause);
+    }
+    if (!(frame.flags & Flag.END_HEADERS)) {
+      if (frame.payload.length < SMALL_FRAGMENT) this.#budget.spend("CONTINUATION frames");
+      return undefined;
+    }
+    const { endStream, dependency } = this.#first!;
+    this.#first = undefined;
+    return {
+      fields: this.#hpack.decode(this.#fragments.take(), this.#most),
+      endStream,
+      dependency,
+    };
+  }
+
+  #begin(frame: Frame): Uint8Array {
+    const payload = unpadded(frame), ranked = (frame.flags & Flag.PRIORITY) !== 0;
+    if (ranked && payload.length < 5) throw protocolError("HEADERS is too short for its priority");
+    const endStream = (frame.flags & Flag.END_STREAM) !== 0;
+    this.#first = { id: frame.id, endStream, dependency: ranked ? readUint31(payload, 0) : 0 };
+    return ranked ? payload.subarray(5) : payload;
+  }
+}

@@ -1,7 +1,7 @@
 import { IncomingBody } from "../body.ts";
 import { ByteCollector } from "../bytes.ts";
 import { Exchange, type Head, type Host } from "../exchange.ts";
-import { currentDate, type Fields, HOP_BY_HOP } from "../fields.ts";
+import { currentDate, type Fields, getField, HOP_BY_HOP, trimBlanks } from "../fields.ts";
 import { Code, malformed } from "../http2/errors.ts";
 import { checkSize, type Http2Request } from "../http2/request.ts";
 import type { Session } from "../http2/session.ts";
@@ -28,10 +28,13 @@ export class Http2Exchange extends Exchange implements StreamUser {
   /** For an upgrade: what came before it was accepted. The first window bounds it. */
   readonly #early: ByteCollector | undefined;
   #owesContinue = false;
+  /** Bytes of the body that have come, whether or not they were taken. */
+  #received = 0;
 
   constructor({ host, peer, session }: Http2Carrier, stream: Stream, request: Http2Request) {
     const { method, target: path, headers, length } = request, { address } = peer;
-    super(host, peer, { method, path, httpVersion: "HTTP/2", headers, address, isValid: true });
+    const isValid = request.refusal === undefined;
+    super(host, peer, { method, path, httpVersion: "HTTP/2", headers, address, isValid });
     this.#session = session;
     this.#stream = stream;
     this.movedAt = host.clock.now;
@@ -61,13 +64,14 @@ export class Http2Exchange extends Exchange implements StreamUser {
     if (this.channel) return this.channel.onData(bytes);
     if (this.#early) return this.#early.add(bytes);
     const body = this.body!;
-    if (body.length >= 0 && body.received + bytes.length > body.length) {
+    this.#received += bytes.length;
+    if (body.length >= 0 && this.#received > body.length) {
       throw malformed("The body is longer than its Content-Length");
     }
     try {
       if (bytes.length > 0) this.receive(bytes);
     } catch (error) {
-      return this.refuse(error as Error);
+      this.refuse(error as Error);
     }
     if (this.state !== "done") this.#invite();
     else if (this.#stream.receiveWindow === 0) this.stopUpload();
@@ -76,7 +80,9 @@ export class Http2Exchange extends Exchange implements StreamUser {
   onEnd(trailers?: Fields): void {
     const { body } = this;
     if (!body) return this.channel?.onEnd();
-    if (body.received < body.length) throw malformed("The body is shorter than its Content-Length");
+    if (this.#received < body.length) {
+      throw malformed("The body is shorter than its Content-Length");
+    }
     try {
       if (trailers) checkSize(trailers, this.host.limits);
       body.end(trailers);
@@ -92,9 +98,9 @@ export class Http2Exchange extends Exchange implements StreamUser {
     this.channel?.onDrain();
   }
 
-  onClose(): void {
+  onClose(finished: boolean): void {
     this.channel?.onClose();
-    this.left();
+    if (!finished || this.channel) this.left();
   }
 
   /** Answers with an error, and takes no more of the body. */
@@ -124,12 +130,12 @@ export class Http2Exchange extends Exchange implements StreamUser {
   }
 
   protected sendEnd(trailers?: Fields): void {
-    this.#session.sender.end(this.#stream, trailers);
+    this.#session.sender.end(this.#stream, trailers && addFields([], trailers));
   }
 
   protected sendAbort(): void {
     // What was written before the failure goes first, as far as the windows allow.
-    this.#session.sender.pump(this.#stream.queued);
+    this.#session.sender.flush(this.#stream);
     this.#session.reset(this.#stream.id, Code.INTERNAL_ERROR);
   }
 
@@ -169,12 +175,15 @@ export class Http2Exchange extends Exchange implements StreamUser {
 }
 
 function withStatus(status: number, fields: Fields): Fields {
-  const block = [":status", String(status)];
-  let dated = false;
+  const block = addFields([":status", String(status)], fields);
+  if (getField(fields, "date") === undefined) block.push("date", currentDate());
+  return block;
+}
+
+/** Leaves out what HTTP/1.1 allows, but would make this message malformed (RFC 9113, 8.2). */
+function addFields(block: Fields, fields: Fields): Fields {
   for (let i = 0; i < fields.length; i += 2) {
-    dated ||= fields[i] === "date";
-    if (!HOP_BY_HOP.has(fields[i])) block.push(fields[i], fields[i + 1]);
+    if (!HOP_BY_HOP.has(fields[i])) block.push(fields[i], trimBlanks(fields[i + 1]));
   }
-  if (!dated) block.push("date", currentDate());
   return block;
 }

@@ -54,7 +54,7 @@ export class Http2Connection implements WireUser, SessionUser, Http2Carrier {
 
   onData(bytes: Uint8Array): void {
     this.#guard(() => this.session.receive(bytes));
-    if (this.session.greeted && !this.session.blocks.open) this.#headAt = this.host.clock.now;
+    if (!this.session.awaitsHead) this.#headAt = this.host.clock.now;
     if (this.#wire.backlog > MAX_BACKLOG && this.#wire.congested) this.#wire.setPaused(true);
   }
 
@@ -72,7 +72,8 @@ export class Http2Connection implements WireUser, SessionUser, Http2Carrier {
 
   onFlush(): void {
     const { sender, budget, streams, state } = this.session, before = sender.dataBytes;
-    sender.pump(SEND_AHEAD - this.#wire.backlog);
+    // After an upgrade, curl has room for only a little behind the 101 until it has switched.
+    if (this.session.greeted) sender.pump(SEND_AHEAD - this.#wire.backlog);
     if (sender.dataBytes > before) {
       this.#sentAt = this.host.clock.now;
       budget.earnForContent(sender.dataBytes - before);
@@ -96,7 +97,7 @@ export class Http2Connection implements WireUser, SessionUser, Http2Carrier {
     if (session.state === "warned" && clock.passed(this.#warnedAt, GRACE)) {
       session.goAway(Code.NO_ERROR);
     }
-    if (!session.greeted || session.blocks.open) {
+    if (session.awaitsHead) {
       if (!clock.passed(this.#headAt, limits.headTimeout)) return;
       this.#report(headTimedOut(limits));
       this.#close(Code.PROTOCOL_ERROR);
@@ -114,6 +115,7 @@ export class Http2Connection implements WireUser, SessionUser, Http2Carrier {
   }
 
   onRequest(stream: Stream, fields: Fields): void {
+    this.#headAt = this.host.clock.now;
     this.#accept(stream, readRequest(fields, this.host.limits));
   }
 
@@ -153,9 +155,11 @@ export class Http2Connection implements WireUser, SessionUser, Http2Carrier {
 
   #check(stream: Stream): void {
     const exchange = stream.user as Http2Exchange, { clock, limits } = this.host;
+    // A stream that only waits for its turn is not stalled while the others move.
+    const movedAt = Math.max(exchange.movedAt, stream.sendWindow > 0 ? this.#sentAt : 0);
     if (stream.local === "ended") {
       if (clock.passed(exchange.movedAt, GRACE)) exchange.stopUpload();
-    } else if (stream.queued > 0 && clock.passed(exchange.movedAt, limits.stallTimeout)) {
+    } else if (stream.queued > 0 && clock.passed(movedAt, limits.stallTimeout)) {
       this.#onStall(stream, exchange);
     } else if (exchange.channel) {
       if (stream.queued === 0) exchange.movedAt = clock.now;

@@ -43,6 +43,11 @@ export class FrameReader {
   readonly #partial = new ByteCollector();
   #prefaceSeen = 0;
 
+  /** The type of the frame that has come in part, if that much of it is known. */
+  get partialType(): number | undefined {
+    return this.#partial.peek().at(3);
+  }
+
   /** `next` must have given null since the last bytes were fed. */
   feed(bytes: Uint8Array): void {
     this.#bytes = bytes;

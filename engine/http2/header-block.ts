@@ -5,6 +5,7 @@ import type { Budget } from "./budget.ts";
 import { Code, ConnectionError, protocolError } from "./errors.ts";
 import { Flag, type Frame, readUint31, Type, unpadded } from "./frames.ts";
 import { HpackDecoder } from "./hpack/decoder.ts";
+import { DEFAULT_TABLE_SIZE } from "./hpack/table.ts";
 
 export interface HeaderBlock {
   fields: Fields;
@@ -15,6 +16,8 @@ export interface HeaderBlock {
 
 /** A fragment smaller than this has no reason not to be the last. */
 const SMALL_FRAGMENT = 1024;
+/** What both tables can add to a block that names each of their entries once. */
+const FAIR_GROWTH = 2 * DEFAULT_TABLE_SIZE;
 
 /** Joins HEADERS with its CONTINUATION frames, and decodes them (RFC 9113, 4.3). */
 export class HeaderBlockReader {
@@ -55,11 +58,17 @@ export class HeaderBlockReader {
     }
     const { endStream, dependency } = this.#first!;
     this.#first = undefined;
-    return {
-      fields: this.#hpack.decode(this.#fragments.take(), this.#most),
-      endStream,
-      dependency,
-    };
+    return { fields: this.#decode(this.#fragments.take()), endStream, dependency };
+  }
+
+  /** A few bytes that name one entry over and over cost as much to check as a huge head. */
+  #decode(block: Uint8Array): Fields {
+    const fields = this.#hpack.decode(block, this.#most);
+    // Huffman coding at best halves a text.
+    let excess = -FAIR_GROWTH - 2 * block.length;
+    for (const text of fields) excess += text.length;
+    if (excess > 0) this.#budget.spend("Header blocks that expand hugely", excess / 1024);
+    return fields;
   }
 
   #begin(frame: Frame): Uint8Array {

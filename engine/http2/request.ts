@@ -34,6 +34,9 @@ export function readRequest(fields: Fields, limits: HeadLimits): Http2Request {
     if (slot < 0 || pseudo[slot] !== undefined) {
       throw malformed(`The field ${quote(fields[at])} is unknown or repeated`);
     }
+    if (BAD_VALUE.test(fields[at + 1])) {
+      throw malformed(`The field ${quote(fields[at])} has a value that is not valid`);
+    }
     pseudo[slot] = fields[at + 1];
   }
   const [method, scheme, authority, path, protocol] = pseudo;

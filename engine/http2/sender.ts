@@ -99,6 +99,12 @@ export class Sender {
     }
   }
 
+  /** Sends all of one stream's queue that the windows allow, out of turn. */
+  flush(stream: Stream): void {
+    while (stream.queued > 0 && stream.sendWindow > 0 && this.#window > 0) this.#sendFrame(stream);
+    if (stream.queued === 0) this.#ready.delete(stream);
+  }
+
   #schedule(stream: Stream): void {
     if (stream.sendWindow <= 0) return;
     this.#ready.add(stream);

@@ -44,7 +44,6 @@ export class Session {
   readonly streams: Map<number, Stream> = new Map();
   readonly sender: Sender;
   readonly budget: Budget;
-  readonly blocks: HeaderBlockReader;
   /** Whether the client's preface and first SETTINGS have come. */
   greeted = false;
   /** "warned" lies between the two GOAWAY frames of a graceful end (RFC 9113, 6.8). */
@@ -52,6 +51,7 @@ export class Session {
   readonly #user: SessionUser;
   readonly #maxStreams: number;
   readonly #reader = new FrameReader();
+  readonly #blocks: HeaderBlockReader;
   readonly #resets = new Set<number>();
   /** The highest stream that the client has opened, and the highest that was taken on. */
   #lastId = 0;
@@ -61,16 +61,22 @@ export class Session {
   #initialWindow = INITIAL_WINDOW;
   #receiveWindow = CONNECTION_WINDOW;
   #widened = 0;
+  #opened = 0;
   #windowUpdates = 0;
 
   constructor(limits: Limits, output: Output, user: SessionUser) {
     this.#user = user;
     this.#maxStreams = limits.maxStreams;
     this.budget = new Budget(limits.frameBudget);
-    this.blocks = new HeaderBlockReader(limits, this.budget);
+    this.#blocks = new HeaderBlockReader(limits, this.budget);
     this.sender = new Sender(output, (stream) => this.#closeIfDone(stream));
     this.sender.frame(Type.SETTINGS, 0, 0, ownSettings(limits));
     this.sender.frame(Type.WINDOW_UPDATE, 0, 0, uint32(CONNECTION_WINDOW - INITIAL_WINDOW));
+  }
+
+  /** Whether the preface or a header block is still on its way. */
+  get awaitsHead(): boolean {
+    return !this.greeted || this.#blocks.open || this.#reader.partialType === Type.HEADERS;
   }
 
   /** Throws a `ConnectionError`, after which only `goAway` and `abandon` are of use. */
@@ -142,14 +148,14 @@ export class Session {
       throw protocolError("The preface is not followed by SETTINGS");
     }
     this.greeted = true;
-    this.blocks.checkOrder(frame);
+    this.#blocks.checkOrder(frame);
     checkShape(frame);
     switch (frame.type) {
       case Type.DATA:
         return this.#onData(frame);
       case Type.HEADERS:
       case Type.CONTINUATION:
-        return this.#onHeaders(frame.id, this.blocks.add(frame));
+        return this.#onHeaders(frame.id, this.#blocks.add(frame));
       case Type.PRIORITY:
         // Ignored, as RFC 9113, 5.3.2 allows; but browsers send several for one request.
         this.budget.spend("PRIORITY frames", 0.25);
@@ -257,8 +263,8 @@ export class Session {
   }
 
   #onWindowUpdate(frame: Frame): void {
-    // Each DATA frame may be answered twice, and each request may open with one more.
-    const expected = 2 * this.sender.dataFrames + this.#lastId;
+    // Each DATA frame may be answered twice, and each request may widen its window twice.
+    const expected = 2 * (this.sender.dataFrames + this.#opened);
     if (this.#windowUpdates < expected) this.#windowUpdates++;
     else this.budget.spend("WINDOW_UPDATE frames");
     const increment = readUint31(frame.payload, 0);
@@ -278,6 +284,7 @@ export class Session {
   #open(id: number, ended: boolean): Stream {
     const stream = new Stream(id, this.#initialWindow);
     stream.remoteEnded = ended;
+    this.#opened++;
     this.streams.set(this.#lastAccepted = id, stream);
     return stream;
   }
@@ -291,14 +298,14 @@ export class Session {
   #closeIfDone(stream: Stream): void {
     if (!stream.remoteEnded || stream.local !== "ended") return;
     this.budget.earn(1);
-    this.#close(stream);
+    this.#close(stream, true);
   }
 
-  #close(stream: Stream): void {
+  #close(stream: Stream, finished = false): void {
     if (!this.streams.delete(stream.id)) return;
     if (stream.widened) this.#widened--;
     this.sender.drop(stream);
-    stream.user?.onClose();
+    stream.user?.onClose(finished);
     if (this.streams.size === 0) this.#user.onIdle();
   }
 }

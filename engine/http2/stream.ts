@@ -9,8 +9,8 @@ export interface StreamUser {
   onEnd(trailers?: Fields): void;
   /** Some of what was queued has left. */
   onSent(): void;
-  /** The stream is over, by a reset or because both sides have ended it. */
-  onClose(): void;
+  /** The stream is over. It is `finished` when both sides have ended it, and else was cut. */
+  onClose(finished: boolean): void;
 }
 
 /** The state of one open stream (RFC 9113, 5.1). */

@@ -59,7 +59,10 @@ behaviour("a client waits for a handler that does not read", async (start) => {
 behaviour("a waiting write resolves when the client leaves", async (start) => {
   let writes = 0, stopped = false;
   await using server = await start(async (socket) => {
-    for (; !socket.signal.aborted; writes++) await socket.writeBuffer(new Uint8Array(64 * KiB));
+    while (!socket.signal.aborted) {
+      writes++;
+      await socket.writeBuffer(new Uint8Array(64 * KiB));
+    }
     stopped = true;
   });
   const call = server.get();

@@ -1,6 +1,8 @@
 import type { Buffer } from "node:buffer";
 import http from "node:http";
+import http2 from "node:http2";
 import https from "node:https";
+import { PassThrough } from "node:stream";
 import { setReading } from "../../engine/transport/flow.ts";
 import { certificate } from "../support/certificate.ts";
 
@@ -42,6 +44,8 @@ export interface Transport {
 export const TRANSPORTS: Transport[] = [
   { name: "HTTP/1.1", secure: false, httpVersion: "HTTP/1.1", call: http1(http) },
   { name: "HTTP/1.1 TLS", secure: true, httpVersion: "HTTP/1.1", call: http1(https) },
+  { name: "HTTP/2", secure: false, httpVersion: "HTTP/2", call: multiplexed("http") },
+  { name: "HTTP/2 TLS", secure: true, httpVersion: "HTTP/2", call: multiplexed("https") },
 ];
 
 function http1(client: typeof http | typeof https): Transport["call"] {
@@ -71,6 +75,52 @@ function http1(client: typeof http | typeof https): Transport["call"] {
       },
       setReading: (reading) => setReading(request.socket!, reading),
       abort: () => void request.destroy(),
+      response,
+    };
+  };
+}
+
+function multiplexed(scheme: string): Transport["call"] {
+  return (port, { method = "GET", path = "/", headers }) => {
+    const session = http2.connect(`${scheme}://127.0.0.1:${port}`, { ca: certificate.cert });
+    const bodiless = method === "GET" || method === "HEAD";
+    const stream = session.request({ ":method": method, ":path": path, ...headers }, {
+      endStream: bodiless,
+      waitForTrailers: !bodiless,
+    });
+    let toSend = {}, received = {};
+    session.on("error", () => {});
+    stream.setTimeout(20_000, () => stream.destroy(new Error("The server sent nothing more")));
+    stream.on("wantTrailers", () => stream.sendTrailers(toSend));
+    stream.on("trailers", (fields) => received = Object.fromEntries(Object.entries(fields)));
+    // A stream ends alike whether or not it was cut, and only its code tells which.
+    const body = stream.pipe(new PassThrough(), { end: false }).on("error", () => {});
+    stream.on("end", () => stream.rstCode || body.end());
+    stream.on("close", () => {
+      if (!body.writableEnded) body.destroy(new Error(`Cut short with code ${stream.rstCode}`));
+      session.close();
+    });
+    const response = new Promise<Incoming>((resolve, reject) => {
+      stream.on("close", () => reject(new Error("The stream closed without a response")));
+      stream.on("error", reject).on("response", ({ ":status": status, ...fields }) => {
+        resolve({
+          status: status!,
+          headers: Object.fromEntries(Object.entries(fields)),
+          body: body[Symbol.asyncIterator](),
+          trailers: () => received,
+        });
+      });
+    });
+    response.catch(() => {});
+    return {
+      write: (data) => new Promise((resolve) => stream.write(data, () => resolve())),
+      end(trailers = {}) {
+        toSend = trailers;
+        stream.end();
+      },
+      // A stream that is not read widens no window, which is all that stopping takes.
+      setReading() {},
+      abort: () => session.destroy(),
       response,
     };
   };

@@ -15,12 +15,13 @@ testWith(["chromium"], "the welcome page in a browser", async (t) => {
   page.on("pageerror", (error) => errors.push(error));
   await page.goto(origin);
 
-  for (const { id, file, url, frame } of demos) {
+  for (const { id, file, url, frame, live } of demos) {
     await t.step(`${id} shows its real source and its answer`, async () => {
       const demo = page.locator(`#${id}`);
       const source = (await Deno.readTextFile(join(site.root, "http", file))).trimEnd();
       assert.equal(await demo.locator(".source pre").textContent(), source || "(an empty file)");
       if (frame) await demo.frameLocator("iframe").locator("h1").waitFor();
+      else if (live) assert.equal(await demo.locator(".live").getAttribute("data-url"), url);
       else if (url) await demo.locator(".answer").getByText("200 OK").waitFor();
     });
   }

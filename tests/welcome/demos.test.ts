@@ -31,6 +31,21 @@ Deno.test("the welcome site", async (t) => {
     assert.equal(await get("/demos/counter"), '{"count":2}');
   });
 
+  await t.step("the video is a run of different JPEGs", async () => {
+    const response = await fetch(`${site.url}/demos/video`);
+    assert.equal(response.headers.get("content-type"), "multipart/x-mixed-replace; boundary=frame");
+    let text = "";
+    for await (const bytes of response.body!) {
+      text += String.fromCharCode(...bytes);
+      if (text.split("--frame").length > 3) break;
+    }
+    const parts = text.split("--frame").slice(1, 3);
+    for (const part of parts) {
+      assert.match(part, /^\r\nContent-Type: image\/jpeg\r\n\r\n\xff\xd8[^]+\xff\xd9\r\n$/);
+    }
+    assert.notEqual(parts[0], parts[1]);
+  });
+
   await t.step("a script hashes", async () => {
     assert.equal(
       await get("/demos/digest?text=abc"),

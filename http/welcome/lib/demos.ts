@@ -12,6 +12,8 @@ interface Demo {
   url?: string;
   /** Show `url` as a page in a frame instead. */
   frame?: boolean;
+  /** `url` stays open, and live.js shows it in a pane of this kind. */
+  live?: "clock" | "video" | "chat";
   /** Stands in for `url` when the demo cannot run by itself. */
   needs?: string;
 }
@@ -41,6 +43,33 @@ export const demos: readonly Demo[] = [
     text: "TypeScript that keeps its state between requests, and reloads when you save it.",
     file: "welcome/demos/counter.mod.ts",
     url: "/demos/counter",
+  },
+  {
+    id: "clock",
+    title: "Live clock",
+    pattern: "socket.sse()",
+    text: "An event stream: one response that stays open, and tells the server’s time each second.",
+    file: "welcome/demos/clock.mod.ts",
+    url: "/demos/clock",
+    live: "clock",
+  },
+  {
+    id: "chat",
+    title: "Chat room",
+    pattern: "socket.websocket()",
+    text: "Open this page in a second tab and talk. Whoever is here sees it, and nothing is kept.",
+    file: "welcome/demos/chat.mod.ts",
+    url: "/demos/chat",
+    live: "chat",
+  },
+  {
+    id: "video",
+    title: "Video",
+    pattern: "socket.writeBuffer()",
+    text: "Motion JPEG: one picture after another in a single response, shown by a plain <img>.",
+    file: "welcome/demos/video.mod.ts",
+    url: "/demos/video",
+    live: "video",
   },
   {
     id: "script",

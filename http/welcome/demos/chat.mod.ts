@@ -1,0 +1,22 @@
+import type { Socket } from "../../../engine/mod.ts";
+import { Room } from "../lib/room.ts";
+
+const room = new Room();
+
+export default async function (socket: Socket, url: URL) {
+  const ws = await socket.websocket({
+    origins: [url.origin], // No other site's pages may join.
+    compress: false,
+  });
+  if (!ws) {
+    socket.status = 400;
+    return socket.close("This address takes a WebSocket.");
+  }
+  const guest = room.join(ws, socket.client.address.hostname);
+  if (!guest) return ws.close(1013, "The room is full");
+
+  ws.on("message", (text) => room.say(guest, text));
+  ws.on("close", () => room.leave(guest));
+}
+
+export const dispose = () => room.close();

@@ -1,4 +1,5 @@
 import type { Client, ResponseRecord } from "./client.ts";
+import { webSocketOf } from "./connections/websocket-accept.ts";
 import { HttpError } from "./errors.ts";
 import type { Exchange, Host } from "./exchange.ts";
 import type { Limits } from "./limits.ts";
@@ -6,6 +7,7 @@ import { Reply } from "./reply.ts";
 import { type Socket, socketFor } from "./socket.ts";
 import { reasonPhrase } from "./status.ts";
 import { Clock } from "./transport/clock.ts";
+import { CloseCode } from "./websocket/protocol.ts";
 
 /** Answers a request through its socket. What it throws or rejects with gives a 500. */
 export type Handler = (socket: Socket) => unknown;
@@ -30,9 +32,10 @@ export class Dispatcher implements Host {
   readonly #onError: NonNullable<Observers["onError"]>;
 
   constructor(handler: Handler, limits: Limits, { onError, onResponse }: Observers) {
-    const { headTimeout, stallTimeout, idleTimeout, handlerTimeout } = limits;
+    const { headTimeout, stallTimeout, idleTimeout, handlerTimeout, heartbeat } = limits;
+    const times = [headTimeout, stallTimeout, idleTimeout, handlerTimeout, heartbeat || Infinity];
     this.limits = limits;
-    this.clock = new Clock(Math.min(headTimeout, stallTimeout, idleTimeout, handlerTimeout));
+    this.clock = new Clock(Math.min(...times));
     this.#handler = handler;
     this.#onError = onError ?? ((error) => error instanceof HttpError || console.error(error));
     this.onResponse = onResponse && ((record) => {
@@ -70,6 +73,7 @@ export class Dispatcher implements Host {
 /** Reports an error of whoever writes `reply`, and answers with it if that is still possible. */
 export function failReply(reply: Reply, error: unknown): void {
   const { exchange, rescue } = reply;
+  webSocketOf(reply)?.close(CloseCode.internalError);
   if (exchange.isEcho(error)) return;
   exchange.failure = error;
   if (rescue) rescue.report(error);

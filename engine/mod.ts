@@ -12,11 +12,17 @@
  */
 
 export type { Client, ResponseRecord } from "./client.ts";
+export type { WebSocketEvents, WebSocketFrame } from "./connections/websocket-inbox.ts";
+export type { WebSocketClose } from "./connections/websocket-link.ts";
+export type { WebSocketConnection } from "./connections/websocket.ts";
 export type { Handler, Observers } from "./dispatcher.ts";
 export { HttpError } from "./errors.ts";
+export type { EventFields, EventStream, EventStreamOptions } from "./event-stream.ts";
+export type { Duplex } from "./handover.ts";
 export type { Limits } from "./limits.ts";
 export type { Content } from "./reply.ts";
 export { serve, type ServeOptions, type Server } from "./serve.ts";
 export type { HeaderList, HeaderValue, Socket } from "./socket.ts";
 export type { Address } from "./transport/address.ts";
 export type { TlsOptions } from "./transport/tls.ts";
+export type { WebSocketOptions } from "./websocket/handshake.ts";

@@ -1,5 +1,8 @@
 import type { Client } from "./client.ts";
+import { acceptWebSocket } from "./connections/websocket-accept.ts";
+import type { WebSocketConnection } from "./connections/websocket.ts";
 import { parseBody, streamBody, wholeBody } from "./content.ts";
+import { type EventStream, type EventStreamOptions, openEventStream } from "./event-stream.ts";
 import {
   fieldName,
   fieldsToObject,
@@ -8,8 +11,10 @@ import {
   removeField,
   trimBlanks,
 } from "./fields.ts";
+import { type Duplex, handOver } from "./handover.ts";
 import { type Content, type Reply, toBytes } from "./reply.ts";
 import { reasonPhrase } from "./status.ts";
+import type { WebSocketOptions } from "./websocket/handshake.ts";
 
 /** A header's value. A list is sent as one line each. */
 export type HeaderValue = string | number | readonly string[];
@@ -34,6 +39,7 @@ export class Socket {
   readonly client: Client;
   readonly #reply: Reply;
   #body: ReadableStream<Uint8Array<ArrayBuffer>> | undefined;
+  #events: EventStream | undefined;
 
   static {
     replyOf = (socket) => socket.#reply;
@@ -169,6 +175,7 @@ export class Socket {
 
   /** Ends the response, after `content` if given. Bytes must not be changed afterwards. */
   close(content?: Content | null): Promise<void> {
+    this.#events?.close();
     this.#typed(content).end(content == null ? undefined : toBytes(content));
     return DONE;
   }
@@ -176,6 +183,24 @@ export class Socket {
   /** Drops the request without an answer, or cuts short the one that has begun. */
   deny(): void {
     if (this.#reply.live) this.#reply.exchange.abort();
+  }
+
+  /** Answers with a stream of server-sent events. The head leaves at once. */
+  sse(options?: EventStreamOptions): EventStream {
+    return this.#events ??= openEventStream(this.#reply, options);
+  }
+
+  /** Gives the raw HTTP/1.1 connection. The handler writes its own response, if any. */
+  handover(): Duplex {
+    return handOver(this.#reply);
+  }
+
+  /**
+   * Accepts a WebSocket, or gives null when the request asks for none. A faulty or refused
+   * handshake is answered with its status, and rejects.
+   */
+  websocket(options?: WebSocketOptions): Promise<WebSocketConnection | null> {
+    return new Promise((resolve) => resolve(acceptWebSocket(this.#reply, options)));
   }
 
   #typed(content: Content | null | undefined): Reply {

@@ -1,0 +1,23 @@
+import { Buffer } from "node:buffer";
+import { mask, readKey } from "./mask.ts";
+import { FIN, MASKED, type Role } from "./protocol.ts";
+
+/** Makes one final frame, with a copy of the payload. `kind` is the opcode and any reserved bit. */
+export function encodeFrame(role: Role, kind: number, payload: string | Uint8Array): Uint8Array {
+  const size = typeof payload === "string" ? Buffer.byteLength(payload) : payload.length;
+  const keyAt = size < 126 ? 2 : size < 0x10000 ? 4 : 10;
+  const start = role === "client" ? keyAt + 4 : keyAt;
+  const frame = Buffer.allocUnsafe(start + size);
+  frame[0] = FIN | kind;
+  frame[1] = keyAt === 2 ? size : keyAt === 4 ? 126 : 127;
+  if (keyAt === 4) frame.writeUInt16BE(size, 2);
+  else if (keyAt === 10) frame.writeBigUInt64BE(BigInt(size), 2);
+  if (typeof payload === "string") frame.write(payload, start);
+  else frame.set(payload, start);
+  if (role === "client") {
+    frame[1] |= MASKED;
+    frame.set(crypto.getRandomValues(new Uint8Array(4)), keyAt);
+    mask(frame, start, frame.length, readKey(frame, keyAt));
+  }
+  return frame;
+}

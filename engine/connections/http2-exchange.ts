@@ -1,7 +1,7 @@
 import { IncomingBody } from "../body.ts";
 import { ByteCollector } from "../bytes.ts";
 import { Exchange, type Head, type Host } from "../exchange.ts";
-import { currentDate, type Fields, getField, HOP_BY_HOP, trimBlanks } from "../fields.ts";
+import { currentDate, type Fields, HOP_BY_HOP } from "../fields.ts";
 import { Code, malformed } from "../http2/errors.ts";
 import { checkSize, type Http2Request } from "../http2/request.ts";
 import type { Session } from "../http2/session.ts";
@@ -130,7 +130,7 @@ export class Http2Exchange extends Exchange implements StreamUser {
   }
 
   protected sendEnd(trailers?: Fields): void {
-    this.#session.sender.end(this.#stream, trailers && addFields([], trailers));
+    this.#session.sender.end(this.#stream, trailers);
   }
 
   protected sendAbort(): void {
@@ -175,15 +175,12 @@ export class Http2Exchange extends Exchange implements StreamUser {
 }
 
 function withStatus(status: number, fields: Fields): Fields {
-  const block = addFields([":status", String(status)], fields);
-  if (getField(fields, "date") === undefined) block.push("date", currentDate());
-  return block;
-}
-
-/** Leaves out what HTTP/1.1 allows, but would make this message malformed (RFC 9113, 8.2). */
-function addFields(block: Fields, fields: Fields): Fields {
+  const block = [":status", String(status)];
+  let dated = false;
   for (let i = 0; i < fields.length; i += 2) {
-    if (!HOP_BY_HOP.has(fields[i])) block.push(fields[i], trimBlanks(fields[i + 1]));
+    dated ||= fields[i] === "date";
+    if (!HOP_BY_HOP.has(fields[i])) block.push(fields[i], fields[i + 1]);
   }
+  if (!dated) block.push("date", currentDate());
   return block;
 }

@@ -59,6 +59,14 @@ frames("useful work pays the budget back", async (start) => {
   }
 });
 
+frames("blocks that expand hugely are counted also when each is answered", async (start) => {
+  await using server = await start(holdOrAnswer);
+  const client = await server.connect();
+  const [opening, round] = FLOODS["blocks that expand to just within maxHead"];
+  client.send(opening, ...ids(50, 3).map(round));
+  assert.equal(await client.ending(), "ENHANCE_YOUR_CALM");
+});
+
 frames("large cookies that repeat from the table cost nothing", async (start) => {
   await using server = await start(holdOrAnswer, { limits: { frameBudget: 10 } });
   const client = await server.connect(), head = "\x82\x86\x84\x01\x01a";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { MiB } from "../engine/support.ts";
+import { MiB, start } from "../engine/support.ts";
 import { programPath, testWith } from "../support/programs.ts";
 import { startSite } from "../support/site.ts";
 
@@ -53,6 +53,12 @@ testWith(
     assert(await run("nghttp", ...upload, "-w", "12", "-W", "14", `${plain}/echo`) === LARGE);
   },
 );
+
+testWith(["curl"], "curl takes a large answer that is ready at the upgrade", async () => {
+  await using server = await start((socket) => socket.close(LARGE));
+  const url = `http://127.0.0.1:${server.port}`;
+  assert(await run("curl", "-sS", "-w", "%{http_version}", "--http2", url) === `${LARGE}2`);
+});
 
 testWith(["h2load"], "h2load makes 100,000 requests, and none fails", async () => {
   await using site = await startSite({ files });

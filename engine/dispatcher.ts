@@ -1,5 +1,4 @@
 import type { Client, ResponseRecord } from "./client.ts";
-import { webSocketOf } from "./connections/websocket-accept.ts";
 import { HttpError } from "./errors.ts";
 import type { Exchange, Host } from "./exchange.ts";
 import type { Limits } from "./limits.ts";
@@ -7,7 +6,6 @@ import { Reply } from "./reply.ts";
 import { type Socket, socketFor } from "./socket.ts";
 import { reasonPhrase } from "./status.ts";
 import { Clock } from "./transport/clock.ts";
-import { CloseCode } from "./websocket/protocol.ts";
 
 /** Answers a request through its socket. What it throws or rejects with gives a 500. */
 export type Handler = (socket: Socket) => unknown;
@@ -73,7 +71,7 @@ export class Dispatcher implements Host {
 /** Reports an error of whoever writes `reply`, and answers with it if that is still possible. */
 export function failReply(reply: Reply, error: unknown): void {
   const { exchange, rescue } = reply;
-  webSocketOf(reply)?.close(CloseCode.internalError);
+  reply.onFailure?.();
   if (exchange.isEcho(error)) return;
   exchange.failure = error;
   if (rescue) rescue.report(error);

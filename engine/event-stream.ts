@@ -91,13 +91,13 @@ export function openEventStream(reply: Reply, options: EventStreamOptions = {}):
   if (reply.live) {
     signal.addEventListener("abort", () => stop(signal.reason));
     if (keepAlive > 0) host.clock.add(heartbeat);
-    exchange.onShutdown = () => {
+    exchange.onShutdown(() => {
       if (!reply.live) return;
       close();
       // The handler did not choose this end, so the socket's signal tells it to stop as well.
       exchange.owner = undefined;
       exchange.dismiss();
-    };
+    });
   } else {
     stop(signal.reason);
   }

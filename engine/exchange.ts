@@ -52,8 +52,8 @@ export abstract class Exchange {
   /** The last error dealt with, so that a handler which throws it again is not reported twice. */
   failure: unknown;
   maxBody: number;
-  /** Called when the server begins to stop, for a response that would never end by itself. */
-  onShutdown: (() => void) | undefined;
+  #onShutdown: (() => void) | undefined;
+  #stopping = false;
   #status = CLIENT_LEFT;
   #sent = 0;
   #length = -1;
@@ -161,6 +161,19 @@ export abstract class Exchange {
       return new Promise((resolve) => setImmediate(() => resolve(this.ready())));
     }
     return this.congested ? (this.#drain ??= Promise.withResolvers()).promise : READY;
+  }
+
+  /** Has `listener` called once the server is stopping, for a response with no end of its own. */
+  onShutdown(listener: () => void): void {
+    if (this.#stopping) queueMicrotask(listener);
+    else this.#onShutdown = listener;
+  }
+
+  /** For the protocol: the server is stopping. */
+  shutDown(): void {
+    if (this.#stopping) return;
+    this.#stopping = true;
+    this.#onShutdown?.();
   }
 
   /** For the protocol: writers may go on. */

@@ -26,9 +26,10 @@ export function handOver(reply: Reply): Duplex {
   if (!reply.committed) exchange.signal.throwIfAborted();
   if (!reply.untouched) throw refusal("the request has been answered");
   if (!exchange.upgradable) throw refusal("the request's body has not been read");
-  const { readable, writable } = new Handover(exchange);
+  const handover = new Handover(exchange);
   reply.commit();
-  return { readable, writable };
+  reply.onFailure = () => handover.onShutdown();
+  return { readable: handover.readable, writable: handover.writable };
 }
 
 class Handover implements Duplex, WireUser {
@@ -61,7 +62,7 @@ class Handover implements Duplex, WireUser {
         signal.addEventListener("abort", () => controller.error(signal.reason));
       },
       write: (content) => this.#write(content),
-      close: () => this.#channel.end(),
+      close: () => this.#channel.endWriting!(),
     });
   }
 
@@ -88,10 +89,7 @@ class Handover implements Duplex, WireUser {
     this.#drain?.resolve();
   }
 
-  onTick(): void {
-    // A handler that has thrown will never close the connection itself.
-    if (this.#exchange.failure !== undefined) this.#channel.end();
-  }
+  onTick(): void {}
 
   onShutdown(): void {
     this.#channel.end();

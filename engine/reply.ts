@@ -28,6 +28,8 @@ export class Reply {
   /** Whether the handler has settled the head, though it may not have left yet. */
   committed = false;
   onCommit: (() => void) | undefined;
+  /** Ends what the reply has become, such as a WebSocket, when its handler fails. */
+  onFailure: (() => void) | undefined;
 
   /** Takes the exchange from whichever reply had it. */
   constructor(exchange: Exchange) {

@@ -81,6 +81,11 @@ export class Http1Exchange extends Exchange {
     }
   }
 
+  override shutDown(): void {
+    this.keepAlive = false;
+    super.shutDown();
+  }
+
   protected sendHead({ status, message, fields, length }: Head, last: boolean): void {
     // A handler may begin a stream and only then read, when it would be too late to ask.
     if (length < 0 && !last && status < 300 && !this.body?.complete) this.#sendContinue();
@@ -138,6 +143,7 @@ export class Http1Exchange extends Exchange {
       const lines = `connection: upgrade\r\n${fieldLines(fields)}`;
       this.#wire.write(`${this.#takePrefix()}101 Switching Protocols\r\n${lines}\r\n`);
     }
+    this.#wire.omit(PREFIX.slice(0, this.#ahead));
     this.#carrier.handTo(user, () => this.left());
     return this.#wire;
   }

@@ -100,8 +100,7 @@ export class Http1Connection implements WireUser, Http1Carrier {
 
   onShutdown(): void {
     this.#stopping = true;
-    this.#exchange?.onShutdown?.();
-    if (this.#exchange) this.#exchange.keepAlive = false;
+    if (this.#exchange) this.#exchange.shutDown();
     else if (this.#parser.idle) this.wire.end(this.wire.backlog > 0);
     this.advance();
   }
@@ -181,7 +180,7 @@ export class Http1Connection implements WireUser, Http1Carrier {
       address: this.peer.address,
       isValid: true,
     }, head);
-    if (this.#stopping) exchange.keepAlive = false;
+    if (this.#stopping) exchange.shutDown();
     const refusal = exchange.refusal();
     if (refusal) throw refusal;
     this.#reading = true;

@@ -196,7 +196,7 @@ export class Http2Connection implements WireUser, SessionUser, Http2Carrier {
   }
 }
 
-function stop({ channel, onShutdown }: Http2Exchange): void {
-  if (channel?.open) channel.user.onShutdown();
-  else onShutdown?.();
+function stop(exchange: Http2Exchange): void {
+  if (exchange.channel?.open) exchange.channel.user.onShutdown();
+  else exchange.shutDown();
 }

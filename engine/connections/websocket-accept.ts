@@ -1,5 +1,6 @@
 import { HttpError } from "../errors.ts";
 import { type Fields, getField, HOP_BY_HOP } from "../fields.ts";
+import { resolveLimits } from "../limits.ts";
 import type { Reply } from "../reply.ts";
 import {
   type Agreement,
@@ -25,11 +26,6 @@ const NOT_PASSED = /^(?:content-(?:type|length|encoding)$|sec-websocket-)/;
 
 const accepted = new WeakMap<Reply, WebSocketConnection>();
 
-/** The WebSocket that a reply has become, if any. */
-export function webSocketOf(reply: Reply): WebSocketConnection | undefined {
-  return accepted.get(reply);
-}
-
 /**
  * Answers a request with a WebSocket, or gives null if it asks for none. A handshake that is
  * refused has been answered by the time that its error is thrown.
@@ -46,6 +42,10 @@ export function acceptWebSocket(
     throw exchange.failure ?? exchange.signal.reason ??
       new TypeError("Cannot accept a WebSocket: the request has been answered");
   }
+  const { maxMessage } = options;
+  const limits = maxMessage === undefined
+    ? host.limits
+    : resolveLimits({ ...host.limits, maxMessage });
   const { fields, protocol, compression } = agree(reply, options);
   const inbox = new Inbox({
     resume: () => link.advance(),
@@ -56,11 +56,12 @@ export function acceptWebSocket(
   const link: Link = new Link(inbox, {
     role: "server",
     compression,
-    limits: host.limits,
+    limits,
     connect: (user) => exchange.upgrade([...fields, ...passedFields(reply.fields)], user),
   });
   const connection = connectionFor(link, inbox, protocol);
   accepted.set(reply, connection);
+  reply.onFailure = () => void connection.close(CloseCode.internalError);
   return connection;
 }
 

@@ -21,10 +21,12 @@ export interface WireUser {
 }
 
 /** A byte stream to a peer: a whole connection, or one HTTP/2 stream that serves as one. */
-export type Channel = Pick<
-  Wire,
-  "clock" | "open" | "backlog" | "congested" | "write" | "setPaused" | "end" | "destroy"
->;
+export type Channel =
+  & Pick<
+    Wire,
+    "clock" | "open" | "backlog" | "congested" | "write" | "setPaused" | "end" | "destroy"
+  >
+  & Partial<Pick<Wire, "endWriting">>;
 
 /** Queued bytes from which writers should wait. */
 const HIGH_WATER = 64 * 1024;
@@ -52,8 +54,11 @@ export class Wire {
   #paused = false;
   #state: "open" | "ending" | "lingering" | "closed" = "open";
   #linger = true;
+  /** Whether only our side has ended, and the user still hears the peer. */
+  #halfOpen = false;
   #progressAt: number;
   #ended = false;
+  #omitted = "";
   /** What the last user read and left for this one. */
   #early: Uint8Array | undefined;
   #onClose: (() => void) | undefined;
@@ -66,7 +71,7 @@ export class Wire {
     socket.on("data", (bytes: Uint8Array) => this.receive(bytes));
     socket.on("end", () => {
       this.#ended = true;
-      if (this.#state === "open" && !this.#early) this.user.onEnd();
+      if (this.#listening && !this.#early) this.user.onEnd();
     });
     socket.on("error", () => this.destroy());
     socket.on("close", () => this.destroy());
@@ -92,7 +97,7 @@ export class Wire {
   /** Hands bytes to the user, and sends all that it wrote in return. */
   receive(bytes: Uint8Array): void {
     if (this.#early) this.#catchUp();
-    if (this.#state !== "open") return;
+    if (!this.#listening) return;
     this.#flushDue = true;
     try {
       this.user.onData(bytes);
@@ -113,9 +118,15 @@ export class Wire {
   /** Queues bytes, which must not change afterwards, or Latin-1 text. */
   write(piece: Uint8Array | string): void {
     if (this.#state !== "open" || piece.length === 0) return;
+    if (this.#omitted !== "") piece = this.#withoutOmitted(piece);
     this.#queue.push(piece);
     this.#queued += piece.length;
     this.flushSoon();
+  }
+
+  /** Leaves `text` out of what is written next, since it has been sent ahead. */
+  omit(text: string): void {
+    this.#omitted = text;
   }
 
   /** Has `onFlush` called, and what is queued sent, when the present turn is over. */
@@ -127,17 +138,27 @@ export class Wire {
 
   /** Stops or resumes reading. */
   setPaused(paused: boolean): void {
-    if (paused === this.#paused || this.#state !== "open") return;
+    if (paused === this.#paused || !this.#listening) return;
     this.#paused = paused;
     setReading(this.#socket, !paused);
   }
 
   /** Closes once all is sent. Without `linger` it does not wait for the peer to close too. */
   end(linger = true): void {
-    if (this.#state !== "open") return;
+    if (!this.#listening) return;
     this.setPaused(false);
-    this.#state = "ending";
+    if (this.#state === "lingering") this.#progressAt = this.clock.now;
+    else this.#state = "ending";
+    this.#halfOpen = false;
     this.#linger = linger;
+    this.#flush();
+  }
+
+  /** Ends our side once all is sent, and goes on reading until the peer ends too. */
+  endWriting(): void {
+    if (this.#state !== "open") return;
+    this.#state = "ending";
+    this.#halfOpen = true;
     this.#flush();
   }
 
@@ -161,13 +182,26 @@ export class Wire {
   }
 
   tick(): void {
-    if (this.#state === "lingering") {
+    if (this.#state === "lingering" && !this.#halfOpen) {
       if (this.clock.passed(this.#progressAt, LINGER)) this.destroy();
       return;
     }
     if (this.backlog === 0) this.#progressAt = this.clock.now;
     else if (this.clock.passed(this.#progressAt, this.#stallTimeout)) this.destroy("stalled");
-    if (this.#state === "open") this.user.onTick();
+    if (this.#listening) this.user.onTick();
+  }
+
+  get #listening(): boolean {
+    return this.#state === "open" || this.#halfOpen && this.#state !== "closed";
+  }
+
+  #withoutOmitted(piece: Uint8Array | string): Uint8Array {
+    const bytes = typeof piece === "string" ? Buffer.from(piece, "latin1") : piece;
+    const start = String.fromCharCode(...bytes.subarray(0, this.#omitted.length));
+    // What was sent ahead was a wrong guess, and must not pass for part of the answer.
+    if (!this.#omitted.startsWith(start)) this.reset();
+    this.#omitted = this.#omitted.slice(start.length);
+    return bytes.subarray(start.length);
   }
 
   #catchUp(): void {
@@ -175,7 +209,7 @@ export class Wire {
     if (!early) return;
     this.#early = undefined;
     if (early.length > 0) this.receive(early);
-    if (this.#ended && this.#state === "open") this.user.onEnd();
+    if (this.#ended && this.#listening) this.user.onEnd();
   }
 
   readonly #flush = (): void => {

@@ -13,6 +13,8 @@ export interface WebSocketOptions {
   origins?: readonly string[];
   /** Whether to compress when the client offers it. Default true. */
   compress?: boolean;
+  /** The largest message that this socket takes, in place of the server's `maxMessage`. */
+  maxMessage?: number;
 }
 
 /** What a handshake settles. */

@@ -124,3 +124,13 @@ everywhere("compress: false declines the offer", async (start) => {
   peer.send(frame(RSV1 | TEXT, hex("00")));
   await peer.closed(1002);
 });
+
+everywhere("a socket's own maxMessage replaces the server's", async (start) => {
+  await using server = await start(
+    accept((ws) => ws.on("message", ({ length }) => ws.send(`${length}`)), { maxMessage: 10 }),
+  );
+  const peer = await server.connect(offer());
+  peer.send(frame(BINARY, pattern(10)), frame(RSV1 | BINARY, pack(Buffer.alloc(11))));
+  await peer.expect(TEXT, "10");
+  await peer.closed(1009);
+});

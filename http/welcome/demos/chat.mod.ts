@@ -6,7 +6,7 @@ const room = new Room();
 export default async function (socket: Socket, url: URL) {
   const ws = await socket.websocket({
     origins: [url.origin], // No other site's pages may join.
-    compress: false,
+    maxMessage: 4096,
   });
   if (!ws) {
     socket.status = 400;

@@ -127,7 +127,10 @@ everywhere("compress: false declines the offer", async (start) => {
 
 everywhere("a socket's own maxMessage replaces the server's", async (start) => {
   await using server = await start(
-    accept((ws) => ws.on("message", ({ length }) => ws.send(`${length}`)), { maxMessage: 10 }),
+    async (socket) => {
+      const ws = (await socket.websocket({ maxMessage: 10 }))!;
+      ws.on("message", ({ length }) => ws.send(`${length}`));
+    },
   );
   const peer = await server.connect(offer());
   peer.send(frame(BINARY, pattern(10)), frame(RSV1 | BINARY, pack(Buffer.alloc(11))));

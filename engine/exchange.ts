@@ -30,6 +30,9 @@ export interface Head {
   length: number;
 }
 
+/** Where a reply's output goes. A filter must pass each call on before it returns. */
+export type Outlet = Pick<Exchange, "respond" | "begin" | "write" | "end">;
+
 /** nginx's status for a request whose client left before the answer; it is only ever logged. */
 const CLIENT_LEFT = 499;
 /** A writer who never has to wait still gives way to others after this many bytes. */
@@ -52,6 +55,8 @@ export abstract class Exchange {
   /** The last error dealt with, so that a handler which throws it again is not reported twice. */
   failure: unknown;
   maxBody: number;
+  /** The exchange itself, unless filters have been put in front of it. */
+  outlet: Outlet = this;
   #onShutdown: (() => void) | undefined;
   #stopping = false;
   #status = CLIENT_LEFT;

@@ -66,13 +66,13 @@ export class Reply {
   /** Sends the head now, if it has not left. */
   flushHead(): void {
     this.commit();
-    if (this.live && this.exchange.state === "waiting") this.exchange.begin(this.head());
+    if (this.live && this.exchange.state === "waiting") this.exchange.outlet.begin(this.head());
   }
 
   /** Sends content, which must not change afterwards. */
   write(bytes: Uint8Array): Promise<void> {
     this.flushHead();
-    if (this.live) this.exchange.write(bytes);
+    if (this.live) this.exchange.outlet.write(bytes);
     return this.exchange.ready();
   }
 
@@ -85,11 +85,11 @@ export class Reply {
       const head = this.head();
       // Only an answer to HEAD may declare a length that it does not have.
       if (bytes.length > 0 || exchange.client.method !== "HEAD") head.length = bytes.length;
-      return exchange.respond(head, bytes);
+      return exchange.outlet.respond(head, bytes);
     }
     this.flushHead();
-    exchange.write(bytes);
-    exchange.end(this.trailers);
+    exchange.outlet.write(bytes);
+    exchange.outlet.end(this.trailers);
   }
 
   /** Checks the head, and parts it from the framing fields, which are the protocol's to write. */

@@ -36,10 +36,21 @@ export class ModuleGraph {
   readonly #mark = `${MARK}${Math.random().toString(36).slice(2, 8)}.`;
   readonly #current = new Map<string, Node>();
   #count = 0;
+  #revision = 0;
+  #surveyed = -1;
   #hooks: { deregister(): void } | undefined;
 
   constructor(freshness: Freshness) {
     this.#freshness = freshness;
+  }
+
+  /** Differs whenever any site code has changed or been reset. Looks once in an epoch. */
+  get revision(): number {
+    if (this.#surveyed !== this.#freshness.epoch) {
+      this.#surveyed = this.#freshness.epoch;
+      for (const node of this.#current.values()) if (!this.#isCurrent(node)) this.#forget(node);
+    }
+    return this.#revision;
   }
 
   /** The version of a file, given by its real path, that is right for now. */
@@ -50,7 +61,7 @@ export class ModuleGraph {
   /** Makes the next `version` of this file a new one. */
   retire({ path, url }: Version): void {
     if (this.#current.get(path)?.url !== url) return;
-    this.#current.delete(path);
+    this.#forget(this.#current.get(path)!);
     this.#freshness.expire();
   }
 
@@ -64,9 +75,15 @@ export class ModuleGraph {
     this.#hooks?.deregister();
   }
 
+  #forget(node: Node): void {
+    this.#current.delete(node.path);
+    this.#revision++;
+  }
+
   #node(path: string): Node {
     const known = this.#current.get(path);
     if (known && this.#isCurrent(known)) return known;
+    if (known) this.#forget(known);
     this.#hook();
     this.#freshness.watch(dirname(path), "flat");
     const facts = fileFacts(path);

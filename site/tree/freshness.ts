@@ -10,11 +10,21 @@ export class Freshness {
   epoch = 0;
   readonly #cacheTime: number;
   readonly #watcher: Watcher;
+  readonly #listeners: ((paths: string[]) => void)[] = [];
   #expiresAt = 0;
 
   constructor(cacheTime: number, log: Logger) {
     this.#cacheTime = cacheTime;
-    this.#watcher = new Watcher(() => this.expire(), log);
+    this.#watcher = new Watcher((paths) => {
+      this.expire();
+      for (const listener of this.#listeners) {
+        try {
+          listener(paths);
+        } catch (error) {
+          log.error(`Cannot act on a change to ${paths.join(", ") || "the files"}: ${error}`);
+        }
+      }
+    }, log);
   }
 
   /** Called as each request begins. */
@@ -28,6 +38,11 @@ export class Freshness {
   /** Starts a new epoch now. */
   expire(): void {
     this.epoch++;
+  }
+
+  /** Hears of each change event, once its epoch has begun. No paths means "look at everything". */
+  onChange(listener: (paths: string[]) => void): void {
+    this.#listeners.push(listener);
   }
 
   watch(folder: string, reach: Reach): void {

@@ -16,15 +16,15 @@ const MAX_WATCHES = 128;
 /** Events in a folder that has just appeared can be lost, so all is looked at once more. */
 const SETTLE = 40;
 
-/** Tells when anything in some folders changes, but not what. */
+/** Tells when anything in some folders changes. */
 export class Watcher {
   readonly #watches = new Map<string, Watch>();
-  readonly #onChange: () => void;
+  readonly #onChange: (paths: string[]) => void;
   readonly #log: Logger;
   #settling: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
 
-  constructor(onChange: () => void, log: Logger) {
+  constructor(onChange: (paths: string[]) => void, log: Logger) {
     this.#onChange = onChange;
     this.#log = log;
   }
@@ -64,10 +64,10 @@ export class Watcher {
         typeof reach === "string" || reach.includes(basename(path));
       if (paths.length > 0 && !paths.some(wanted)) continue;
       this.#dropReplaced(paths);
-      this.#onChange();
+      this.#onChange(paths);
       this.#settling ??= setTimeout(() => {
         this.#settling = undefined;
-        this.#onChange();
+        this.#onChange([]);
       }, SETTLE);
     }
   }

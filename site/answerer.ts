@@ -80,11 +80,12 @@ export class Answerer {
     if (!found || found.file.facts.path === router?.facts.path) return this.#fallBack(visit);
 
     // Without the slash, the page's relative links would lead to the folder above.
-    const bare = found.isIndex && !rewritten && !path.raw.endsWith("/");
+    const bare = found.isIndex && !found.takesAll && !rewritten && !path.raw.endsWith("/");
     if (bare && (method === "GET" || method === "HEAD") && isPage(found.file)) {
       return visit.redirect(301, `${encodeSegments(path.segments)}/${path.query}`);
     }
     visit.used = mount + found.used;
+    if (found.params) visit.params = { ...found.params };
     return this.run(visit, found.file);
   }
 

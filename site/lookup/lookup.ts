@@ -1,17 +1,27 @@
 import type { Place } from "../tree/tree.ts";
 import type { Gate } from "./gate.ts";
+import { bindParameters, parameterOf } from "./route-names.ts";
 import type { SiteFile } from "./site-file.ts";
 
+interface FoundFile {
+  file: SiteFile;
+  /** The number of segments that lead to the file; any others are its own to read. */
+  used: number;
+  /** Whether the file stands for its folder, and whether that is for all paths below it too. */
+  isIndex?: boolean;
+  takesAll?: boolean;
+  /** What `[name]` files and folders on the way have matched. */
+  params?: Record<string, string>;
+}
+
 /** What a path leads to. */
-export type Found =
-  | {
-    file: SiteFile;
-    /** The number of segments that lead to the file; any others are its own to read. */
-    used: number;
-    /** Whether the path named the folder that the file stands for. */
-    isIndex?: boolean;
-  }
-  | { listing: Place };
+export type Found = FoundFile | { listing: Place };
+
+/** The folders tried at each depth. Symlinks can make a loop of them. */
+type Seen = Set<string>;
+
+/** Deeper than any real site; only a loop of symlinks gets there. */
+const MAX_DEPTH = 128;
 
 /** Finds what answers a path in one site's folder. */
 export class Lookup {
@@ -26,13 +36,15 @@ export class Lookup {
   }
 
   find(segments: readonly string[]): Found | undefined {
-    const trail = [this.#home];
-    for (const name of segments) {
-      const next = this.#gate.enter(this.#home, trail.at(-1)!, name);
-      if (!next) break;
-      trail.push(next);
+    const found = this.#page(this.#home, segments, 0, new Set()) ??
+      this.#gateway(this.#home, segments, 0, new Set());
+    if (!found || "listing" in found) return found;
+    const names = found.isIndex ? [] : [this.#stem(found.file.name)];
+    for (let place = found.file.place; place !== this.#home; place = place.parent!) {
+      names.unshift(place.name);
     }
-    return this.#exact(trail, segments) ?? this.#gateway(trail, segments);
+    found.params = bindParameters(names, segments);
+    return found;
   }
 
   /** The best file with that stem in a place, whatever `serve.allow` says. */
@@ -43,31 +55,93 @@ export class Lookup {
     }
   }
 
-  /** The file of that name, else a folder's index, else the same stem, else a listing. */
-  #exact(trail: Place[], segments: readonly string[]): Found | undefined {
-    const used = segments.length, folder = trail.at(used);
-    const index = folder && this.#index(folder);
-    if (index) return { file: index, used, isIndex: true };
-    const parent = trail[used - 1], name = segments[used - 1];
-    const file = parent &&
-      (this.#gate.open(this.#home, parent, name) ??
-        this.#best(parent, this.#withStem(parent, name)));
-    if (file) return { file, used };
-    const listed = folder && this.#isListed(folder) && this.#gate.shows(this.#home, folder);
-    return listed ? { listing: folder } : undefined;
+  /** What answers the segments from `depth` on in a place. Fixed names come before parameters. */
+  #page(place: Place, segments: readonly string[], depth: number, seen: Seen): Found | undefined {
+    if (!firstVisit(seen, place, depth)) return undefined;
+    const used = segments.length;
+    if (depth === used) {
+      return this.#indexAt(place, used) ?? this.#rest(place, used) ?? this.#listing(place);
+    }
+    const name = segments[depth], fixed = this.#gate.enter(this.#home, place, name);
+    const below = (folder: Place | undefined): Found | undefined =>
+      folder && this.#page(folder, segments, depth + 1, seen);
+    const beside = (file: SiteFile | undefined): Found | undefined => file && { file, used };
+
+    if (depth < used - 1) {
+      return below(fixed) ?? first(this.#parameterFolders(place, false), below) ??
+        this.#rest(place, used);
+    }
+    return (fixed && this.#indexAt(fixed, used)) ??
+      beside(this.#gate.open(this.#home, place, name)) ??
+      beside(this.#best(place, this.#withStem(place, name))) ??
+      below(fixed) ??
+      first(this.#parameterFolders(place, false), (folder) => this.#indexAt(folder, used)) ??
+      beside(this.#best(place, this.#parameterFiles(place, false))) ??
+      first(this.#parameterFolders(place, false), below) ??
+      this.#rest(place, used);
+  }
+
+  /** The `[...name]` file or folder of a place. */
+  #rest(place: Place, used: number): Found | undefined {
+    const index = first(this.#parameterFolders(place, true), (folder) => this.#index(folder));
+    if (index) return { file: index, used, isIndex: true, takesAll: true };
+    const file = this.#best(place, this.#parameterFiles(place, true));
+    return file && { file, used };
   }
 
   /** The nearest file above the path that answers all below itself. */
-  #gateway(trail: Place[], segments: readonly string[]): Found | undefined {
+  #gateway(
+    place: Place,
+    segments: readonly string[],
+    depth: number,
+    seen: Seen,
+  ): Found | undefined {
+    if (!firstVisit(seen, place, depth)) return undefined;
     const takesRest = (name: string): boolean => this.#gate.kindOf(name)?.takesRest === true;
-    for (let depth = trail.length - 1; depth >= 0; depth--) {
-      const place = trail[depth], next = segments.at(depth);
-      const names = next === undefined ? [] : [next, ...this.#withStem(place, next)];
-      const beside = this.#best(place, names.filter(takesRest));
-      if (beside) return { file: beside, used: depth + 1 };
-      const index = this.#best(place, place.folder.namesStartingWith("index.").filter(takesRest));
-      if (index) return { file: index, used: depth };
-    }
+    const among = (names: string[], used: number): FoundFile | undefined => {
+      const file = this.#best(place, names.filter(takesRest));
+      return file && { file, used };
+    };
+    const below = (folder: Place | undefined): Found | undefined =>
+      folder && this.#gateway(folder, segments, depth + 1, seen);
+
+    const next = segments.at(depth);
+    const nearer = next === undefined ? undefined : (
+      below(this.#gate.enter(this.#home, place, next)) ??
+        among([next, ...this.#withStem(place, next)], depth + 1) ??
+        first(this.#parameterFolders(place, false), below) ??
+        among(this.#parameterFiles(place, false), depth + 1)
+    );
+    if (nearer) return nearer;
+    const index = among(place.folder.namesStartingWith("index."), depth);
+    return index && { ...index, isIndex: true, takesAll: true };
+  }
+
+  #parameterFolders(place: Place, isRest: boolean): Place[] {
+    return place.folder.namesStartingWith("[")
+      .filter((name) => parameterOf(name)?.isRest === isRest)
+      .flatMap((name) => this.#gate.enter(this.#home, place, name) ?? []);
+  }
+
+  #parameterFiles({ folder }: Place, isRest: boolean): string[] {
+    return folder.namesStartingWith("[")
+      .filter((name) => parameterOf(this.#stem(name))?.isRest === isRest);
+  }
+
+  #listing(place: Place): Found | undefined {
+    // A folder of routes is no folder to its visitors.
+    const listed = this.#isListed(place) && !parameterOf(place.name);
+    return listed && this.#gate.shows(this.#home, place) ? { listing: place } : undefined;
+  }
+
+  #indexAt(place: Place, used: number): Found | undefined {
+    const file = this.#index(place);
+    return file && { file, used, isIndex: true };
+  }
+
+  /** A name without its kind's ending or its extension. A compressed copy keeps its whole name. */
+  #stem(name: string): string {
+    return name.replace(this.#gate.kindOf(name)?.ending ?? /\.(?!(?:br|zst|gz)$)[^.\]]*$/, "");
   }
 
   #index(place: Place): SiteFile | undefined {
@@ -82,7 +156,7 @@ export class Lookup {
     const dot = wanted.lastIndexOf(".");
     const stem = wanted.slice(0, dot), extension = wanted.slice(dot);
     const short = folder.namesStartingWith(`${wanted}.`).filter((name) =>
-      name.replace(this.#gate.kindOf(name)?.ending ?? /\.(?!(?:br|zst|gz)$)[^.]*$/, "") === wanted
+      this.#stem(name) === wanted
     );
     const typed = dot <= 0 ? [] : folder.namesStartingWith(`${stem}.dyn`).filter((name) => {
       const kind = this.#gate.kindOf(name);
@@ -121,4 +195,15 @@ export class Lookup {
 /** Whether a file's name says that it gives an HTML page. */
 export function isPage({ name, kind }: Pick<SiteFile, "name" | "kind">): boolean {
   return /\.html?$/i.test(kind ? kind.extension?.(name) ?? "" : name);
+}
+
+function firstVisit(seen: Seen, { folder }: Place, depth: number): boolean {
+  return depth <= MAX_DEPTH && seen.size < seen.add(`${depth} ${folder.path}`).size;
+}
+
+function first<T, R>(items: T[], attempt: (item: T) => R | undefined): R | undefined {
+  for (const item of items) {
+    const result = attempt(item);
+    if (result) return result;
+  }
 }

@@ -1,4 +1,5 @@
 import { HttpError, quote } from "../engine/errors.ts";
+import { ResponseCache } from "./cache/cache.ts";
 import { ModuleGraph } from "./code/graph.ts";
 import { createImports } from "./code/imports.ts";
 import { FileFault } from "./data/fault.ts";
@@ -26,6 +27,7 @@ export class Answerer {
   readonly gate: Gate;
   readonly #options: SiteOptions;
   readonly #graph: ModuleGraph;
+  readonly #cache: ResponseCache;
   readonly #kinds: Kind[] = [];
   readonly #sendStatic: Answer;
   readonly #disallowed: string[];
@@ -35,6 +37,7 @@ export class Answerer {
     this.#disallowed = options.disallow.map((ending) => ending.toLowerCase());
     const gate = this.gate = new Gate(tree, this.#kinds, options.dataLimits.maxDataFile);
     const graph = this.#graph = new ModuleGraph(freshness);
+    this.#cache = new ResponseCache(graph);
     const imports = createImports(options);
     const services: Services = { options, tree, gate, graph, imports, run: this.run };
     this.#kinds.push(...KINDS.map((create) => create(services)));
@@ -95,7 +98,8 @@ export class Answerer {
     visit.file = file;
     if (!file.kind) return this.#sendStatic(visit, file);
     visit.reply.defaultType = HTML;
-    return (file.kind as Kind).answer(visit, file);
+    const { answer } = file.kind as Kind;
+    return visit.role === "page" ? this.#cache.answer(visit, file, answer) : answer(visit, file);
   };
 
   async close(): Promise<void> {

@@ -2,11 +2,12 @@ import { posix } from "node:path";
 import type { Socket } from "./engine/mod.ts";
 import { replyOf } from "./engine/socket.ts";
 import { Answerer } from "./site/answerer.ts";
+import type { Dev } from "./site/dev/dev.ts";
 import type { SiteOptions } from "./site/options.ts";
 import { sendErrorPage } from "./site/pages/error.ts";
 import { addSiteHeaders, redirectSite } from "./site/policies.ts";
 import { parsePath } from "./site/request-path.ts";
-import { VisitRescue } from "./site/rescue.ts";
+import { type Explain, VisitRescue } from "./site/rescue.ts";
 import { Sites } from "./site/sites.ts";
 import { Freshness } from "./site/tree/freshness.ts";
 import { Tree } from "./site/tree/tree.ts";
@@ -18,6 +19,7 @@ export class HttpServer {
   readonly #freshness: Freshness;
   readonly #answerer: Answerer;
   readonly #sites: Sites;
+  readonly #dev: Promise<Dev> | undefined;
 
   /** Throws a `FileFault` when the config has one. */
   constructor(options: SiteOptions) {
@@ -26,10 +28,18 @@ export class HttpServer {
     const tree = new Tree(options.root, this.#freshness);
     this.#answerer = new Answerer(options, this.#freshness, tree);
     this.#sites = new Sites(options, this.#freshness, tree, this.#answerer.gate);
+    if (!options.dev) return;
+    const keys = (): string[] => this.sites().map(({ key }) => key);
+    this.#dev = import("./site/dev/dev.ts").then(({ Dev }) =>
+      new Dev(options, this.#freshness, keys)
+    );
   }
 
   /** The engine's handler. What it throws is answered by the site's error pages. */
-  readonly handle = (socket: Socket): void | Promise<void> => {
+  readonly handle = (socket: Socket): void | Promise<void> =>
+    this.#dev?.then((dev) => dev.handle(socket, this.#serve)) ?? this.#serve(socket);
+
+  readonly #serve = (socket: Socket, explain?: Explain): void | Promise<void> => {
     const reply = replyOf(socket), { exchange } = reply;
     if (socket.client.path === "*") return reply.end();
     this.#freshness.tick();
@@ -42,7 +52,7 @@ export class HttpServer {
     }
 
     const visit = new Visit(socket, destination, path), { router, maxBody } = visit.site.config;
-    reply.rescue = new VisitRescue(visit, this.#answerer.run, this.#options.log);
+    reply.rescue = new VisitRescue(visit, this.#answerer.run, this.#options.log, explain);
     exchange.maxBody = maxBody ?? exchange.maxBody;
     if (addSiteHeaders(visit) || redirectSite(visit, this.#options)) return;
     return router ? this.#answerer.route(visit, router) : this.#answerer.lookUp(visit);
@@ -59,6 +69,7 @@ export class HttpServer {
   /** Lets site code clean up, and stops watching. */
   async close(): Promise<void> {
     this.#freshness.close();
+    (await this.#dev)?.close();
     await this.#answerer.close();
   }
 }

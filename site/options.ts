@@ -19,6 +19,8 @@ export interface SiteOptions {
   /** Longest time, in ms, that a cached file is trusted when no change event arrives. */
   cacheTime: number;
   dataLimits: DataLimits;
+  /** Whether pages refresh on save, and faults show their source, for this machine. */
+  dev?: boolean;
   /** The port that `"redirect": "https"` sends to, once a TLS listener is bound. */
   tlsPort(): number | undefined;
   openai: { key?: string; url?: string };

@@ -14,6 +14,9 @@ import { Visit } from "./visit.ts";
 /** Refusals that are part of ordinary traffic, which the access log tells enough of. */
 const ORDINARY = new Set([401, 403, 404, 405, 412, 416]);
 
+/** Shows a fault in place of an error page, and tells whether it did. Only `--dev` has one. */
+export type Explain = (reply: Reply, error: unknown, running?: string) => boolean;
+
 /** Runs a step of a visit. What it throws or rejects with fails the visit's reply. */
 export function attempt(reply: Reply, step: () => void | Promise<void>): void | Promise<void> {
   try {
@@ -28,10 +31,14 @@ export class VisitRescue implements Rescue {
   readonly #visit: Visit;
   readonly #run: Answer;
   readonly #log: Logger;
+  readonly #explain: Explain | undefined;
   /** Set once an error page is running: the status to fall back on should that fail too. */
   #status: number | undefined;
 
-  constructor(visit: Visit, run: Answer, log: Logger) {
+  /** Without an `explain`, that of the rescue which the visit already has is kept. */
+  constructor(visit: Visit, run: Answer, log: Logger, explain?: Explain) {
+    const earlier = visit.reply.rescue;
+    this.#explain = explain ?? (earlier instanceof VisitRescue ? earlier.#explain : undefined);
     this.#visit = visit;
     this.#run = run;
     this.#log = log;
@@ -53,11 +60,13 @@ export class VisitRescue implements Rescue {
   }
 
   answer(error: unknown, reply: Reply): void {
-    const { destination, path } = this.#visit;
+    const { destination, path, file } = this.#visit;
+    if (this.#explain?.(reply, error, file?.path)) return;
     const visit = new Visit(socketFor(reply), destination, path);
     if (addSiteHeaders(visit)) return;
     if (this.#status === undefined) {
-      return void new VisitRescue(visit, this.#run, this.#log).show(namedFile(visit), error);
+      const rescue = new VisitRescue(visit, this.#run, this.#log, this.#explain);
+      return void rescue.show(namedFile(visit), error);
     }
     reply.status = this.#status;
     showBuiltIn(reply);
@@ -66,6 +75,7 @@ export class VisitRescue implements Rescue {
   /** Answers with the page for the status that the visit's reply has. */
   show(get: string, err: unknown): void | Promise<void> {
     const visit = this.#visit, { reply } = visit;
+    if (this.#explain?.(reply, err, visit.file?.path)) return;
     this.#status = reply.status;
     reply.rescue = this;
     // What was meant for the page that was asked for does not hold for this one.

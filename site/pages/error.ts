@@ -1,7 +1,6 @@
 import { type Reply, toBytes } from "../../engine/reply.ts";
 import { reasonPhrase } from "../../engine/status.ts";
-import { html } from "../template/markup.ts";
-import { HTML, page } from "./layout.ts";
+import { compact, HTML, page } from "./layout.ts";
 
 const ADVICE: Readonly<Record<number, string>> = {
   400: "The request could not be understood.",
@@ -20,7 +19,7 @@ const ADVICE: Readonly<Record<number, string>> = {
 /** Answers with the built-in page for the reply's status. It tells nothing of the cause. */
 export function sendErrorPage(reply: Reply): void {
   const { status } = reply, phrase = reasonPhrase(status);
-  const content = html`
+  const content = compact`
     <h1><small>${status}</small> ${phrase}</h1>
     <p>${ADVICE[status] ?? ""}</p>
   `;

@@ -1,32 +1,35 @@
-import { html, type Markup, raw } from "../template/markup.ts";
+import { escaped, Markup } from "../template/markup.ts";
 
 export const HTML = "text/html; charset=utf-8";
 
-const STYLE = `
-:root { color-scheme: light dark; --faint: light-dark(#666b73, #9aa1ab); --rule: light-dark(#e4e4e0, #2c3037) }
-body { font: 16px/1.55 system-ui, sans-serif; max-width: 52rem; margin: 10vh auto; padding: 0 1.5rem;
-  background: light-dark(#fbfbf9, #15171b); color: light-dark(#1d2025, #e7e9ec) }
-h1 { font-size: 1.75rem; line-height: 1.2; letter-spacing: -.02em; margin: 0 0 1rem; overflow-wrap: anywhere }
-h1 small { display: block; font-size: 4rem; font-weight: 250; color: var(--faint) }
-p { color: var(--faint) }
-a { color: light-dark(#0b62c4, #79b4f7); text-decoration: none }
-a:hover { text-decoration: underline }
-table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .45rem 0; text-align: left; border-bottom: 1px solid var(--rule); overflow-wrap: anywhere }
-th { font-size: .85rem; font-weight: 500; color: var(--faint) }
-tr > * + * { padding-left: 1.25rem; text-align: right; white-space: nowrap; color: var(--faint); width: 0 }
+/** Like `html`, but the literal's own line breaks and indents are left out. Values keep theirs. */
+export function compact(strings: TemplateStringsArray, ...values: unknown[]): Markup {
+  const parts = strings.map((part, i) =>
+    (i > 0 ? escaped(values[i - 1]) : "") + part.replace(/\n */g, "")
+  );
+  return new Markup(parts.join(""));
+}
+
+const STYLE = compact`
+  :root{color-scheme:light dark;--faint:light-dark(#666b73,#9aa1ab);
+    --rule:light-dark(#e4e4e0,#2c3037)}
+  body{font:1rem/1.55 system-ui,sans-serif;max-width:52rem;margin:10vh auto;padding:0 1.25rem;
+    background:light-dark(#fbfbf9,#15171b);color:light-dark(#1d2025,#e7e9ec)}
+  h1{font-size:1.75rem;line-height:1.2;letter-spacing:-.02em;margin:0 0 1rem;overflow-wrap:anywhere}
+  h1 small{display:block;font-size:4rem;font-weight:250}
+  p,small{color:var(--faint)}
 `;
 
-/** A whole built-in page. */
-export function page(title: string, content: Markup): string {
-  return String(html`
+/** A whole built-in page, with any `style` of its own. */
+export function page(title: string, content: Markup, style?: Markup): string {
+  return String(compact`
     <!DOCTYPE html>
     <html lang="en">
     <meta charset="utf-8">
-    <meta name="viewport" content="width=device-width, initial-scale=1">
+    <meta name="viewport" content="width=device-width,initial-scale=1">
     <title>${title}</title>
-    <style>${raw(STYLE)}</style>
+    <style>${STYLE}${style ?? ""}</style>
     ${content}
     </html>
-  `).trimStart();
+  `);
 }

@@ -1,7 +1,17 @@
 import type { FileFacts } from "../../engine/files/facts.ts";
 import { encodeSegments } from "../request-path.ts";
-import { html, type Markup } from "../template/markup.ts";
-import { page } from "./layout.ts";
+import type { Markup } from "../template/markup.ts";
+import { compact, page } from "./layout.ts";
+
+const STYLE = compact`
+  a{color:light-dark(#0b62c4,#79b4f7);text-decoration:none;display:block}
+  a:hover{text-decoration:underline}
+  table{width:100%;border-collapse:collapse;font-variant-numeric:tabular-nums}
+  th,td{padding:.5rem 0;text-align:left;border-bottom:1px solid var(--rule);overflow-wrap:anywhere}
+  th{font-size:.85rem;font-weight:500;color:var(--faint)}
+  tr>*+*{padding-left:1.25rem;text-align:right;white-space:nowrap;color:var(--faint);width:0}
+  @media(width<32rem){tr>:nth-child(3){display:none}}
+`;
 
 export interface ListedFile {
   name: string;
@@ -20,7 +30,7 @@ export function listingPage(
     .toSorted((a, b) => +b.facts.isFolder - +a.facts.isFolder || compare(a.name, b.name))
     .map((file) => row(base, file));
   const up = tableRow(`${encodeSegments(segments.slice(0, -1))}/`, "../", "", "");
-  const content = html`
+  const content = compact`
     <h1>${title}</h1>
     <table>
       <tr>
@@ -28,11 +38,11 @@ export function listingPage(
         <th>Size</th>
         <th>Changed (UTC)</th>
       </tr>
-      ${hasParent ? up : ""} ${rows}
+      ${hasParent ? up : ""}${rows}
     </table>
-    ${rows.length === 0 ? html`<p>This folder is empty.</p>` : ""}
+    ${rows.length === 0 ? compact`<p>This folder is empty.</p>` : ""}
   `;
-  return page(`Index of ${title}`, content);
+  return page(`Index of ${title}`, content, STYLE);
 }
 
 function row(base: string, { name, facts: { isFolder, size, modified } }: ListedFile): Markup {
@@ -42,8 +52,8 @@ function row(base: string, { name, facts: { isFolder, size, modified } }: Listed
 }
 
 function tableRow(href: string, name: string, size: string, changed: string): Markup {
-  const cells = [html`<a href="${href}">${name}</a>`, size, changed];
-  return html`<tr>${cells.map((cell) => html`<td>${cell}</td>`)}</tr>`;
+  const cells = [compact`<a href="${href}">${name}</a>`, size, changed];
+  return compact`<tr>${cells.map((cell) => compact`<td>${cell}</td>`)}</tr>`;
 }
 
 function readableSize(bytes: number): string {

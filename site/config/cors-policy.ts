@@ -13,7 +13,7 @@ export type Cors =
     | { origins: ReadonlySet<string>; credentials: boolean }
   );
 
-const FIELDS = ["origins", "methods", "headers", "credentials"];
+export const CORS_FIELDS: readonly string[] = ["origins", "methods", "headers", "credentials"];
 
 /** Reads the `cors` field. */
 export function readCors(node: JsonNode, warnings: string[]): Cors | undefined {
@@ -21,7 +21,7 @@ export function readCors(node: JsonNode, warnings: string[]): Cors | undefined {
     return node.boolean() ? { origins: "*", credentials: false } : undefined;
   }
   if (node.type !== "object") throw node.expected("true, false or an object");
-  const unknown = node.unknownFields(FIELDS);
+  const unknown = node.unknownFields(CORS_FIELDS);
   for (const warning of unknown) warnings.push(warning);
 
   const methods = readNames(node.field("methods"))?.toUpperCase();

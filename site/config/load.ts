@@ -1,11 +1,19 @@
 import { join } from "node:path";
 import { FileFault, quote } from "../data/fault.ts";
 import { type DataLimits, type JsonNode, readJson } from "../data/json.ts";
-import { parseKey, type Scheme } from "./key.ts";
+import { parseKey, type Scheme, type SiteKey } from "./key.ts";
 import { defaultSite, normalisePath, readSite, type SiteConfig } from "./site-config.ts";
 import { type SiteMatch, SiteTable } from "./site-table.ts";
+import { type OnFault, tolerate } from "./tolerate.ts";
 
 export type { SiteMatch };
+
+/** A site with its parsed key, and its place in the file if there is one. */
+export interface Entry {
+  site: SiteConfig;
+  key: SiteKey;
+  node?: JsonNode;
+}
 
 /** The sites of one version of `config.json`. */
 export interface Config {
@@ -15,6 +23,8 @@ export interface Config {
   warnings: string[];
   /** In file order. */
   sites: SiteConfig[];
+  /** The same sites, for tools that tell of the config. */
+  entries: Entry[];
   /** `host` is as `parseAuthority` gives it; `path` is decoded and normalised, with no query. */
   match(scheme: Scheme, host: string, port: number, path: string): SiteMatch | undefined;
 }
@@ -33,30 +43,40 @@ export function configPath(root: string): string | undefined {
   });
 }
 
-/** Reads and checks the whole config. Throws a FileFault at the first thing wrong with it. */
-export function loadConfig(root: string, limits: DataLimits): Config {
+/**
+ * Reads and checks the whole config. Throws a FileFault at the first thing wrong with it.
+ * With `onFault` it goes on past a bad field or site, and what it gives is not fit to serve.
+ */
+export function loadConfig(root: string, limits: DataLimits, onFault?: OnFault): Config {
   const file = configPath(root);
   const table = new SiteTable();
-  const config: Config = { file, warnings: [], sites: [], match: table.match.bind(table) };
+  const match = table.match.bind(table);
+  const config: Config = { file, warnings: [], sites: [], entries: [], match };
   if (file === undefined) {
-    config.sites.push(defaultSite("default"));
-    table.add(
-      { kind: "default", host: "default", scheme: undefined, port: undefined, prefix: "" },
-      config.sites[0],
-    );
-    return config;
+    const site = defaultSite("default");
+    const key: SiteKey = {
+      kind: "default",
+      host: "default",
+      scheme: undefined,
+      port: undefined,
+      prefix: "",
+    };
+    table.add(key, site);
+    return { ...config, sites: [site], entries: [{ site, key }] };
   }
 
   const document = readDocument(file, limits);
-  for (const [text, node] of document.entries()) {
-    if (text === "$schema") continue;
-    const site = addSite(table, text, node, config.warnings);
-    config.sites.push(site);
+  const written = document.entries().filter(([text]) => text !== "$schema");
+  for (const [text, node] of written) {
+    const entry = tolerate(onFault, () => addSite(table, text, node, config.warnings, onFault));
+    if (!entry) continue;
+    config.entries.push(entry);
+    config.sites.push(entry.site);
     const dir = node.field("dir");
     const warning = dir && checkFolder(root, dir);
     if (warning) config.warnings.push(warning);
   }
-  if (config.sites.length === 0) {
+  if (written.length === 0) {
     config.warnings.push(document.fault("there is no site, so every request gets 404").message);
   }
   return config;
@@ -80,9 +100,15 @@ function readDocument(file: string, limits: DataLimits): JsonNode {
   return items[0];
 }
 
-function addSite(table: SiteTable, text: string, node: JsonNode, warnings: string[]): SiteConfig {
+function addSite(
+  table: SiteTable,
+  text: string,
+  node: JsonNode,
+  warnings: string[],
+  onFault?: OnFault,
+): Entry {
   const key = parseKey(text, node);
-  const site = readSite(text, node, warnings);
+  const site = readSite(text, node, warnings, onFault);
   if (site.dir.includes("$1") && key.kind !== "wildcard") {
     throw node.required("dir").fault(`$1 stands for a wildcard's label; ${quote(text)} has none`);
   }
@@ -93,7 +119,7 @@ function addSite(table: SiteTable, text: string, node: JsonNode, warnings: strin
   }
   const twin = table.add(key, site, plainOnly);
   if (twin) throw node.fault(`the key ${quote(text)} means the same as ${quote(twin.key)}`);
-  return site;
+  return { site, key, node };
 }
 
 /** A missing folder is only a warning, since it may be made while the server runs. */

@@ -3,6 +3,7 @@ import { quote } from "../data/fault.ts";
 import type { JsonNode } from "../data/json.ts";
 import { nearest } from "../data/nearest.ts";
 import { type Cors, readCors } from "./cors-policy.ts";
+import { type OnFault, tolerate } from "./tolerate.ts";
 
 export type { Cors };
 
@@ -38,6 +39,8 @@ const FIELDS: { [F in Field]: (node: JsonNode, warnings: string[]) => SiteConfig
   maxBody: (node) => node.integer(),
 };
 
+export const SITE_FIELDS = Object.keys(FIELDS) as readonly Field[];
+
 /** Headers that describe one message or connection, and would corrupt any other. */
 const FRAMING = /^(?:content-length|transfer-encoding|connection|upgrade)$/i;
 
@@ -47,9 +50,13 @@ export function defaultSite(key: string): SiteConfig {
 }
 
 /** Reads the value of one key, adding to `warnings` what is odd but harmless. */
-export function readSite(key: string, node: JsonNode, warnings: string[]): SiteConfig {
+export function readSite(
+  key: string,
+  node: JsonNode,
+  warnings: string[],
+  onFault?: OnFault,
+): SiteConfig {
   if (node.type !== "object") throw node.expected('an object such as {"dir": "main"}');
-  const known = Object.keys(FIELDS) as Field[];
   for (const [name, value] of node.entries()) {
     if (!Object.hasOwn(FIELDS, name) && looksLikeAuth(name)) {
       throw value.fault(
@@ -58,14 +65,17 @@ export function readSite(key: string, node: JsonNode, warnings: string[]): SiteC
       );
     }
   }
-  for (const warning of node.unknownFields(known)) warnings.push(warning);
+  for (const warning of node.unknownFields(SITE_FIELDS)) warnings.push(warning);
 
   const site = defaultSite(key);
-  for (const name of known) {
+  const read = (name: Field): void => {
     const value = node.field(name);
     if (value) Object.assign(site, { [name]: FIELDS[name](value, warnings) });
-  }
-  if (!node.field("dir") && site.redirect === undefined) {
+  };
+  for (const name of SITE_FIELDS) if (name !== "dir") tolerate(onFault, () => read(name));
+  // No default can stand in for this one: it would be all of http/.
+  read("dir");
+  if (!node.field("dir") && !node.field("redirect")) {
     const slip = node.entries().find(([name]) =>
       !Object.hasOwn(FIELDS, name) && nearest(name, ["dir", "redirect"])
     );

@@ -19,7 +19,7 @@ interface Route {
 type AddressRoute = Route & { key: AddressKey };
 
 /** Nothing else may become part of a folder's name. */
-const DNS_LABEL = /^[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?$/;
+export const DNS_LABEL = /^[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?$/;
 
 /** Finds the site for a request, at a cost that does not grow with the number of hosts. */
 export class SiteTable {

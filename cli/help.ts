@@ -1,3 +1,4 @@
+import { COMMANDS, usageOf } from "./commands.ts";
 import { flagsOf } from "./flags.ts";
 import { GROUPS, type Name, ROWS } from "./table.ts";
 
@@ -5,7 +6,7 @@ export const VERSION = "0.1.0";
 
 const INTRODUCTION = `dynserve ${VERSION}: a web server for live site folders
 
-Usage: deno run --allow-read --allow-write --allow-net main.ts [FLAGS]`;
+Usage: deno run --allow-read --allow-write --allow-net main.ts [COMMAND] [FLAGS]`;
 
 const CLOSING =
   `Each setting is also a key of .env, in any letter case, and with --allow-env a process
@@ -35,5 +36,7 @@ export function helpText(): string {
   const groups = Object.entries(GROUPS).map(([heading, rows]) =>
     [heading, ...(Object.keys(rows) as Name[]).map(describe)].join("\n")
   );
-  return [INTRODUCTION, questions.join("\n"), ...groups, CLOSING].join("\n\n");
+  const commands = [...COMMANDS].map(([name, { help }]) => entry(usageOf(name), help));
+  const first = [["Commands (with none, the root is served)", ...commands], questions];
+  return [INTRODUCTION, ...first.map((lines) => lines.join("\n")), ...groups, CLOSING].join("\n\n");
 }

@@ -19,15 +19,22 @@ function granted(name: Kind, target?: string): boolean {
 /**
  * Makes sure of access to some paths or addresses. Where a narrow grant does not cover them, asks
  * for the whole kind: a prompt for each file would halt the server in the middle of requests.
+ * A subcommand gives its own `purpose`, and then nothing that only serving needs is named.
  */
-export function requirePermission(kind: Kind, targets: (string | undefined)[]): void {
+export function requirePermission(
+  kind: Kind,
+  targets: (string | undefined)[],
+  purpose?: string,
+): void {
   if (targets.every((target) => target === undefined || granted(kind, target))) return;
   if (Deno.permissions.requestSync({ name: kind }).state === "granted" && granted(kind)) return;
   // Name the kinds that are asked for later too, so that one more try is enough.
   const kinds = Object.keys(PURPOSES) as Kind[];
-  const later = kinds.slice(kinds.indexOf(kind) + 1).filter((other) => !granted(other));
+  const later = kinds.slice(kinds.indexOf(kind) + 1).filter((other) => !purpose && !granted(other));
   const flags = [kind, ...later].map((name) => `--allow-${name}`).join(" ");
-  throw new StartFault(`Permission is needed ${PURPOSES[kind]}: add ${flags} after "deno run"`);
+  throw new StartFault(
+    `Permission is needed ${purpose ?? PURPOSES[kind]}: add ${flags} after "deno run"`,
+  );
 }
 
 /** Asks, before anything starts, for all that these settings need. */

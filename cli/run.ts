@@ -1,6 +1,7 @@
 import { StartFault } from "../hosting/fault.ts";
 import { oneLine } from "../hosting/log/format.ts";
 import { FileFault } from "../site/data/fault.ts";
+import { runCommand } from "./commands.ts";
 import { type Flags, parseCommandLine } from "./flags.ts";
 import { helpText, VERSION } from "./help.ts";
 
@@ -13,7 +14,7 @@ export async function run(args: string[], serve: (flags: Flags) => Promise<void>
     const { asks, flags, words } = parseCommandLine(args);
     if (asks) console.log(asks === "help" ? helpText() : `dynserve ${VERSION}`);
     else if (words.length === 0) await serve(flags);
-    else throw new StartFault(`Unexpected argument "${words[0]}"; --help lists the flags`);
+    else Deno.exit(await runCommand(words, flags));
   } catch (error) {
     const mendable = error instanceof StartFault || error instanceof FileFault ||
       error instanceof Deno.errors.NotCapable;

@@ -1,5 +1,6 @@
 import { join, resolve } from "node:path";
 import { StartFault } from "../hosting/fault.ts";
+import { type OnFault, tolerate } from "../site/config/tolerate.ts";
 import type { SiteOptions } from "../site/options.ts";
 import type { Flags } from "./flags.ts";
 import { requirePermission } from "./permissions.ts";
@@ -9,26 +10,45 @@ import { endpoint, type ValueType } from "./values.ts";
 
 const DEFAULT_PORT = 8080;
 
-/** Reads every setting: a flag beats a process variable, which beats `.env`. */
+/** The root's absolute path, whether or not it exists. */
+export function rootOf(
+  flags: Flags,
+  readVariable: (key: string) => string | undefined = sources.permittedVariable,
+): string {
+  return resolve(
+    read("root", [sources.flagSource(flags), sources.processSource(readVariable)], "."),
+  );
+}
+
+/**
+ * Reads every setting: a flag beats a process variable, which beats `.env`.
+ * With `onFault`, a bad value is reported there and its default is taken.
+ */
 export function loadSettings(
   flags: Flags,
   readVariable: (key: string) => string | undefined = sources.permittedVariable,
+  onFault?: OnFault,
 ): { settings: Settings; warnings: string[] } {
   const fromFlags = sources.flagSource(flags), fromProcess = sources.processSource(readVariable);
-  const root = resolve(read("root", [fromFlags, fromProcess], "."));
+  const root = rootOf(flags, readVariable);
   requirePermission("read", [root]);
   if (!isFolder(root)) throw new StartFault(`The root ${root} is not a folder`);
 
-  const environment = [fromProcess, sources.fileSource(join(root, ".env"))];
-  const envonly = read("envonly", environment, root) || read("envonly", [fromFlags], root);
+  const fromFile = tolerate(onFault, () => sources.fileSource(join(root, ".env"), onFault));
+  const environment = fromFile ? [fromProcess, fromFile] : [fromProcess];
+  const value = <N extends Name>(name: N, from: sources.Source[]): Settings[N] =>
+    tolerate(onFault, () => read(name, from, root)) ?? read(name, [], root);
+  const envonly = value("envonly", environment) || value("envonly", [fromFlags]);
   const heeded = envonly ? environment : [fromFlags, ...environment];
   const values = NAMES.filter((name) => name !== "root")
-    .map((name) => [name, read(name, heeded, root)]);
+    .map((name) => [name, value(name, heeded)]);
   const settings = { ...Object.fromEntries(values), root, envonly } as Settings;
 
   if (settings.http.length + settings.https.length + settings.dyn.length === 0) {
     const port = variable("PORT", environment);
-    settings.dyn = [port ? parse(endpoint, port, root) : { port: DEFAULT_PORT }];
+    settings.dyn = [
+      (port && tolerate(onFault, () => parse(endpoint, port, root))) ?? { port: DEFAULT_PORT },
+    ];
   }
 
   const ignored = [...flags].filter(([name]) => envonly && name !== "root" && name !== "envonly")
@@ -43,6 +63,7 @@ export function siteSettings(settings: Settings): Omit<SiteOptions, "log" | "tls
     root: settings.root,
     disallow: settings.dissallow,
     cacheTime: settings.cacheTime,
+    dev: settings.dev,
     dataLimits: { maxDataFile: settings.maxDataFile, maxNesting: settings.maxNesting },
     openai: { key: settings.openai_key, url: settings.openai_url },
   };

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { parseEnv } from "node:util";
 import { readNeeded } from "../hosting/needed-file.ts";
+import { type OnFault, tolerate } from "../site/config/tolerate.ts";
 import { FileFault } from "../site/data/fault.ts";
 import type { Flags } from "./flags.ts";
 import { type Name, NAMES, spellings } from "./table.ts";
@@ -47,7 +48,7 @@ export function processSource(read: (key: string) => string | undefined): Source
 }
 
 /** The keys of a `.env` file, in any letter case. A missing file has none. */
-export function fileSource(path: string): Source {
+export function fileSource(path: string, onFault?: OnFault): Source {
   // A folder of that name is usually a Python virtual environment.
   const text = existsSync(path) && !Deno.statSync(path).isDirectory ? readNeeded(path) : "";
   const entries = new Map<string, Given | undefined>();
@@ -56,13 +57,15 @@ export function fileSource(path: string): Source {
     const [key, value] = Object.entries(parseEnv(statement)).at(0) ?? [];
     const [, word, after] = /^(?:export\s+|set\s+)?(\w*)\s*(.*)/is.exec(statement)!;
     // parseEnv passes over what it cannot read, which would leave a setting silently unset.
-    if (ours.has(word.toLowerCase())) {
-      if (key !== word) throw new FileFault(path, `write this setting as ${word}=VALUE`, line);
-      if (/^=\s*(?:[“”‘’„]|(["'`])(?!.*\1\s*(?:#.*)?$))/s.test(after)) {
-        throw new FileFault(path, `${word} needs a pair of straight quotes, or none`, line);
+    tolerate(onFault, () => {
+      if (ours.has(word.toLowerCase())) {
+        if (key !== word) throw new FileFault(path, `write this setting as ${word}=VALUE`, line);
+        if (/^=\s*(?:[“”‘’„]|(["'`])(?!.*\1\s*(?:#.*)?$))/s.test(after)) {
+          throw new FileFault(path, `${word} needs a pair of straight quotes, or none`, line);
+        }
       }
-    }
-    if (key) entries.set(key.toLowerCase(), given(value, `${path}:${line}: ${key}`));
+      if (key) entries.set(key.toLowerCase(), given(value, `${path}:${line}: ${key}`));
+    });
   }
   return fromVariables((key) => entries.get(key.toLowerCase()));
 }

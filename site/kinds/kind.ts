@@ -3,7 +3,7 @@ import type { Imports } from "../code/imports.ts";
 import type { Gate } from "../lookup/gate.ts";
 import type { Naming, SiteFile } from "../lookup/site-file.ts";
 import type { SiteOptions } from "../options.ts";
-import type { Tree } from "../tree/tree.ts";
+import type { Place, Tree } from "../tree/tree.ts";
 import type { Visit } from "../visit.ts";
 
 /** Answers a visit with a file. What it throws or rejects with becomes an error page. */
@@ -11,7 +11,14 @@ export type Answer = (visit: Visit, file: SiteFile) => void | Promise<void>;
 
 /** A kind of file. There is one object for each server, which holds all that the kind keeps. */
 export interface Kind extends Naming {
+  /** What `routes` calls it. Without one, a file's ending is shown. */
+  readonly name?: string;
   answer: Answer;
+  /**
+   * Throws the fault that a request for the file would meet, and logs what is merely odd.
+   * It runs no site code, writes nothing and calls no other server. `home` is the site's folder.
+   */
+  check?(file: SiteFile, home: Place): void | Promise<void>;
   /** Called when the server stops. */
   close?(): void | Promise<void>;
 }

@@ -26,22 +26,41 @@ export function linkKind({ options, tree, gate, run }: Services): Kind {
     }
   }
 
-  return {
+  const kind: Kind = {
+    name: "link",
     ending: /\.link$/i,
+    check(first, home): void | Promise<void> {
+      const passed = new Set<string>();
+      let file = first;
+      while (file.kind === kind) {
+        const target = read(file.facts);
+        if (target instanceof URL) return;
+        if (passed.has(file.facts.path)) {
+          throw new FileFault(first.path, "the link leads round in a loop", 1);
+        }
+        passed.add(file.facts.path);
+        const next = follow(home, file, target);
+        if (!next) throw dangling(file, target);
+        file = next;
+      }
+      // It may lie outside every site's folder, where nothing else would look at it.
+      return (file.kind as Kind | undefined)?.check?.(file, home);
+    },
     answer(visit, link): void | Promise<void> {
       const target = read(link.facts);
       if (target instanceof URL) return visit.redirect(302, target.href);
       const file = follow(visit.site.home!, link, target);
       if (file) return run(visit, file);
-      const fault = new FileFault(
-        link.path,
-        `${quote(target)} is no file in http/ to be served`,
-        1,
-      );
+      const fault = dangling(link, target);
       options.log.warn(fault.message);
       throw new HttpError(404, "The link leads to no file", { cause: fault });
     },
   };
+  return kind;
+}
+
+function dangling(link: SiteFile, target: string): FileFault {
+  return new FileFault(link.path, `${quote(target)} is no file in http/ to be served`, 1);
 }
 
 function readLink(file: string, maxBytes: number): URL | string {

@@ -19,8 +19,10 @@ export function proxyKind({ options }: Services): Kind {
   });
 
   return {
+    name: "proxy",
     ending: /\.proxy\.json$/i,
     takesRest: true,
+    check: (file) => void load(file.facts),
     async answer(visit, file): Promise<void> {
       const { reply, socket } = visit;
       if (!reply.live) return;

@@ -21,7 +21,9 @@ export function scriptKind({ graph, imports }: Services): Kind {
   });
 
   return {
+    name: "script",
     ending: /\.async\.js$/i,
+    check: async (file) => void await compile(file.facts),
     async answer(visit, file): Promise<void> {
       const { script, streams } = await compile(file.facts);
       await provideData(visit, streams);

@@ -22,8 +22,10 @@ export function templateKind({ graph, imports }: Services): Kind {
   const extension = (name: string): string => ENDING.exec(name)?.[1] ?? ".html";
 
   return {
+    name: "template",
     ending: ENDING,
     extension,
+    check: async (file) => void await compile(file.facts),
     async answer(visit, file): Promise<void> {
       const { script, streams } = await compile(file.facts), { reply } = visit;
       await provideData(visit, streams);

@@ -1,0 +1,108 @@
+import { join } from "node:path";
+import { loadTls } from "../../hosting/certificate.ts";
+import { planListeners } from "../../hosting/listeners.ts";
+import { tolerate } from "../../site/config/tolerate.ts";
+import { FileFault, quote } from "../../site/data/fault.ts";
+import type { Kind } from "../../site/kinds/kind.ts";
+import { readAllowList } from "../../site/lookup/allow-list.ts";
+import type { SiteFile } from "../../site/lookup/site-file.ts";
+import { Survey, type SurveyedSite } from "../../site/survey.ts";
+import type { Place } from "../../site/tree/tree.ts";
+import type { Flags } from "../flags.ts";
+import { requirePermission } from "../permissions.ts";
+import { loadSettings, rootOf } from "../settings.ts";
+import type { Settings } from "../table.ts";
+import { counted, Report } from "./report.ts";
+
+/** `check`: lists all that would stop a start or fail a request, as far as reading can tell. */
+export async function run(flags: Flags): Promise<number> {
+  const root = rootOf(flags), report = new Report(root);
+  requirePermission("read", [root], "to check the root");
+  const { settings, warnings } = loadSettings(flags, undefined, report.fault);
+  for (const warning of warnings) report.warn(warning);
+  await checkListeners(settings, report).catch(report.fault);
+  const checked = await checkSites(settings, report).catch(report.fault);
+
+  const { faults: { size: faults }, warnings: { size: odd } } = report;
+  const found = `${counted(faults, "fault")}, ${counted(odd, "warning")}`;
+  const summary = `Checked ${checked ?? "the settings, but no site"}: ${found}`;
+  console.log([...report.lines(), summary].join("\n"));
+  return faults > 0 ? 1 : 0;
+}
+
+async function checkListeners(settings: Settings, report: Report): Promise<void> {
+  const { needsTls, warnings } = planListeners(settings);
+  for (const warning of warnings) report.warn(warning);
+  const files = [settings.certfile, settings.keyfile, settings.cafile];
+  // With none of them set, loading would make a local certificate.
+  if (!needsTls || !files.some(Boolean)) return;
+  requirePermission("read", files, "to check the certificate");
+  await loadTls(settings, report.log);
+}
+
+/** Gives the amount that it has looked at, in words. */
+async function checkSites(settings: Settings, report: Report): Promise<string> {
+  await using survey = new Survey(report.siteOptions(settings), report.fault);
+  const { file, entries, warnings } = survey.config;
+  for (const warning of warnings) report.warn(warning);
+  const sites = entries.flatMap((entry) =>
+    tolerate(report.fault, () => survey.sitesOf(entry)) ?? []
+  );
+  if (file === undefined && sites[0]?.site.home?.folder.names.length === 0) {
+    report.warn("There is no config.json and nothing in http/; init writes a starter root");
+  }
+
+  const homes = new Map<string, Place>(), files = new Set<string>();
+  for (const one of sites) {
+    tolerate(report.fault, () => checkNamedFiles(one, report));
+    if (one.site.home) homes.set(one.site.home.path, one.site.home);
+  }
+  for (const home of homes.values()) {
+    // The lists above a site's folder hold for it too.
+    for (let above = home.parent; above; above = above.parent) {
+      checkAllowList(above, settings, report);
+    }
+    for (const sight of survey.walk(home, report.fault)) {
+      if (sight.is === "folder") checkAllowList(sight.place, settings, report);
+      if (sight.is === "broken symlink") {
+        report.warn(`${sight.path}: the symlink ${sight.cause}, so it is not served`);
+      }
+      if (sight.is !== "file") continue;
+      files.add(sight.file.facts.path);
+      await checkFile(sight.file, home, report);
+    }
+  }
+  return `${counted(sites.length, "site")} and ${counted(files.size, "file")}`;
+}
+
+function checkNamedFiles({ entry, site, dir }: SurveyedSite, report: Report): void {
+  for (const field of ["router", "fallback"] as const) {
+    const path = site.config[field];
+    if (dir === undefined || path === undefined || site.file(path)) continue;
+    const cause = `the ${field} ${quote(path)} is no file in ${join("http", dir)} to be served`;
+    report.fault(entry.node!.required(field).fault(cause));
+  }
+}
+
+function checkAllowList(place: Place, { maxDataFile }: Settings, report: Report): void {
+  const path = join(place.path, "serve.allow");
+  try {
+    if (place.folder.child("serve.allow")) readAllowList(path, maxDataFile);
+  } catch (error) {
+    report.fault(faultIn(path, error));
+  }
+}
+
+async function checkFile(file: SiteFile, home: Place, report: Report): Promise<void> {
+  try {
+    // Only to learn whether this account may read it.
+    Deno.openSync(file.facts.path).close();
+    await (file.kind as Kind | undefined)?.check?.(file, home);
+  } catch (error) {
+    report.fault(faultIn(file.path, error));
+  }
+}
+
+function faultIn(path: string, error: unknown): FileFault {
+  return error instanceof FileFault ? error : new FileFault(path, String(error));
+}

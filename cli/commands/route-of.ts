@@ -1,0 +1,82 @@
+import { relative } from "node:path";
+import { HttpError, quote } from "../../engine/errors.ts";
+import { StartFault } from "../../hosting/fault.ts";
+import { parseAuthority } from "../../site/config/authority.ts";
+import type { SiteFile } from "../../site/lookup/site-file.ts";
+import { parsePath, type RequestPath } from "../../site/request-path.ts";
+import type { Survey } from "../../site/survey.ts";
+import type { Settings } from "../table.ts";
+import { isDisallowed, kindName } from "./route-map.ts";
+
+/** What one URL leads to, as labelled values. `status` is there when that is a refusal. */
+export type Outcome = Partial<
+  Record<"site" | "redirect" | "file" | "kind" | "as" | "params" | "status", string>
+>;
+
+/** Takes the steps of a request, short of running the file. */
+export function routeOf(text: string, survey: Survey, settings: Settings): Outcome {
+  const { scheme, host, port, path } = parseUrl(text, settings);
+  const match = survey.config.match(scheme, host, port, path.decoded);
+  if (!match) return { status: "404: no key of the config matches" };
+  const { key, redirect, router, fallback } = match.site;
+  if (redirect !== undefined && (redirect !== "https" || scheme === "http")) {
+    return { site: key, redirect: `308 to ${redirect}` };
+  }
+
+  const site = survey.open(match), refused = (status: string): Outcome => ({ site: key, status });
+  const barred = refused("403: the ending is disallowed");
+  const answer = (file: SiteFile, more: Outcome): Outcome =>
+    !router && isDisallowed(settings.dissallow, file.name, file.facts.path)
+      ? barred
+      : { site: key, file: relative(settings.root, file.path), kind: kindName(file), ...more };
+  if (router) {
+    const file = site.file(router);
+    return file
+      ? answer(file, { as: "router" })
+      : refused(`500: the router ${quote(router)} is missing`);
+  }
+
+  if (isDisallowed(settings.dissallow, path.segments.at(-1) ?? "")) return barred;
+  const found = site.find(path.segments.slice(match.prefix.split("/").length - 1), path.raw);
+  if (!found) {
+    const file = fallback === undefined ? undefined : site.file(fallback);
+    return file ? answer(file, { as: "fallback" }) : refused("404: no file answers this path");
+  }
+  if ("listing" in found) {
+    return { site: key, file: `${relative(settings.root, found.listing.path)}/`, kind: "listing" };
+  }
+  const { file, params = {} } = found;
+  return answer(file, Object.keys(params).length > 0 ? { params: JSON.stringify(params) } : {});
+}
+
+interface Address {
+  scheme: "http" | "https";
+  host: string;
+  port: number;
+  path: RequestPath;
+}
+
+/** A URL, which may lack its scheme. A bare path is taken to go to localhost's first port. */
+function parseUrl(text: string, { dyn, http, https }: Settings): Address {
+  const plain = [...dyn, ...http].at(0);
+  const local = `${plain ? "http" : "https"}://localhost:${(plain ?? https[0]).port}`;
+  const whole = text.startsWith("/")
+    ? local + text
+    : /^[a-z]+:\/\//i.test(text)
+    ? text
+    : `http://${text}`;
+  const url = /^https?:/i.test(whole) ? URL.parse(whole) : null,
+    address = url && parseAuthority(url.host);
+  if (!url || !address) {
+    throw new StartFault(
+      `${quote(text)} is not a URL such as https://example.test/a, or a path such as /a`,
+    );
+  }
+  const scheme = url.protocol === "https:" ? "https" : "http";
+  const { host, port = scheme === "https" ? 443 : 80 } = address;
+  try {
+    return { scheme, host, port, path: parsePath(url.pathname) };
+  } catch (error) {
+    throw error instanceof HttpError ? new StartFault(error.message) : error;
+  }
+}

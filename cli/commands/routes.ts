@@ -1,0 +1,84 @@
+import { posix } from "node:path";
+import { oneLine } from "../../hosting/log/format.ts";
+import type { Entry } from "../../site/config/load.ts";
+import { tolerate } from "../../site/config/tolerate.ts";
+import { Survey, type SurveyedSite } from "../../site/survey.ts";
+import type { Flags } from "../flags.ts";
+import { requirePermission } from "../permissions.ts";
+import { loadSettings, rootOf } from "../settings.ts";
+import type { Settings } from "../table.ts";
+import { Report } from "./report.ts";
+import { kindName, RouteMap } from "./route-map.ts";
+import { routeOf } from "./route-of.ts";
+
+/** One long name must not push every line of its column off the screen. */
+const WIDEST = 48;
+
+/** `routes`: which file answers which URL, or the one that answers `url`. */
+export async function run(flags: Flags, url?: string): Promise<number> {
+  requirePermission("read", [rootOf(flags)], "to read the sites");
+  const { settings, warnings } = loadSettings(flags), report = new Report(settings.root);
+  await using survey = new Survey(report.siteOptions(settings));
+  for (const warning of [...warnings, ...survey.config.warnings]) report.warn(warning);
+
+  const outcome = url === undefined ? undefined : routeOf(url, survey, settings);
+  const blocks = outcome
+    ? [columns(Object.entries(outcome))]
+    : survey.config.entries.flatMap((entry) => describeEntry(entry, survey, settings, report));
+  console.log(blocks.map((lines) => lines.join("\n")).join("\n\n"));
+  for (const line of report.lines()) console.error(line);
+  return outcome?.status || report.faults.size > 0 ? 1 : 0;
+}
+
+function describeEntry(
+  entry: Entry,
+  survey: Survey,
+  settings: Settings,
+  report: Report,
+): string[][] {
+  const sites = tolerate(report.fault, () => survey.sitesOf(entry)) ?? [];
+  if (sites.length === 0) return [[heading(entry.site.key, entry.site.dir), "  no folder fits"]];
+  return sites.map((surveyed) => {
+    const { site: { config: { key, redirect } }, dir, label } = surveyed;
+    if (dir === undefined) return [oneLine(`${key}  ->  redirect to ${redirect}`)];
+    const rows = rowsOf(surveyed, survey, settings, report);
+    return [
+      heading(label ? key.replace("*", label) : key, dir) + (redirect ? ", over TLS only" : ""),
+      ...(rows.length > 0 ? columns(rows) : ["nothing is served"]).map((line) => `  ${line}`),
+    ];
+  });
+}
+
+function rowsOf(
+  surveyed: SurveyedSite,
+  survey: Survey,
+  settings: Settings,
+  report: Report,
+): string[][] {
+  const { site } = surveyed, { home, config: { router, fallback } } = site;
+  const named = (when: string, path: string | undefined, note: string): string[][] => {
+    if (path === undefined) return [];
+    const file = site.file(path);
+    return [[when, file ? kindName(file) : "missing", path, note]];
+  };
+  const routes = home
+    ? new RouteMap(survey, surveyed, home, settings.dissallow).routes(report.fault)
+    : [];
+  return [
+    ...named("(all)", router, "the router; files answer only what it hands on"),
+    ...routes.map(({ path, kind, file, notes }) => [path, kind, file, notes.join("; ")]),
+    ...named("(else)", fallback, "the fallback"),
+  ];
+}
+
+function heading(key: string, dir: string): string {
+  return oneLine(`${key}  ->  ${posix.join("http", dir)}`);
+}
+
+function columns(rows: string[][]): string[] {
+  const safe = rows.map((row) => row.map(oneLine));
+  const widths = safe[0].map((_, at) =>
+    safe.reduce((most, { [at]: { length } }) => length > WIDEST ? most : Math.max(most, length), 0)
+  );
+  return safe.map((row) => row.map((cell, at) => cell.padEnd(widths[at])).join("  ").trimEnd());
+}

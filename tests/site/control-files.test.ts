@@ -6,12 +6,12 @@ Deno.test("serve.allow, serve.autoindex and disallow", async (t) => {
     ...named("closed/a.txt", "list/a10.txt", "list/a9.txt", 'list/<b>&"#.txt', "list/z/c.txt"),
     ...named("list/a.log", "top.txt", "b.LOG", "catalog"),
     ...named("g/a.html", "g/a.txt", "g/deep/b.html", "g/draft.html", "g/img/x/y.png", "g/n3.csv"),
-    ...named("g/n7.csv", "g/a.css", "g/deep/a.css", "g/private/plans/p.txt", "g/[post-id].txt"),
+    ...named("g/n7.csv", "g/a.css", "g/deep/a.css", "g/private/plans/p.txt", "g/[post-id].v1.txt"),
     ...named("g/inner/a.html", "g/inner/b.html", "g/inner/b.txt", "none/a.txt"),
     "list/serve.autoindex": "",
     "g/serve.autoindex": "",
     "g/serve.allow":
-      "\uFEFF# Pages\r\n*.html\r\n!draft.*\r\nimg/\r\n/*.{css,js}\r\nn[0-5].csv\r\n[post-id].txt",
+      "\uFEFF# Pages\r\n*.html\r\n!draft.*\r\nimg/\r\n/*.{css,js}\r\nn[0-5].csv\r\n[post-id].v1.txt",
     "g/inner/serve.allow": "b.*",
     "g/api.mod.ts": answering('"api"'),
     "none/serve.allow": "",
@@ -28,7 +28,7 @@ Deno.test("serve.allow, serve.autoindex and disallow", async (t) => {
       "/g/img/x/y.png": 200,
       "/g/a.css": 200,
       "/g/n3.csv": 200,
-      "/g/%5Bpost-id%5D.txt": 200,
+      "/g/%5Bpost-id%5D.v1.txt": 200,
       "/top.txt": 200,
       "/g/n7.csv": 404,
       "/g/a.txt": 404,
@@ -49,7 +49,7 @@ Deno.test("serve.allow, serve.autoindex and disallow", async (t) => {
   await t.step("a listing tells nothing of what is not allowed", async () => {
     assert.deepEqual(await links("/g/"), [
       ...["/", "/g/deep/", "/g/img/", "/g/inner/"],
-      ...["/g/%5Bpost-id%5D.txt", "/g/a.css", "/g/a.html", "/g/n3.csv"],
+      ...["/g/%5Bpost-id%5D.v1.txt", "/g/a.css", "/g/a.html", "/g/n3.csv"],
     ]);
     await site.expect({ "/g/private/": 404, "/g/private/plans/": 404 });
   });

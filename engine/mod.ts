@@ -25,4 +25,5 @@ export { serve, type ServeOptions, type Server } from "./serve.ts";
 export type { HeaderList, HeaderValue, Socket } from "./socket.ts";
 export type { Address } from "./transport/address.ts";
 export type { TlsOptions } from "./transport/tls.ts";
+export type { FetchContext, FetchHandler, FetchResult } from "./web/handler.ts";
 export type { WebSocketOptions } from "./websocket/handshake.ts";

@@ -7,6 +7,7 @@ import { type Limits, resolveLimits } from "./limits.ts";
 import type { Address } from "./transport/address.ts";
 import { Listener } from "./transport/listener.ts";
 import { createHandshaker, type TlsOptions } from "./transport/tls.ts";
+import { type FetchHandler, fetchHandler } from "./web/handler.ts";
 
 /** Where and how to listen. */
 export interface ServeOptions extends Observers {
@@ -31,14 +32,18 @@ export interface Server extends AsyncDisposable {
 }
 
 /** Starts a server, and resolves once it listens. */
-export async function serve(options: ServeOptions, handler: Handler): Promise<Server> {
+export async function serve(
+  options: ServeOptions,
+  handler: Handler | FetchHandler,
+): Promise<Server> {
   const { port, hostname, tls, mode = tls ? "https" : "http" } = options;
   if (!["http", "https", "dyn"].includes(mode)) {
     throw new TypeError(`Cannot serve in mode ${quote(mode)}: use "http", "https" or "dyn"`);
   }
   if (mode !== "http" && !tls) throw new TypeError(`Cannot serve in mode "${mode}" without tls`);
   const limits = resolveLimits(options.limits);
-  const host = new Dispatcher(handler, limits, options);
+  const handle = typeof handler === "function" ? handler : fetchHandler(handler);
+  const host = new Dispatcher(handle, limits, options);
   const protocols = new Protocols(host, mode === "https");
 
   const listener = new Listener({

@@ -1,0 +1,184 @@
+import type { Client } from "../client.ts";
+import { bodyTooLarge, streamBody, wholeBody } from "../content.ts";
+import { HttpError } from "../errors.ts";
+import type { Exchange } from "../exchange.ts";
+import { getField, removeField } from "../fields.ts";
+import { Reply } from "../reply.ts";
+import { replyOf, type Socket } from "../socket.ts";
+import { asksForWebSocket } from "../websocket/handshake.ts";
+import { InnerExchange } from "./inner-exchange.ts";
+import { innerRequest } from "./inner-request.ts";
+import { requestFor, type RequestSource } from "./request.ts";
+import { discard, sendResponse, type StreamHooks } from "./response.ts";
+import { Handshake } from "./upgrade.ts";
+
+/** A URL that the parser would leave as it is: no dot segment, default port or odd character. */
+const PLAIN_URL =
+  /^https?:\/\/[a-z\d.-]+(?::(?!80\/|443\/)[1-9]\d*)?(?:\/(?!\.|%2[eE])[\w.~%+,=@-]*)+(?:\?[\w.~%+,=&/-]*)?$/;
+
+/** One run of a web-style handler: it makes the `Request`, and sends the `Response`. */
+export class WebCall implements RequestSource, StreamHooks {
+  readonly socket: Socket;
+  readonly client: Client;
+  readonly request: Request;
+  /** The status sent for a `Response` that has the default one. */
+  defaultStatus = 200;
+  readonly #reply: Reply;
+  #handshake: Handshake | undefined;
+  #refusal: Error | undefined;
+  #inner: InnerExchange[] | undefined;
+  /** The inner exchange whose answer is being passed on, as far as can be told. */
+  #passed: InnerExchange | undefined;
+  #over: PromiseWithResolvers<void> | undefined;
+
+  constructor(socket: Socket) {
+    this.socket = socket;
+    this.client = socket.client;
+    this.#reply = replyOf(socket);
+    this.request = requestFor(this);
+  }
+
+  get url(): string {
+    const { headers, path } = this.client, { secure, localPort } = this.#reply.exchange.peer;
+    const origin = `${secure ? "https" : "http"}://${headers.host ?? `localhost:${localPort}`}`;
+    const url = origin + (path[0] === "/" ? path : "/");
+    return PLAIN_URL.test(url) ? url : new URL(url).href;
+  }
+
+  get signal(): AbortSignal {
+    return this.socket.signal;
+  }
+
+  get hasBody(): boolean {
+    return this.#reply.exchange.body !== null && !/^(?:GET|HEAD)$/i.test(this.client.method);
+  }
+
+  get maxBody(): number {
+    return this.#reply.exchange.maxBody;
+  }
+
+  /** Resolves when the response is over, in whatever way. */
+  get completed(): Promise<void> {
+    if (!this.#over) {
+      const { resolve } = this.#over = Promise.withResolvers();
+      if (this.#reply.live) whenOver(this.#reply.exchange, resolve);
+      else resolve();
+    }
+    return this.#over.promise;
+  }
+
+  stream(): ReadableStream<Uint8Array> {
+    return streamBody(this.#reply.exchange);
+  }
+
+  whole(): Promise<Uint8Array> {
+    return wholeBody(this.#reply.exchange).catch((error) => {
+      if (error instanceof HttpError) this.#refusal = error;
+      throw error;
+    });
+  }
+
+  tooLarge(): Error {
+    return this.#refusal = bodyTooLarge(this.maxBody);
+  }
+
+  /** Answers with what `handler` gives. Only what has to wait costs a promise. */
+  run(handler: () => unknown): void | Promise<void> {
+    if (this.client.headers.upgrade !== undefined && asksForWebSocket(this.client)) {
+      return this.#runHandshake(handler);
+    }
+    const result = handler();
+    if (result instanceof Response) return this.#send(result);
+    return Promise.resolve(result).then((value) => this.#send(value));
+  }
+
+  /** Has `answer` deal with a request under `path`, and gives what it sends as a `Response`. */
+  forward(request: Request, path: string, answer: (reply: Reply) => void): Promise<Response> {
+    const outer = this.#reply, { exchange } = outer, { signal } = this;
+    signal.throwIfAborted();
+    if (!outer.untouched) throw new TypeError("Cannot pass the request on: it has been answered");
+    const { client, body } = innerRequest(exchange, request, path);
+    const inner = new InnerExchange(outer, client, body), all = this.#inner ??= [];
+    all.push(inner);
+    signal.addEventListener("abort", () => inner.abandon(signal.reason));
+    exchange.onShutdown(() => all.forEach((each) => each.shutDown()));
+    this.completed.then(() => {
+      if (inner.state === "done") return;
+      inner.abandon(exchange.failure ??= new DOMException("The request is over", "AbortError"));
+    });
+    const reply = new Reply(inner);
+    reply.fields.push(...outer.fields);
+    answer(reply);
+    return inner.answer;
+  }
+
+  onStart(end: () => void): void {
+    const { exchange, fields } = this.#reply;
+    // An event stream has no end of its own. One that is passed on is ended by its writer.
+    if (this.#passed || !getField(fields, "content-type")?.startsWith("text/event-stream")) return;
+    exchange.onShutdown(end);
+  }
+
+  onEnd(): void {
+    this.#reply.trailers ??= this.#passed?.trailers;
+  }
+
+  async #runHandshake(handler: () => unknown): Promise<void> {
+    const handshake = this.#handshake = new Handshake(this.#reply, this.request);
+    try {
+      await this.#send(await handshake.run(handler));
+    } finally {
+      handshake.close();
+      if (!this.#reply.live) this.#over?.resolve();
+    }
+  }
+
+  #send(result: unknown): void | Promise<void> {
+    const reply = this.#reply;
+    if (!(result instanceof Response)) {
+      if (!reply.untouched) return;
+      throw new TypeError(`The handler must return a Response, but gave ${describe(result)}`);
+    }
+    const { status } = result;
+    // Frameworks make a 500 of any error, but a body that is too large is the client's fault.
+    const refusal = status === 500 ? this.#refusal : undefined;
+    if (!reply.untouched || refusal) {
+      discard(result);
+      if (!reply.live) return;
+      throw refusal ?? new TypeError("Cannot send the Response: the socket has begun to answer");
+    }
+    if (status === 101) {
+      if (this.#handshake?.accept(result)) return;
+      throw new TypeError("Cannot send a 101 that does not come from Deno.upgradeWebSocket");
+    }
+    if (this.#inner) this.#passOn(status);
+    return sendResponse(reply, result, status === 200 ? this.defaultStatus : status, this);
+  }
+
+  /** Fields that were taken off the inner answer, by its writer or by the router, stay off. */
+  #passOn(status: number): void {
+    this.#passed = this.#inner!.findLast(({ response }) => response?.status === status);
+    if (!this.#passed) return;
+    const { inherited, response } = this.#passed;
+    for (const name of inherited) {
+      if (!response!.headers.has(name)) removeField(this.#reply.fields, name);
+    }
+  }
+}
+
+function whenOver(exchange: Exchange, listener: () => void): void {
+  const { outlet } = exchange;
+  const check = (_: void): void => void (exchange.state === "done" && listener());
+  exchange.signal.addEventListener("abort", listener);
+  exchange.outlet = {
+    respond: (head, content) => check(outlet.respond(head, content)),
+    begin: (head) => check(outlet.begin(head)),
+    write: (bytes) => outlet.write(bytes),
+    end: (trailers) => check(outlet.end(trailers)),
+  };
+}
+
+function describe(value: unknown): string {
+  if (value == null) return String(value);
+  return typeof value === "object" ? "another kind of object" : `a ${typeof value}`;
+}

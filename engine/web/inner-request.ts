@@ -1,0 +1,40 @@
+import { IncomingBody } from "../body.ts";
+import type { Client } from "../client.ts";
+import type { Exchange } from "../exchange.ts";
+import { fieldsToObject } from "../fields.ts";
+import { leavesBody } from "./request.ts";
+import { bodyUsed } from "./whole-reads.ts";
+
+/** A `Request` in the engine's terms, to be handled within `outer` under the given path. */
+export function innerRequest(
+  outer: Exchange,
+  request: Request,
+  path: string,
+): { client: Client; body: IncomingBody | null } {
+  const { httpVersion, address, isValid, headers: { host } } = outer.client;
+  const headers = fieldsToObject([...request.headers].flat());
+  if (host !== undefined) headers.host = host;
+  const client = { method: request.method, path, httpVersion, headers, address, isValid };
+  if (leavesBody(request)) return { client, body: outer.body };
+
+  if (request.bodyUsed) throw bodyUsed();
+  // The headers may have been copied from a request with another body.
+  delete headers["content-length"];
+  delete headers["transfer-encoding"];
+  return { client, body: request.body && pulledFrom(request.body) };
+}
+
+function pulledFrom(stream: ReadableStream<Uint8Array>): IncomingBody {
+  const reader = stream.getReader();
+  let pulling = false;
+  const body: IncomingBody = new IncomingBody(-1, () => {
+    if (pulling || !body.hasRoom) return;
+    pulling = true;
+    reader.read().then(({ done, value }) => {
+      pulling = false;
+      if (done) body.end();
+      else body.push(value);
+    }).catch((error) => body.fail(error));
+  });
+  return body;
+}

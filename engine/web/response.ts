@@ -1,0 +1,121 @@
+import { NO_BYTES } from "../bytes.ts";
+import { type Fields, fieldText, getField, HOP_BY_HOP, listOf } from "../fields.ts";
+import { type Reply, toBytes } from "../reply.ts";
+import { forgetEncoding, isDecoded, mayBeDecoded } from "./decoded.ts";
+import { partsOf, type ResponseParts } from "./internals.ts";
+
+/** Fails the stream of a response that was cut short for a cause which has been reported. */
+export class CutShort extends Error {}
+
+/** What the sender of a stream can be told, and tells. */
+export interface StreamHooks {
+  /** Given the way to end the response early, in good order. */
+  onStart(end: () => void): void;
+  /** Called before the end is sent. */
+  onEnd(): void;
+}
+
+/** Answers with a response, laid over the fields that the reply has. A stream gives a promise. */
+export function sendResponse(
+  reply: Reply,
+  response: Response,
+  status: number,
+  hooks: StreamHooks,
+): void | Promise<void> {
+  if (response.type === "error") throw new TypeError("Cannot send Response.error()");
+  const parts = partsOf(response), { content } = parts, { fields } = reply;
+  if (content === undefined && (response.bodyUsed || response.body!.locked)) {
+    throw new TypeError("Cannot send the Response: its body has been read, or is being read");
+  }
+  reply.status = status;
+  reply.message = response.statusText || undefined;
+  reply.defaultType = undefined;
+  layHeaders(fields, parts.headers, response.type !== "default");
+  if (parts.decoded) forgetEncoding(fields);
+  if (content === undefined) return sendStream(reply, response.body!, parts, hooks);
+  const bytes = content === null ? NO_BYTES : toBytes(content);
+  if (isDoubtful(reply) && isDecoded(fields, bytes)) forgetEncoding(fields);
+  reply.end(bytes);
+}
+
+/** Stops whatever produces a response that will not be sent. */
+export function discard(response: Response): void {
+  if (partsOf(response).content === undefined) response.body!.cancel().catch(() => {});
+}
+
+/** Headers replace the fields of their name, but add to `Set-Cookie` and `Vary`. */
+export function layHeaders(
+  fields: Fields,
+  headers: ResponseParts["headers"],
+  relayed = false,
+): void {
+  let earlier = fields.length;
+  for (const [given, value] of headers) {
+    const name = given.toLowerCase();
+    if (relayed && HOP_BY_HOP.has(name)) continue;
+    for (let i = earlier - 2; i >= 0; i -= 2) {
+      if (fields[i] !== name || !replaces(name, value, fields[i + 1])) continue;
+      fields.splice(i, 2);
+      earlier -= 2;
+    }
+    fields.push(name, fieldText(name, value));
+  }
+}
+
+function replaces(name: string, value: string, old: string): boolean {
+  if (name === "set-cookie") return value === old;
+  return name !== "vary" || listOf(old).every((item) => listOf(value).includes(item));
+}
+
+/** A range may start anywhere, so its first bytes tell nothing. */
+function isDoubtful({ fields, status }: Reply): boolean {
+  return status !== 206 && mayBeDecoded(fields);
+}
+
+async function sendStream(
+  reply: Reply,
+  stream: ReadableStream<unknown>,
+  { size }: ResponseParts,
+  hooks: StreamHooks,
+): Promise<void> {
+  const { exchange, fields } = reply, { signal } = exchange, reader = stream.getReader();
+  const cancel = (): void => void reader.cancel(signal.reason).catch(() => {});
+  signal.addEventListener("abort", cancel);
+  try {
+    hooks.onStart(cancel);
+    let bytes: Uint8Array | undefined = NO_BYTES;
+    if (isDoubtful(reply)) {
+      bytes = await nextBytes(reader);
+      if (bytes && isDecoded(fields, bytes)) forgetEncoding(fields);
+    }
+    if (size !== undefined && getField(fields, "content-length") === undefined) {
+      fields.push("content-length", String(size));
+    }
+    // The first write sends the head, however long the first bytes take.
+    while (bytes && reply.live) {
+      await reply.write(bytes);
+      if (reply.live) bytes = await nextBytes(reader);
+    }
+    hooks.onEnd();
+    reply.end();
+  } catch (error) {
+    if (!(error instanceof CutShort)) throw error;
+    if (reply.live) exchange.abort();
+  } finally {
+    signal.removeEventListener("abort", cancel);
+    cancel();
+  }
+}
+
+async function nextBytes(
+  reader: ReadableStreamDefaultReader<unknown>,
+): Promise<Uint8Array | undefined> {
+  const { done, value } = await reader.read();
+  if (done) return undefined;
+  if (typeof value === "string") return toBytes(value);
+  // A copy, since a source may fill the same buffer again.
+  if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) {
+    return new Uint8Array(toBytes(value));
+  }
+  throw new TypeError(`Cannot send the Response: its stream gave ${typeof value}, not bytes`);
+}

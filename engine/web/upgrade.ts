@@ -1,0 +1,82 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { acceptWebSocket } from "../connections/websocket-accept.ts";
+import { quote } from "../errors.ts";
+import { trimBlanks } from "../fields.ts";
+import type { Reply } from "../reply.ts";
+import { layHeaders } from "./response.ts";
+import { settle, StandardSocket } from "./websocket.ts";
+
+const running = new AsyncLocalStorage<Handshake>();
+const byRequest = new WeakMap<Request, Handshake>();
+let installed = false;
+
+/** Has `Deno.upgradeWebSocket` take the engine's requests. Any other goes to the runtime's own. */
+export function extendUpgradeWebSocket(): void {
+  if (installed) return;
+  installed = true;
+  // By its descriptor, since reading it would load the runtime's whole server.
+  const own = Object.getOwnPropertyDescriptor(Deno, "upgradeWebSocket")!;
+  const upgradeWebSocket: typeof Deno.upgradeWebSocket = (request, options) => {
+    const current = running.getStore();
+    const handshake = byRequest.get(request) ?? (current?.isFor(request) ? current : undefined);
+    if (handshake) return handshake.upgrade(request, options);
+    const native = own.value ?? own.get!.call(Deno);
+    // The runtime's getter puts what it has loaded in its own place.
+    Object.defineProperty(Deno, "upgradeWebSocket", { value: upgradeWebSocket, writable: true });
+    return native(request, options);
+  };
+  Object.defineProperty(Deno, "upgradeWebSocket", { value: upgradeWebSocket, writable: true });
+}
+
+/** A request for a WebSocket, which is accepted once the handler has answered with a 101. */
+export class Handshake {
+  readonly #reply: Reply;
+  #socket: StandardSocket | undefined;
+  #settled = false;
+
+  constructor(reply: Reply, request: Request) {
+    this.#reply = reply;
+    byRequest.set(request, this);
+  }
+
+  /** Runs the handler, so that the copies which it makes of the request lead here too. */
+  run<T>(handler: () => T): T {
+    return running.run(this, handler);
+  }
+
+  isFor({ headers }: Request): boolean {
+    const key = this.#reply.exchange.client.headers["sec-websocket-key"] ?? null;
+    return !this.#settled && headers.has("upgrade") && headers.get("sec-websocket-key") === key;
+  }
+
+  upgrade(request: Request, options: Deno.UpgradeWebSocketOptions = {}): Deno.WebSocketUpgrade {
+    if (this.#socket || this.#settled) {
+      throw new TypeError("Cannot upgrade the request: it has been upgraded or answered");
+    }
+    const { protocol = "", idleTimeout = 0 } = options;
+    const offered = this.#reply.exchange.client.headers["sec-websocket-protocol"] ?? "";
+    if (protocol && !offered.split(",").some((name) => trimBlanks(name) === protocol)) {
+      throw new TypeError(`Cannot use the protocol ${quote(protocol)}: the client offers others`);
+    }
+    this.#socket = new StandardSocket(request.url, protocol, idleTimeout);
+    const response = new Response(null, { status: 101 });
+    if (protocol) response.headers.set("sec-websocket-protocol", protocol);
+    return { socket: this.#socket as unknown as WebSocket, response };
+  }
+
+  /** Sends the 101, and tells whether there was a socket for it. */
+  accept(response: Response): boolean {
+    if (!this.#socket) return false;
+    layHeaders(this.#reply.fields, response.headers);
+    const connection = acceptWebSocket(this.#reply);
+    this.#settled = true;
+    settle(this.#socket, connection);
+    return true;
+  }
+
+  /** The handler is done. A socket that was not accepted never will be. */
+  close(): void {
+    if (this.#socket && !this.#settled) settle(this.#socket, null);
+    this.#settled = true;
+  }
+}

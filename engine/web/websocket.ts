@@ -1,0 +1,149 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { Buffer } from "node:buffer";
+import type { WebSocketConnection } from "../connections/websocket.ts";
+import type { Content } from "../reply.ts";
+import { CloseCode } from "../websocket/protocol.ts";
+
+const CONNECTING = 0, OPEN = 1, CLOSING = 2, CLOSED = 3;
+const MAX_REASON = 123;
+
+type Listener = ((event: Event) => unknown) | null;
+
+/** Opens a socket over its connection, or fails it for want of one. */
+export let settle: (socket: StandardSocket, connection: WebSocketConnection | null) => void;
+
+/** The standard `WebSocket` interface, over one of the engine's connections. */
+export class StandardSocket extends EventTarget {
+  onopen: Listener = null;
+  onmessage: Listener = null;
+  onerror: Listener = null;
+  onclose: Listener = null;
+  binaryType: BinaryType = "arraybuffer";
+  readonly url: string;
+  readonly protocol: string;
+  readonly extensions = "";
+  readonly #idleTimeout: number;
+  /** Listeners run as part of the handler, so that their errors are laid at its door. */
+  readonly #inHandler = AsyncLocalStorage.snapshot();
+  #state = CONNECTING;
+  #connection: WebSocketConnection | undefined;
+  #earlyClose: [code?: number, reason?: string] = [];
+  /** What waits behind a `Blob` that is being read, and the size of it all. */
+  #queue: Promise<void> | undefined;
+  #queued = 0;
+
+  static {
+    settle = (socket, connection) => connection ? socket.#open(connection) : socket.#fail();
+  }
+
+  /** `idleTimeout` is in seconds; with 0 only the server's heartbeat watches the peer. */
+  constructor(url: string, protocol: string, idleTimeout: number) {
+    super();
+    // Not by `extends`: that constructor dials out. This gives `instanceof` and the constants.
+    Object.setPrototypeOf(StandardSocket.prototype, WebSocket.prototype);
+    this.url = url.replace(/^http/, "ws");
+    this.protocol = protocol;
+    this.#idleTimeout = idleTimeout;
+    for (const type of ["open", "message", "error", "close"] as const) {
+      this.addEventListener(type, (event) => this[`on${type}`]?.(event));
+    }
+  }
+
+  get readyState(): number {
+    return this.#state === OPEN && !this.#connection!.open ? CLOSING : this.#state;
+  }
+
+  get bufferedAmount(): number {
+    return (this.#connection?.bufferedAmount ?? 0) + this.#queued;
+  }
+
+  send(data: Content | Blob): void {
+    if (this.#state === CONNECTING) {
+      throw new DOMException("Cannot send before the open event", "InvalidStateError");
+    }
+    if (this.#state !== OPEN) return;
+    const connection = this.#connection!;
+    if (!this.#queue && !(data instanceof Blob)) return void connection.send(data);
+    const binary = data instanceof Blob || data instanceof ArrayBuffer || ArrayBuffer.isView(data);
+    const kept = binary ? new Blob([data as BlobPart]) : String(data);
+    const size = typeof kept === "string" ? Buffer.byteLength(kept) : kept.size;
+    this.#queued += size;
+    this.#enqueue(async () => {
+      connection.send(typeof kept === "string" ? kept : await kept.bytes());
+      this.#queued -= size;
+    });
+  }
+
+  close(code?: number, reason = ""): void {
+    if (code !== undefined && !canSend(code)) {
+      throw new DOMException(`Cannot close with the code ${code}`, "InvalidAccessError");
+    }
+    if (Buffer.byteLength(reason) > MAX_REASON) {
+      throw new DOMException(`The reason is over ${MAX_REASON} bytes long`, "SyntaxError");
+    }
+    if (this.#state >= CLOSING) return;
+    this.#state = CLOSING;
+    const connection = this.#connection;
+    if (!connection) this.#earlyClose = [code, reason];
+    else if (this.#queue) this.#enqueue(() => connection.close(code, reason));
+    else connection.close(code, reason);
+  }
+
+  #enqueue(step: () => Promise<void>): void {
+    const queue = this.#queue = Promise.resolve(this.#queue).then(step)
+      .catch(() => this.#connection!.close(CloseCode.internalError))
+      .then(() => void (this.#queue === queue && (this.#queue = undefined)));
+  }
+
+  #open(connection: WebSocketConnection): void {
+    this.#connection = connection;
+    connection.on("message", (message) => {
+      if (this.#state !== OPEN) return;
+      this.#emit(new MessageEvent("message", { data: this.#asData(message) }));
+    }).on("error", (error) => {
+      this.#emit(new ErrorEvent("error", { error, message: error.message }));
+    }).on("close", ({ code, reason, clean }) => {
+      this.#state = CLOSED;
+      this.#emit(new CloseEvent("close", { code, reason, wasClean: clean }));
+    });
+    if (this.#state === CLOSING) return void connection.close(...this.#earlyClose);
+    if (this.#idleTimeout > 0) watchIdle(connection, this.#idleTimeout * 1000);
+    this.#state = OPEN;
+    this.#emit(new Event("open"));
+  }
+
+  #fail(): void {
+    this.#state = CLOSED;
+    this.#emit(new ErrorEvent("error", { message: "The request was not upgraded" }));
+    this.#emit(new CloseEvent("close", { code: CloseCode.abnormal }));
+  }
+
+  #asData(message: string | Uint8Array): string | ArrayBuffer | Blob {
+    if (typeof message === "string") return message;
+    const { buffer } = new Uint8Array(message);
+    return this.binaryType === "blob" ? new Blob([buffer]) : buffer;
+  }
+
+  #emit(event: Event): void {
+    this.#inHandler(() => this.dispatchEvent(event));
+  }
+}
+
+/** RFC 6455, 7.4: a server may use more codes than a page may. */
+function canSend(code: number): boolean {
+  return Number.isInteger(code) &&
+    (code >= 1000 && code <= 1003 || code >= 1007 && code <= 1014 || code >= 3000 && code <= 4999);
+}
+
+/** Pings a peer that has been silent for half the time or more, and gives it the other half. */
+function watchIdle(connection: WebSocketConnection, timeout: number): void {
+  const half = Math.min(timeout / 2, 2 ** 31 - 1);
+  let silent = 0;
+  const timer = setInterval(() => {
+    if (++silent === 2) connection.ping();
+    if (silent < 3) return;
+    connection.close(CloseCode.goingAway, "No answer to a ping");
+    connection.end();
+  }, half);
+  connection.on("frame", () => silent = 0).on("close", () => clearInterval(timer));
+}

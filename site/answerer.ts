@@ -2,7 +2,6 @@ import { HttpError, quote } from "../engine/errors.ts";
 import { ResponseCache } from "./cache/cache.ts";
 import { ModuleGraph } from "./code/graph.ts";
 import { createImports } from "./code/imports.ts";
-import { FileFault } from "./data/fault.ts";
 import type { Answer, Kind, Services } from "./kinds/kind.ts";
 import { staticFiles } from "./kinds/static.ts";
 import { KINDS } from "./kinds/table.ts";
@@ -13,8 +12,7 @@ import type { SiteOptions } from "./options.ts";
 import { HTML } from "./pages/layout.ts";
 import { type ListedFile, listingPage } from "./pages/listing.ts";
 import { encodeSegments } from "./request-path.ts";
-import { attempt, VisitRescue } from "./rescue.ts";
-import { routerOptions } from "./router-options.ts";
+import { route } from "./routing.ts";
 import type { Freshness } from "./tree/freshness.ts";
 import type { Place, Tree } from "./tree/tree.ts";
 import type { Visit } from "./visit.ts";
@@ -46,29 +44,7 @@ export class Answerer {
 
   /** Gives the visit to the site's router, which may hand it back. */
   route(visit: Visit, router: string): void | Promise<void> {
-    const file = visit.site.file(router), { reply } = visit;
-    if (!file) {
-      throw new FileFault(router, `the router of ${quote(visit.site.config.key)} is missing`);
-    }
-    const asked = visit.path;
-    visit.role = "router";
-    visit.used = visit.destination.mount;
-    visit.opt = routerOptions(visit, this.#options.root, {
-      lookUp: async (path) =>
-        await attempt(reply, () => {
-          if (!path) throw new HttpError(404, "The router named a file outside the site");
-          Object.assign(visit, { path, role: "page", opt: {} });
-          return this.lookUp(visit, path !== asked, file);
-        }),
-      refuse: async (error, get, shown) => {
-        if (!reply.untouched) return;
-        reply.rescue?.report(error);
-        reply.status = error.status;
-        visit.hops++;
-        await new VisitRescue(visit, this.run, this.#options.log).show(get, shown);
-      },
-    });
-    return this.run(visit, file);
+    return route(visit, router, this, this.#options);
   }
 
   /** Answers with what the visit's path leads to. */

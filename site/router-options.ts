@@ -10,6 +10,25 @@ export interface Onward {
   refuse(error: HttpError, get: string, shown: unknown): Promise<void>;
 }
 
+/** Answers with a file, by default `opt.get`, and resolves when that has been dealt with. */
+type Pass = (path?: string) => Promise<void>;
+/** Answers with an error page, which gets `error` as `opt.err`. */
+type Refuse = (path?: string, error?: unknown) => Promise<void>;
+
+/** The `opt` of a socket-style router. */
+export type RouterOptions = {
+  /** The file that the URL names, whether or not it exists. */
+  get: string;
+  handler: Pass;
+  file: Pass;
+  directory: Pass;
+  e400: Refuse;
+  e403: Refuse;
+  e404: Refuse;
+  e409: Refuse;
+  e500: Refuse;
+};
+
 /** The file that a visit's path names, whether or not it exists. */
 export function namedFile({ site, path, destination }: Visit): string {
   // Site code may open this path, so no segment may smuggle in a separator.
@@ -18,8 +37,7 @@ export function namedFile({ site, path, destination }: Visit): string {
   return join(site.home?.path ?? "", ...names);
 }
 
-/** The `opt` of a socket-style router. */
-export function routerOptions(visit: Visit, root: string, onward: Onward): Record<string, unknown> {
+export function routerOptions(visit: Visit, root: string, onward: Onward): RouterOptions {
   const get = namedFile(visit), asked = visit.path;
   const handler = (file: string = get): Promise<void> =>
     onward.lookUp(file === get ? asked : pathOf(visit, root, String(file)));

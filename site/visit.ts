@@ -1,5 +1,6 @@
 import type { Reply } from "../engine/reply.ts";
 import { replyOf, type Socket } from "../engine/socket.ts";
+import type { WebCall } from "../engine/web/call.ts";
 import type { SiteFile } from "./lookup/site-file.ts";
 import type { RequestPath } from "./request-path.ts";
 import type { Site } from "./site.ts";
@@ -12,6 +13,9 @@ export interface SiteUrl extends URL {
   /** What `[name]` files and folders matched. */
   params: Record<string, string>;
 }
+
+/** Carries on as the server would. A path starts with `/`, which is the site's folder. */
+export type Next = (target?: Request | string) => Promise<Response>;
 
 /** One request on its way through a site. */
 export class Visit {
@@ -28,6 +32,8 @@ export class Visit {
   /** The `opt` that site code gets. */
   opt: Record<string, unknown> = {};
   params: Record<string, string> = {};
+  /** For a router: makes the `next` of a web-style one. */
+  nextFor: ((call: WebCall) => Next) | undefined;
   /** The file that is running. */
   file: SiteFile | undefined;
   /** The number of files run so far, by which loops are noticed. */

@@ -1,19 +1,28 @@
+import { extendUpgradeWebSocket } from "../../engine/web/upgrade.ts";
 import { provideData } from "../code/client-data.ts";
 import type { Instance } from "../code/instance.ts";
 import { Modules } from "../code/modules.ts";
+import { type WebAnswer, webStyle } from "../code/web-style.ts";
 import { FileFault } from "../data/fault.ts";
 import { runFor } from "../faults.ts";
 import type { SiteFile } from "../lookup/site-file.ts";
 import type { Visit } from "../visit.ts";
 import type { Kind, Services } from "./kind.ts";
 
+const NO_HANDLER =
+  "the module exports no default function, default { fetch } or method such as GET to answer with";
+
 /** `*.mod.ts`: a module that keeps its state between requests. */
 export function moduleKind({ graph, imports, options }: Services): Kind {
   const modules = new Modules(graph, options.log);
+  const styles = new WeakMap<Instance, WebAnswer | undefined>();
+  const webAnswer = (instance: Instance): WebAnswer | undefined =>
+    styles.getOrInsertComputed(instance, ({ exports }) => webStyle(exports));
+  extendUpgradeWebSocket();
 
   function call(handler: unknown, visit: Visit, file: SiteFile, ...more: unknown[]): unknown {
     if (typeof handler !== "function") {
-      throw new FileFault(file.path, "the module exports no default function to answer with");
+      throw new FileFault(file.path, NO_HANDLER);
     }
     const { socket, url, opt } = visit;
     return runFor(visit.reply, () => handler(socket, url, file.path, opt, ...more));
@@ -38,17 +47,45 @@ export function moduleKind({ graph, imports, options }: Services): Kind {
       settle(false);
       throw error;
     }
-    return reply.untouched && visit.hops === hops && instance.exports.default !== undefined;
+    const answers = instance.exports.default !== undefined || webAnswer(instance) !== undefined;
+    return reply.untouched && visit.hops === hops && answers;
+  }
+
+  async function startAndAnswer(
+    loading: Instance | Promise<Instance>,
+    visit: Visit,
+    file: SiteFile,
+  ): Promise<void> {
+    const instance = await loading;
+    // For `init`. A web-style handler reads the body as it likes, so it is not kept waiting.
+    if (instance.started !== true) {
+      await provideData(visit, instance.streams || !!webAnswer(instance));
+    }
+    while (instance.started instanceof Promise) await instance.started;
+    if (instance.started || await start(instance, visit, file)) {
+      await answerWith(instance, visit, file);
+    }
+  }
+
+  function answerWith(instance: Instance, visit: Visit, file: SiteFile): void | Promise<void> {
+    const web = webAnswer(instance), answered = web ? runFor(visit.reply, () => web(visit)) : false;
+    return answered === false ? answerBySocket(instance, visit, file) : answered;
+  }
+
+  async function answerBySocket(instance: Instance, visit: Visit, file: SiteFile): Promise<void> {
+    await provideData(visit, instance.streams);
+    const result = await call(instance.exports.default, visit, file);
+    if (result && visit.reply.untouched && result instanceof Response) {
+      throw new FileFault(file.path, "to answer with a Response, export default { fetch } or GET");
+    }
   }
 
   return {
     ending: /\.(?:mod\.[jt]s|deno\.ts)$/i,
-    async answer(visit, file): Promise<void> {
-      const instance = await modules.instance(file);
-      await provideData(visit, instance.streams);
-      while (instance.started instanceof Promise) await instance.started;
-      if (!instance.started && !await start(instance, visit, file)) return;
-      await call(instance.exports.default, visit, file);
+    answer(visit, file): void | Promise<void> {
+      const instance = modules.instance(file);
+      const ready = !(instance instanceof Promise) && instance.started === true;
+      return ready ? answerWith(instance, visit, file) : startAndAnswer(instance, visit, file);
     },
     close: () => modules.close(),
   };

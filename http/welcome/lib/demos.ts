@@ -45,6 +45,14 @@ export const demos: readonly Demo[] = [
     url: "/demos/counter",
   },
   {
+    id: "web",
+    title: "Request and Response",
+    pattern: "[name].mod.ts",
+    text: "Export a function for each method. A name in brackets matches any one part of the path.",
+    file: "welcome/demos/greet/[name].mod.ts",
+    url: "/demos/greet/world",
+  },
+  {
     id: "clock",
     title: "Live clock",
     pattern: "socket.sse()",

@@ -1,0 +1,19 @@
+/**
+ * All that site code may want to import.
+ *
+ * ```ts
+ * import type { WebHandler } from "./mod.ts";
+ *
+ * export const GET: WebHandler = (_request, { params }) => Response.json(params);
+ * ```
+ *
+ * @module
+ */
+
+export { HttpError } from "./engine/errors.ts";
+export type { Client, EventStream, Socket, WebSocketConnection } from "./engine/mod.ts";
+export type { Imports } from "./site/code/imports.ts";
+export type { ErrorPageOptions, Init, Opt, SocketHandler } from "./site/code/socket-style.ts";
+export type { Context, RouterContext, WebHandler, WebRouter } from "./site/code/web-style.ts";
+export type { RouterOptions } from "./site/router-options.ts";
+export type { Next, SiteUrl } from "./site/visit.ts";

@@ -1,0 +1,34 @@
+import type { Socket } from "../../engine/socket.ts";
+import type { RouterOptions } from "../router-options.ts";
+import type { SiteUrl } from "../visit.ts";
+import type { Imports } from "./imports.ts";
+
+/** The `opt` of an error page. */
+export interface ErrorPageOptions {
+  /** The file that the URL names, whether or not it exists. */
+  get: string;
+  /** What went wrong. */
+  err: unknown;
+}
+
+/** The `opt` of a file that may be a page, a router or an error page. A page's is empty. */
+export type Opt = Partial<RouterOptions & ErrorPageOptions>;
+
+/** The default export of a socket-style module. `get` is the file's own path. */
+export type SocketHandler<Options = Opt> = (
+  socket: Socket,
+  url: SiteUrl,
+  get: string,
+  opt: Options,
+) => unknown;
+
+/** The `init` export. `past.mod` holds the exports of the version being replaced. */
+export type Init<Past = Record<string, unknown>> = (
+  socket: Socket,
+  url: SiteUrl,
+  get: string,
+  opt: Opt,
+  reset: () => void,
+  past: { mod: Past | undefined },
+  imports: Imports,
+) => unknown;

@@ -1,0 +1,83 @@
+import { HttpError, quote } from "../../engine/errors.ts";
+import { WebCall } from "../../engine/web/call.ts";
+import {
+  CallContext,
+  type FetchContext,
+  type FetchHandler,
+  type FetchResult,
+} from "../../engine/web/handler.ts";
+import type { Next, Visit } from "../visit.ts";
+import type { Exports } from "./instance.ts";
+
+/** What a web-style handler gets beside its request. */
+export interface Context extends FetchContext {
+  /** What `[name]` files and folders matched. */
+  readonly params: Record<string, string>;
+  /** In an error page: what went wrong. */
+  readonly error?: unknown;
+}
+
+/** What a web-style router gets beside its request. */
+export interface RouterContext extends Context {
+  /** Gives what the server would answer to this request, or to another request or path. */
+  readonly next: Next;
+}
+
+/** A method export, or the `fetch` of a default export. */
+export type WebHandler = (request: Request, context: Context) => FetchResult;
+
+/** The same, in a site's router. */
+export type WebRouter = (request: Request, context: RouterContext) => FetchResult;
+
+/** Answers a visit, or gives false for a method that is left to a socket-style `default`. */
+export type WebAnswer = (visit: Visit) => false | void | Promise<void>;
+
+/** A fixed list, so that no client can call some other export by naming it as its method. */
+const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "QUERY", "OPTIONS"];
+
+/** How a module answers in the web style, if it does. */
+export function webStyle(exports: Exports): WebAnswer | undefined {
+  const handlers = new Map<string, WebHandler>();
+  for (const method of METHODS) {
+    if (typeof exports[method] === "function") handlers.set(method, exports[method] as WebHandler);
+  }
+  const get = handlers.get("GET"), app = exports.default as FetchHandler | undefined;
+  if (get && !handlers.has("HEAD")) handlers.set("HEAD", get);
+  const fetch: WebHandler | undefined = typeof app?.fetch === "function"
+    ? (request, context) => app.fetch(request, context)
+    : undefined;
+  if (!fetch && handlers.size === 0) return undefined;
+  const allow = METHODS.filter((name) => handlers.has(name) || name === "OPTIONS").join(", ");
+
+  return (visit) => {
+    const { reply, role, socket: { client: { method } } } = visit;
+    const handler = handlers.get(role === "error page" ? "GET" : method) ?? fetch;
+    if (handler) return run(handler, visit);
+    if (typeof exports.default === "function") return false;
+    if (method !== "OPTIONS") {
+      throw new HttpError(405, `The module does not take ${quote(method)}`, { headers: { allow } });
+    }
+    reply.status = 204;
+    reply.fields.push("allow", allow);
+    reply.end();
+  };
+}
+
+function run(handler: WebHandler, visit: Visit): void | Promise<void> {
+  const call = new WebCall(visit.socket), context = new SiteContext(call, visit);
+  if (visit.role === "error page") call.defaultStatus = visit.reply.status;
+  return call.run(() => handler(call.request, context));
+}
+
+class SiteContext extends CallContext implements Context {
+  readonly params: Record<string, string>;
+  declare readonly error?: unknown;
+  declare readonly next?: Next;
+
+  constructor(call: WebCall, visit: Visit) {
+    super(call);
+    this.params = visit.params;
+    if (visit.role === "error page") this.error = visit.opt.err;
+    if (visit.role === "router") this.next = visit.nextFor!(call);
+  }
+}

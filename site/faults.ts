@@ -19,6 +19,8 @@ const cause = new AsyncLocalStorage<Reply>();
 
 /** Stack frames show a URL decoded, spaces and all; the loader's messages leave it encoded. */
 const SITE_FRAME = new RegExp(String.raw`(file://(?:(?!file://).)+?)\?${MARK}[^\s:]*:(\d+)`);
+/** The loader reads ahead, so it may meet a fault in a file that has no version yet. */
+const LOADER_PLACE = /\sat (file:[^\s?]+)(?:\?\S*)?:(\d+):\d+$/;
 const VERSIONS = new RegExp(String.raw`\?${MARK}[\w.]*`, "g");
 
 /** Runs site code so that an error which it lets stray, now or later, fails this reply. */
@@ -71,7 +73,8 @@ export function locateFault(error: unknown): Fault {
       return { file: error.file, line: error.line, message: error.reason };
     }
     if (!(error instanceof Error)) return { message: `Threw ${inspect(error)}` };
-    const [, url, line] = SITE_FRAME.exec(String(error.stack)) ?? [];
+    const [, url, line] = LOADER_PLACE.exec(error.message) ??
+      SITE_FRAME.exec(String(error.stack)) ?? [];
     // The runtime wraps a module's syntax error, and draws the line below it.
     const [, syntax] = /^(SyntaxError: .*)/.exec(error.message) ?? [];
     const because = error.cause instanceof Error ? ` (${error.cause.message})` : "";

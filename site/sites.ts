@@ -8,7 +8,6 @@ import type { SiteOptions } from "./options.ts";
 import { Site } from "./site.ts";
 import { Fresh, type Freshness } from "./tree/freshness.ts";
 import type { Tree } from "./tree/tree.ts";
-import { dirname } from "node:path";
 
 /** The site that a request belongs to. */
 export interface Destination {
@@ -43,6 +42,8 @@ export class Sites {
       this.#reload();
       return new Map();
     });
+    // Whoever edits the config should hear of a fault now, not when a visitor comes.
+    freshness.onSettled(() => this.#open.get());
   }
 
   get config(): Config {
@@ -76,8 +77,8 @@ export class Sites {
     void this.#tree.top; // Starts the watches that tell of edits to the config.
     const path = configPath(this.#options.root), facts = path && fileFacts(path, this.#facts);
     if (!facts) return undefined;
-    const folder = dirname(Deno.realPathSync(path));
-    if (folder !== this.#tree.root) this.#freshness.watch(folder, "flat");
+    const real = this.#freshness.follow(path);
+    if (real) this.#freshness.watchName(real);
     return facts;
   }
 

@@ -1,7 +1,8 @@
+import { createHash } from "node:crypto";
 import { registerHooks } from "node:module";
 import { dirname, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { type FileFacts, fileFacts, unlessMissing } from "../../engine/files/facts.ts";
+import { type FileFacts, fileFacts } from "../../engine/files/facts.ts";
 import type { Freshness } from "../tree/freshness.ts";
 import { isWithin } from "../tree/paths.ts";
 
@@ -16,40 +17,51 @@ export interface Version {
 
 interface Node extends Version {
   facts: FileFacts | undefined;
-  /** Kept only while the file's times are too new to vouch for its content. */
-  text: string | undefined;
+  readonly digest: string | undefined;
   /** By the path as imported, since a symlink on it may be repointed. */
   readonly imports: Map<string, Node>;
   /** The last epoch in which it and all below it were found unchanged. */
   checked: number;
+  /** Whether code that runs has imported it, so that it may hold state worth keeping. */
+  inUse: boolean;
 }
 
 /** Site code shares the server's own engine, so that `instanceof HttpError` holds. */
 const ENGINE = fileURLToPath(new URL("../../engine", import.meta.url));
+const PATH_SPECIFIER = /^(?:\.{0,2}\/|file:)/;
 
 /**
  * Knows which files site code imports. The runtime never reloads a URL, so a file gets a new one
  * when it, or anything below it, has changed; all others keep theirs, and with it their state.
  */
 export class ModuleGraph {
+  /** Servers in one process share the runtime's modules, so each needs URLs of its own. */
+  static #made = 0;
+
   readonly #freshness: Freshness;
-  readonly #mark = `${MARK}${Math.random().toString(36).slice(2, 8)}.`;
+  readonly #mark = `${MARK}${++ModuleGraph.#made}.`;
   readonly #current = new Map<string, Node>();
-  #count = 0;
+  /** Every version by its URL. An old one may still be running, and importing. */
+  readonly #all = new Map<string, Node>();
+  /** Counted for each file, so that every run uses the same URLs: the disk cache keeps them all. */
+  readonly #counts = new Map<string, number>();
   #revision = 0;
   #surveyed = -1;
   #hooks: { deregister(): void } | undefined;
 
   constructor(freshness: Freshness) {
     this.#freshness = freshness;
+    // This also renews the watches on folders that were replaced.
+    freshness.onSettled(() => this.#survey());
+  }
+
+  get epoch(): number {
+    return this.#freshness.epoch;
   }
 
   /** Differs whenever any site code has changed or been reset. Looks once in an epoch. */
   get revision(): number {
-    if (this.#surveyed !== this.#freshness.epoch) {
-      this.#surveyed = this.#freshness.epoch;
-      for (const node of this.#current.values()) if (!this.#isCurrent(node)) this.#forget(node);
-    }
+    this.#survey();
     return this.#revision;
   }
 
@@ -60,9 +72,53 @@ export class ModuleGraph {
 
   /** Makes the next `version` of this file a new one. */
   retire({ path, url }: Version): void {
-    if (this.#current.get(path)?.url !== url) return;
-    this.#forget(this.#current.get(path)!);
+    const node = this.#current.get(path);
+    if (node?.url !== url) return;
+    this.#forget(node);
     this.#freshness.expire();
+  }
+
+  /** Retires a version that failed to load, and those of its imports that nothing else uses. */
+  retry(version: Version): void {
+    this.retire(version);
+    for (const node of this.#reach(version)) if (!node.inUse) this.retire(node);
+  }
+
+  /** Notes that a version has loaded. False if a save came between two imports of one file. */
+  accept(version: Version): boolean {
+    const nodes = this.#reach(version);
+    for (const node of nodes) node.inUse = true;
+    return new Set(this.files(version)).size === nodes.size;
+  }
+
+  /** The real paths of a version and of all that it imports. */
+  files(version: Version): string[] {
+    return [...this.#reach(version)].map((node) => node.path);
+  }
+
+  /** Watches the files that a failed load names, which may never have come by the hook. */
+  watchNamed(error: unknown): void {
+    if (!(error instanceof Error)) return;
+    for (const [url] of String(error.message).matchAll(/file:\/\/\/[^\s"?]+?(?=[?"]|:\d+:\d)/g)) {
+      try {
+        const real = this.follow(fileURLToPath(url));
+        if (real) this.#look(real);
+      } catch { /* It only looked like a file's URL. */ }
+    }
+  }
+
+  /** Where a path leads now, if anywhere. */
+  follow(path: string): string | undefined {
+    try {
+      return this.#freshness.follow(path);
+    } catch {
+      return undefined; // Loading it will name the cause.
+    }
+  }
+
+  /** Hears when a burst of changes on disk is over. */
+  onSettled(listener: () => void): void {
+    this.#freshness.onSettled(listener);
   }
 
   /** The URL under which code that is no module runs, so that what it imports is kept fresh. */
@@ -75,6 +131,12 @@ export class ModuleGraph {
     this.#hooks?.deregister();
   }
 
+  #survey(): void {
+    if (this.#surveyed === this.#freshness.epoch) return;
+    this.#surveyed = this.#freshness.epoch;
+    for (const node of this.#current.values()) if (!this.#isCurrent(node)) this.#forget(node);
+  }
+
   #forget(node: Node): void {
     this.#current.delete(node.path);
     this.#revision++;
@@ -85,18 +147,26 @@ export class ModuleGraph {
     if (known && this.#isCurrent(known)) return known;
     if (known) this.#forget(known);
     this.#hook();
-    this.#freshness.watch(dirname(path), "flat");
-    const facts = fileFacts(path);
+    const count = (this.#counts.get(path) ?? 0) + 1, facts = this.#look(path);
     const node: Node = {
       path,
-      url: `${pathToFileURL(path).href}?${this.#mark}${++this.#count}`,
+      url: `${pathToFileURL(path).href}?${this.#mark}${count}`,
       facts,
-      text: facts && !facts.settled ? textOf(path) : undefined,
+      digest: facts && digestOf(path),
       imports: new Map(),
       checked: this.#freshness.epoch,
+      inUse: false,
     };
+    this.#counts.set(path, count);
     this.#current.set(path, node);
+    this.#all.set(node.url, node);
     return node;
+  }
+
+  #reach({ url }: Version): Set<Node> {
+    const reached = new Set([this.#all.get(url)!]);
+    for (const node of reached) for (const child of node.imports.values()) reached.add(child);
+    return reached;
   }
 
   #isCurrent(root: Node): boolean {
@@ -105,9 +175,9 @@ export class ModuleGraph {
     const reached = new Set([root]);
     for (const node of reached) {
       if (node.checked === epoch) continue;
-      if (this.#current.get(node.path) !== node || hasChanged(node)) return false;
+      if (this.#current.get(node.path) !== node || this.#hasChanged(node)) return false;
       for (const [path, child] of node.imports) {
-        if (realPath(path) !== child.path) return false;
+        if ((this.follow(path) ?? path) !== child.path) return false;
         reached.add(child);
       }
     }
@@ -115,45 +185,63 @@ export class ModuleGraph {
     return true;
   }
 
+  #hasChanged(node: Node): boolean {
+    const facts = this.#look(node.path, node.facts);
+    if (facts === node.facts) return false;
+    // With the same size and time, only the content tells a chmod from a write.
+    if (facts?.stamp !== node.facts?.stamp || digestOf(node.path) !== node.digest) return true;
+    node.facts = facts;
+    return false;
+  }
+
+  #look(path: string, known?: FileFacts): FileFacts | undefined {
+    try {
+      const facts = fileFacts(path, known);
+      if (facts) [path, dirname(path)].forEach((each) => this.#freshness.watchName(each));
+      return facts;
+    } catch {
+      return undefined; // Loading it will name the cause.
+    }
+  }
+
   #hook(): void {
     this.#hooks ??= registerHooks({
       resolve: (specifier, context, next) => {
         const resolved = next(specifier, context), parent = context.parentURL;
         if (!parent?.includes(this.#mark) || !resolved.url.startsWith("file:")) return resolved;
-        return { ...resolved, url: this.#imported(parent, new URL(resolved.url)) };
+        const url = new URL(resolved.url);
+        if (url.search.includes(MARK) || isShared(specifier, fileURLToPath(url))) return resolved;
+        return { ...resolved, url: this.#imported(parent, url) };
       },
     });
   }
 
-  /** Notes that `parentUrl` imports `url`, and gives the URL of its current version. */
+  /** Notes that `parentUrl` imports `url`, and gives the URL of the version that it is to get. */
   #imported(parentUrl: string, url: URL): string {
-    const path = fileURLToPath(url), real = realPath(path);
-    const shared = isWithin(ENGINE, real) || real.includes(`${sep}node_modules${sep}`);
-    if (shared || url.search.includes(MARK)) return url.href;
-    const child = this.#node(real), parent = this.#current.get(fileURLToPath(parentUrl));
-    if (parent?.url === parentUrl.split("&")[0]) parent.imports.set(path, child);
+    const path = fileURLToPath(url), parent = this.#all.get(parentUrl.replace(/(\?[^&]*).*/, "$1"));
+    // A version keeps what it has once imported, at any depth, so no request sees two.
+    let child = parent?.imports.get(path);
+    if (!child) {
+      const real = this.follow(path) ?? path;
+      if (isWithin(ENGINE, real)) return url.href;
+      child = parent && this.#reach(parent).values().find((node) => node.path === real);
+      child ??= this.#node(real);
+      parent?.imports.set(path, child);
+      if (!parent || parent.inUse) { for (const node of this.#reach(child)) node.inUse = true; }
+    }
     return child.url + url.search.replace("?", "&");
   }
 }
 
-function hasChanged(node: Node): boolean {
-  const facts = fileFacts(node.path, node.facts);
-  if (facts === node.facts) return false;
-  if (!facts || facts.stamp !== node.facts?.stamp) return true;
-  // Same size and time, yet touched: only the content can tell, and unknown counts as changed.
-  if (node.text === undefined || node.text !== textOf(node.path)) return true;
-  node.facts = facts;
-  if (facts.settled) node.text = undefined;
-  return false;
+/** Packages are loaded once, whether they lie in `node_modules` or in the runtime's cache. */
+function isShared(specifier: string, path: string): boolean {
+  if (specifier.startsWith("npm:") || path.includes(`${sep}node_modules${sep}`)) return true;
+  return !PATH_SPECIFIER.test(specifier) && path.includes(`${sep}npm${sep}`);
 }
 
-function realPath(path: string): string {
-  return unlessMissing(() => Deno.realPathSync(path)) ?? path;
-}
-
-function textOf(path: string): string | undefined {
+function digestOf(path: string): string | undefined {
   try {
-    return Deno.readTextFileSync(path);
+    return createHash("sha256").update(Deno.readFileSync(path)).digest("base64");
   } catch {
     return undefined; // Loading it will name the cause.
   }

@@ -1,3 +1,8 @@
+import { fileFacts } from "../../engine/files/facts.ts";
+import { FileFault } from "../data/fault.ts";
+import { DEFAULT_DATA_LIMITS, parseJson } from "../data/json.ts";
+import { readText } from "../data/text.ts";
+import { locateFault } from "../faults.ts";
 import type { Version } from "./graph.ts";
 import { streamsBody } from "./client-data.ts";
 
@@ -15,9 +20,46 @@ export interface Instance {
   started: boolean | Promise<void>;
 }
 
-export async function loadInstance(version: Version, past: Exports | undefined): Promise<Instance> {
-  const exports: Exports = await import(version.url);
-  const streams = streamsBody(Deno.readTextFileSync(version.path));
+/** `files` names what the version imports, for finding the cause when it does not load. */
+export async function loadInstance(
+  version: Version,
+  past: Exports | undefined,
+  files: () => string[],
+): Promise<Instance> {
+  const streams = streamsBody(readText(version.path));
+  const exports = await load(version.url).catch((error) => {
+    const { file = version.path, message } = locateFault(error);
+    if (message.startsWith("SyntaxError")) [file, ...files()].forEach(check);
+    throw error;
+  });
   const started = typeof exports.init !== "function";
   return { version, exports, streams, past: started ? undefined : past, started };
+}
+
+async function load(url: string): Promise<Exports> {
+  try {
+    return await import(url);
+  } catch (error) {
+    // The runtime tries once to note a new package in the lock file, which may be read-only.
+    if (!(error instanceof TypeError && /writing lockfile/.test(error.message))) throw error;
+    return await import(url);
+  }
+}
+
+/** Throws for the faults that the runtime reports without their cause or their place. */
+function check(path: string): void {
+  if (!/\.(?:[cm]?[jt]sx?|json)$/.test(path) || !fileFacts(path)) return;
+  const text = readText(path);
+  if (Deno.readFileSync(path).subarray(0, 2).includes(0)) {
+    throw new FileFault(path, "the file is UTF-16; save it as UTF-8", 1);
+  }
+  if (!path.endsWith(".json")) return;
+  try {
+    JSON.parse(text);
+  } catch (error) {
+    const { message } = error as SyntaxError, line = /\(line (\d+)/.exec(message)?.[1];
+    // Where the runtime names no line, the parser for data files does.
+    if (!line) parseJson(text, path, DEFAULT_DATA_LIMITS);
+    throw new FileFault(path, `SyntaxError: ${message}`, line ? Number(line) : undefined);
+  }
 }

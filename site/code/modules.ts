@@ -1,27 +1,38 @@
+import { dirname } from "node:path";
 import { describeFault } from "../faults.ts";
 import type { SiteFile } from "../lookup/site-file.ts";
 import type { Logger } from "../options.ts";
+import { identityOf } from "../tree/watcher.ts";
 import type { ModuleGraph, Version } from "./graph.ts";
 import { type Instance, loadInstance } from "./instance.ts";
 
 /** The versions of one file, over time. */
 interface Slot {
-  /** The path by which it was first asked for, with symlinks left as they are. */
-  readonly reachedBy: string;
+  /** Its real path, and the paths by which it was asked for, with symlinks left as they are. */
+  path: string;
+  readonly ways: Set<string>;
   version?: Version;
+  /** The identity of the folder that the version came from. */
+  folder?: string;
   loaded?: Instance | Promise<Instance>;
-  /** The newest version that loaded, and whether its `dispose` is still to be called. */
+  /** Whether a load is waiting for its turn. It will take whichever version is newest then. */
+  queued: boolean;
+  /** The newest version that loaded, and the call of its `dispose`, once that is made. */
   last?: Instance;
-  live: boolean;
+  disposed?: Promise<void>;
   failures: number;
   /** When a version that failed to load is given another try. */
   retryAt: number;
+  /** The epoch in which the load that failed began. */
+  failedIn?: number;
 }
 
-/** A `dispose` that hangs must not hold up its successor or the server's end. */
-const DISPOSE_TIME = 3000;
+/** A load or a `dispose` that hangs must not hold up its successor or the server's end. */
+const PATIENCE = 3000;
 /** The first pause before a failed load is tried again. It doubles, as each try costs memory. */
 const RETRY_PAUSE = 2000;
+/** A module that rewrites its own imports as it loads would otherwise never be done. */
+const MAX_TORN_LOADS = 4;
 
 /** Holds the running version of each module, and replaces it when it has changed. */
 export class Modules {
@@ -32,68 +43,123 @@ export class Modules {
   constructor(graph: ModuleGraph, log: Logger) {
     this.#graph = graph;
     this.#log = log;
+    graph.onSettled(() => this.#slots.forEach((slot) => this.#evictIfGone(slot)));
   }
 
-  instance({ path: reachedBy, facts: { path } }: SiteFile): Instance | Promise<Instance> {
-    const slot = this.#slots.getOrInsertComputed(path, () => this.#slotFor(reachedBy));
+  instance({ path: way, facts: { path } }: SiteFile): Instance | Promise<Instance> {
+    const slot = this.#slots.get(path) ?? this.#slotFor(way, path);
+    slot.ways.add(way);
+    if (slot.queued) return slot.loaded!;
     // What failed may have been a database that was down, so an edit is not the only cure.
-    if (slot.retryAt !== Infinity && Date.now() > slot.retryAt) this.#graph.retire(slot.version!);
-    const version = this.#graph.version(path);
-    if (slot.version !== version) {
-      slot.version = version;
-      slot.retryAt = Infinity;
-      slot.loaded = this.#replace(slot, version);
+    const retry = slot.retryAt !== Infinity && Date.now() > slot.retryAt;
+    if (retry) this.#graph.retry(slot.version!);
+    const changed = slot.version !== this.#graph.version(path), { epoch } = this.#graph;
+    if (changed) Object.assign(slot, { retryAt: Infinity, failures: retry ? slot.failures : 0 });
+    // The runtime may give up before it has told what a file imports, so any change may be the
+    // cure. Asking for the same version again costs no memory, and runs no code twice.
+    if (changed || (slot.failedIn ?? epoch) !== epoch) {
+      slot.failedIn = undefined;
+      slot.queued = true;
+      slot.loaded = this.#replace(slot);
     }
     return slot.loaded!;
   }
 
   async close(): Promise<void> {
-    await Promise.all([...this.#slots.values()].map((slot) => this.#dispose(slot)));
+    await Promise.all([...this.#slots.values()].map(async (slot) => {
+      await inTime(slot.loaded).catch(() => {});
+      await this.#vacate(slot);
+    }));
   }
 
   /** When a symlink is repointed, the file that it now leads to succeeds the one before. */
-  #slotFor(reachedBy: string): Slot {
-    for (const [path, slot] of this.#slots) {
-      if (slot.reachedBy !== reachedBy) continue;
-      this.#slots.delete(path);
-      this.#graph.retire(slot.version!);
-      return slot;
+  #slotFor(way: string, path: string): Slot {
+    let slot = this.#slots.values().find((slot) => slot.ways.has(way) && !this.#isReached(slot));
+    if (slot) {
+      this.#slots.delete(slot.path);
+      if (slot.version) this.#graph.retire(slot.version);
+      slot.path = path;
     }
-    return { reachedBy, live: false, failures: 0, retryAt: Infinity };
+    slot ??= { path, ways: new Set(), queued: false, failures: 0, retryAt: Infinity };
+    this.#slots.set(path, slot);
+    return slot;
   }
 
-  async #replace(slot: Slot, version: Version): Promise<Instance> {
+  #isReached({ ways, path }: Slot): boolean {
+    return ways.values().some((way) => this.#graph.follow(way) === path);
+  }
+
+  /** No request may ever come for a module that is gone, so it is not left to wait for one. */
+  #evictIfGone(slot: Slot): void {
+    if (slot.disposed || slot.loaded !== slot.last) return;
+    if (this.#isReached(slot) && identityOf(dirname(slot.path)) === slot.folder) return;
+    this.#graph.retire(slot.version!);
+    this.#vacate(slot);
+  }
+
+  async #replace(slot: Slot): Promise<Instance> {
+    if (slot.loaded instanceof Promise) {
+      // One load at a time, and the requests that waited for the one before begin on it.
+      await inTime(slot.loaded).catch(() => {});
+      await new Promise((resolve) => setTimeout(resolve));
+    }
     // The old version goes first, so that the new one finds its ports and locks free.
-    await this.#dispose(slot);
-    try {
-      const instance = await loadInstance(version, slot.last?.exports);
-      if (slot.version === version) {
-        Object.assign(slot, { loaded: instance, last: instance, live: true, failures: 0 });
-      } else {
-        // Replaced while it was loading. It still answers the requests that waited for it.
-        setTimeout(() => this.#dispose({ last: instance, live: true }), DISPOSE_TIME);
+    await this.#vacate(slot);
+    slot.queued = false;
+    for (let tries = 1;; tries++) {
+      const version = slot.version = this.#graph.version(slot.path);
+      slot.folder = identityOf(dirname(slot.path));
+      const instance = await this.#load(slot, version), whole = this.#graph.accept(version);
+      if (slot.version !== version) {
+        // It took so long that it was passed over, but still answers the requests that waited.
+        setTimeout(() => this.#dispose(instance), PATIENCE);
+        return instance;
       }
-      return instance;
+      if (whole || tries === MAX_TORN_LOADS) {
+        Object.assign(slot, { last: instance, disposed: undefined, retryAt: Infinity });
+        if (!slot.queued) slot.loaded = instance;
+        // It may have been deleted while it loaded.
+        setTimeout(() => this.#evictIfGone(slot));
+        return instance;
+      }
+      await this.#dispose(instance);
+    }
+  }
+
+  async #load(slot: Slot, version: Version): Promise<Instance> {
+    // A version whose `init` never ran has taken nothing over, so it passes on what it was left.
+    const past = slot.last?.started === false ? slot.last.past : slot.last?.exports;
+    const { epoch } = this.#graph;
+    try {
+      return await loadInstance(version, past, () => this.#graph.files(version));
     } catch (error) {
-      if (slot.version === version) slot.retryAt = Date.now() + RETRY_PAUSE * 2 ** slot.failures++;
+      if (slot.version !== version || slot.queued) throw error;
+      this.#graph.watchNamed(error);
+      slot.failedIn = epoch;
+      if (slot.retryAt === Infinity) slot.retryAt = Date.now() + RETRY_PAUSE * 2 ** slot.failures++;
       throw error;
     }
   }
 
-  async #dispose(slot: Pick<Slot, "last" | "live">): Promise<void> {
-    const { last, live } = slot;
-    slot.live = false;
-    if (!live || typeof last?.exports.dispose !== "function") return;
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    const late = new Promise((_, reject) => {
-      timer = setTimeout(reject, DISPOSE_TIME, new Error(`It took over ${DISPOSE_TIME} ms`));
-    });
+  #vacate(slot: Slot): Promise<void> | undefined {
+    return slot.last && (slot.disposed ??= this.#dispose(slot.last));
+  }
+
+  async #dispose({ exports, version }: Instance): Promise<void> {
     try {
-      await Promise.race([late, last.exports.dispose()]);
+      if (typeof exports.dispose === "function") await inTime(exports.dispose());
     } catch (error) {
-      this.#log.error(`dispose failed: ${describeFault(error, last.version.path)}`);
-    } finally {
-      clearTimeout(timer);
+      this.#log.error(`dispose failed: ${describeFault(error, version.path)}`);
     }
+  }
+}
+
+async function inTime(work: unknown): Promise<void> {
+  const { promise, reject } = Promise.withResolvers<never>();
+  const timer = setTimeout(() => reject(new Error(`It took over ${PATIENCE} ms`)), PATIENCE);
+  try {
+    await Promise.race([promise, work]);
+  } finally {
+    clearTimeout(timer);
   }
 }

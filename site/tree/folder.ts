@@ -62,7 +62,7 @@ export class Folder {
 
   #look(name: string, earlier: FileFacts | undefined): FileFacts | undefined {
     const path = join(this.path, name);
-    const real = this.isLink(name) ? unlessMissing(() => Deno.realPathSync(path)) : path;
+    const real = this.isLink(name) ? this.#freshness.follow(path) : path;
     return real === undefined ? undefined : fileFacts(real, earlier);
   }
 

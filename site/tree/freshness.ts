@@ -1,4 +1,7 @@
+import { basename, dirname, resolve } from "node:path";
+import { unlessMissing } from "../../engine/files/facts.ts";
 import type { Logger } from "../options.ts";
+import { turnsOf } from "./trail.ts";
 import { type Reach, Watcher } from "./watcher.ts";
 
 /**
@@ -43,6 +46,24 @@ export class Freshness {
   /** Hears of each change event, once its epoch has begun. No paths means "look at everything". */
   onChange(listener: (paths: string[]) => void): void {
     this.#listeners.push(listener);
+  }
+
+  /** Hears shortly after each burst of changes, when a save of several steps is likely done. */
+  onSettled(listener: () => void): void {
+    this.onChange((paths) => paths.length === 0 && listener());
+  }
+
+  /** The real path, if there is one. Watches the symlinks on the way, or the missing name. */
+  follow(path: string): string | undefined {
+    const real = unlessMissing(() => Deno.realPathSync(path));
+    if (real === path) return real;
+    for (const [folder, name] of turnsOf(resolve(path))) this.watch(folder, [name]);
+    return real;
+  }
+
+  /** Watches one file, or a folder's being replaced, given by its real path. */
+  watchName(path: string): void {
+    this.watch(dirname(path), [basename(path)]);
   }
 
   watch(folder: string, reach: Reach): void {

@@ -1,5 +1,4 @@
 import { join } from "node:path";
-import { unlessMissing } from "../../engine/files/facts.ts";
 import { Lru } from "../../engine/lru.ts";
 import { Folder } from "./folder.ts";
 import { Fresh, type Freshness } from "./freshness.ts";
@@ -20,22 +19,28 @@ const ROOT_NAMES = ["config.json", "http"];
 
 /** The folders under `http/`, as far as requests have led into them. */
 export class Tree {
-  /** The real path of the root. */
-  readonly root: string;
+  #root: string;
   readonly #freshness: Freshness;
   readonly #folders = new Lru<string, Folder>(MAX_NAMES);
   readonly #top: Fresh<Place>;
 
   constructor(root: string, freshness: Freshness) {
-    this.root = Deno.realPathSync(root);
+    this.#root = Deno.realPathSync(root);
     this.#freshness = freshness;
     const path = join(root, "http");
     this.#top = new Fresh(freshness, () => {
-      freshness.watch(this.root, ROOT_NAMES);
-      const real = unlessMissing(() => Deno.realPathSync(path));
-      if (real) freshness.watch(real, "deep");
+      this.#root = freshness.follow(root) ?? this.#root;
+      freshness.watch(this.#root, ROOT_NAMES);
+      const real = freshness.follow(path);
+      if (real) this.#watch(real);
       return { folder: this.folder(real ?? path), name: "http", path };
     });
+  }
+
+  /** The real path of the root. */
+  get root(): string {
+    this.#top.get();
+    return this.#root;
   }
 
   /** `http/` itself. */
@@ -63,7 +68,12 @@ export class Tree {
   home(dir: string): Place | undefined {
     let place: Place | undefined = this.top;
     if (dir !== ".") { for (const name of dir.split("/")) place &&= this.enter(place, name); }
-    if (place) this.#freshness.watch(place.folder.path, "deep");
+    if (place) this.#watch(place.folder.path);
     return place;
+  }
+
+  #watch(folder: string): void {
+    this.#freshness.watchName(folder);
+    this.#freshness.watch(folder, "deep");
   }
 }

@@ -1,18 +1,22 @@
-import { basename, dirname } from "node:path";
+import { dirname, join } from "node:path";
 import type { Logger } from "../options.ts";
 import { isWithin } from "./paths.ts";
 
-/** What to hear of in a folder: all below it, what is directly in it, or only some names. */
-export type Reach = "deep" | "flat" | readonly string[];
+/** What to hear of in a folder: all below it, or only some names. */
+export type Reach = "deep" | readonly string[];
 
 interface Watch {
-  reach: Reach;
-  inode: number | null;
+  /** The paths to hear of; undefined for all below the folder. */
+  readonly wanted: Set<string> | undefined;
+  identity?: string;
   events?: Deno.FsWatcher;
+  ended?: Promise<void>;
 }
 
 /** The runtime compares every event with every watch, so there must be few. */
 const MAX_WATCHES = 128;
+/** How often all watches may be given up to make room. Those still needed are asked for again. */
+const CLEAR_PAUSE = 60_000;
 /** Events in a folder that has just appeared can be lost, so all is looked at once more. */
 const SETTLE = 40;
 
@@ -22,6 +26,8 @@ export class Watcher {
   readonly #onChange: (paths: string[]) => void;
   readonly #log: Logger;
   #settling: ReturnType<typeof setTimeout> | undefined;
+  #clearedAt = -Infinity;
+  #renewing = false;
   #closed = false;
 
   constructor(onChange: (paths: string[]) => void, log: Logger) {
@@ -31,69 +37,102 @@ export class Watcher {
 
   /** Watches a folder, given by its real path, unless it is watched already. */
   cover(folder: string, reach: Reach): void {
+    if (this.#closed || this.#liesInDeep(folder)) return;
     const known = this.#watches.get(folder);
-    if (this.#closed || known?.reach === reach || known?.reach === "flat" && reach !== "deep") {
-      return;
+    if (known && !known.wanted) return;
+    const paths = reach === "deep" ? undefined : reach.map((name) => join(folder, name));
+    if (known && paths) return paths.forEach((path) => known.wanted!.add(path));
+
+    if (known) this.#renew();
+    else if (this.#watches.size >= MAX_WATCHES) {
+      if (performance.now() - this.#clearedAt < CLEAR_PAUSE) return;
+      this.#clearedAt = performance.now();
+      this.#renew();
+      this.#watches.clear();
     }
-    for (let above = folder;; above = dirname(above)) {
-      if (this.#watches.get(above)?.reach === "deep") return;
-      if (above === dirname(above)) break;
-    }
-    this.#drop(folder);
-    if (this.#watches.size >= MAX_WATCHES) this.#drop([...this.#watches.keys()][MAX_WATCHES / 2]);
-    const watch: Watch = { reach, inode: inodeOf(folder) };
+    const watch: Watch = { wanted: paths && new Set(paths) };
     this.#watches.set(folder, watch);
-    this.#listen(folder, watch).catch((error) => {
-      if (error instanceof Deno.errors.NotFound) return this.#drop(folder);
-      this.#log.warn(`Cannot watch ${folder}, so edits there show only after cacheTime: ${error}`);
-    });
+    if (!this.#renewing) this.#open(folder, watch);
   }
 
   close(): void {
     this.#closed = true;
     clearTimeout(this.#settling);
-    for (const folder of this.#watches.keys()) this.#drop(folder);
+    this.#watches.forEach(stop);
+  }
+
+  #liesInDeep(folder: string): boolean {
+    const above = dirname(folder), watch = this.#watches.get(above);
+    return above !== folder && (watch && !watch.wanted || this.#liesInDeep(above));
+  }
+
+  #open(folder: string, watch: Watch): void {
+    watch.identity = identityOf(folder);
+    watch.ended = this.#listen(folder, watch).catch((error) => {
+      if (error instanceof Deno.errors.NotFound) return void this.#watches.delete(folder);
+      this.#log.warn(`Cannot watch ${folder}, so edits there show only after cacheTime: ${error}`);
+    });
   }
 
   async #listen(folder: string, watch: Watch): Promise<void> {
-    const { reach } = watch;
-    watch.events = Deno.watchFs(folder, { recursive: reach === "deep" });
+    const { wanted } = watch;
+    watch.events = Deno.watchFs(folder, { recursive: !wanted });
     for await (const { kind, paths } of watch.events) {
       if (kind === "access" || this.#closed) continue;
-      const wanted = (path: string): boolean =>
-        typeof reach === "string" || reach.includes(basename(path));
-      if (paths.length > 0 && !paths.some(wanted)) continue;
-      this.#dropReplaced(paths);
+      const matters = (path: string): boolean => !wanted || wanted.has(path) || path === folder;
+      if (paths.length > 0 && !paths.some(matters)) continue;
+      // A watch stays with its folder, so it does not hear of the one that takes its place.
+      if (paths.some((path) => this.#replacesWatched(path))) this.#renew();
       this.#onChange(paths);
-      this.#settling ??= setTimeout(() => {
-        this.#settling = undefined;
-        this.#onChange([]);
-      }, SETTLE);
+      this.#settle();
     }
   }
 
-  /** A watch stays with its folder, so one whose folder has gone must make way for a new one. */
-  #dropReplaced(paths: string[]): void {
-    for (const [folder, { inode }] of this.#watches) {
-      const named = paths.includes(folder);
-      if (named || paths.some((path) => isWithin(path, folder)) && inodeOf(folder) !== inode) {
-        this.#drop(folder);
-      }
-    }
+  #replacesWatched(path: string): boolean {
+    return this.#watches.entries().some(([folder, { identity }]) =>
+      path === folder || isWithin(path, folder) && identityOf(folder) !== identity
+    );
   }
 
-  #drop(folder: string): void {
-    try {
-      this.#watches.get(folder)?.events?.close();
-    } catch { /* It has ended by itself. */ }
-    this.#watches.delete(folder);
+  #settle(): void {
+    this.#settling ??= setTimeout(() => {
+      this.#settling = undefined;
+      this.#onChange([]);
+    }, SETTLE);
+  }
+
+  /**
+   * The runtime's watches share their state: closing one deafens those that overlap it, and one
+   * that is opened again before the close is through is deaf too. So all start afresh together.
+   */
+  async #renew(): Promise<void> {
+    if (this.#renewing) return;
+    this.#renewing = true;
+    await Promise.all([...this.#watches.values()].map(stop));
+    await new Promise((resolve) => setTimeout(resolve));
+    this.#renewing = false;
+    if (this.#closed) return;
+    for (const [folder, watch] of this.#watches) {
+      if (this.#liesInDeep(folder)) this.#watches.delete(folder);
+      else this.#open(folder, watch);
+    }
+    this.#settle();
   }
 }
 
-function inodeOf(folder: string): number | null {
+function stop(watch: Watch): Promise<void> | undefined {
   try {
-    return Deno.statSync(folder).ino;
+    watch.events?.close();
+  } catch { /* It has ended by itself. */ }
+  return watch.ended;
+}
+
+/** Tells a folder from another that takes its place, even one that is given the same inode. */
+export function identityOf(folder: string): string | undefined {
+  try {
+    const { ino, birthtime } = Deno.statSync(folder);
+    return `${ino} ${birthtime?.getTime()}`;
   } catch {
-    return null;
+    return undefined;
   }
 }

@@ -3,6 +3,7 @@ import type { Socket } from "./engine/mod.ts";
 import { replyOf } from "./engine/socket.ts";
 import { Answerer } from "./site/answerer.ts";
 import type { Dev } from "./site/dev/dev.ts";
+import { TrustedProxies } from "./site/forwarded.ts";
 import type { SiteOptions } from "./site/options.ts";
 import { sendErrorPage } from "./site/pages/error.ts";
 import { addSiteHeaders, redirectSite } from "./site/policies.ts";
@@ -19,6 +20,7 @@ export class HttpServer {
   readonly #freshness: Freshness;
   readonly #answerer: Answerer;
   readonly #sites: Sites;
+  readonly #proxies: TrustedProxies | undefined;
   readonly #dev: Promise<Dev> | undefined;
 
   /** Throws a `FileFault` when the config has one. */
@@ -28,6 +30,7 @@ export class HttpServer {
     const tree = new Tree(options.root, this.#freshness);
     this.#answerer = new Answerer(options, this.#freshness, tree);
     this.#sites = new Sites(options, this.#freshness, tree, this.#answerer.gate);
+    if (options.trustProxy.length > 0) this.#proxies = new TrustedProxies(options.trustProxy);
     if (!options.dev) return;
     const keys = (): string[] => this.sites().map(({ key }) => key);
     this.#dev = import("./site/dev/dev.ts").then(({ Dev }) =>
@@ -43,6 +46,7 @@ export class HttpServer {
     const reply = replyOf(socket), { exchange } = reply;
     if (socket.client.path === "*") return reply.end();
     this.#freshness.tick();
+    this.#proxies?.apply(exchange);
 
     const path = parsePath(socket.client.path);
     const destination = this.#sites.match(exchange.peer.secure, authorityOf(socket), path.decoded);

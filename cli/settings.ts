@@ -63,6 +63,7 @@ export function siteSettings(settings: Settings): Omit<SiteOptions, "log" | "tls
     root: settings.root,
     disallow: settings.dissallow,
     cacheTime: settings.cacheTime,
+    trustProxy: settings.trustProxy,
     dev: settings.dev,
     dataLimits: { maxDataFile: settings.maxDataFile, maxNesting: settings.maxNesting },
     openai: { key: settings.openai_key, url: settings.openai_url },

@@ -67,6 +67,7 @@ const logging = {
 const sites = {
   dissallow: row(list(text), [], "File endings that get 403", { alias: "disallow" }),
   cacheTime: row(time(0), 1000, "Longest trust in a cached file"),
+  trustProxy: row(list(types.range), [], "Proxies whose forwarding headers count"),
   dev: row(toggle, false, "Refresh pages on save, and show faults"),
   openai_key: optional(text, "Key for imports.openAI", { fallback: "OPENAI_API_KEY" }),
   openai_url: optional(types.url, "Base URL for imports.openAI"),

@@ -4,6 +4,7 @@ import { StartFault } from "../hosting/fault.ts";
 import type { Endpoint } from "../hosting/listeners.ts";
 import { quote } from "../site/data/fault.ts";
 import { nearest } from "../site/data/nearest.ts";
+import type { AddressRange } from "../site/forwarded.ts";
 
 /** How the text of a setting becomes its value. */
 export interface ValueType<T> {
@@ -60,6 +61,16 @@ export const address: ValueType<string> = {
     const bare = text.replace(/^\[(.*)\]$/, "$1");
     const isName = /^[\w.-]+$/.test(text) && /[a-z]/i.test(text);
     return isIP(bare) || isName ? bare : refuse(text, "an IP address or a host name");
+  },
+};
+
+export const range: ValueType<AddressRange> = {
+  placeholder: "ADDR[/BITS]",
+  parse(text): AddressRange {
+    const [, address = "", given] = /^([^/%]+)(?:\/(\d+))?$/.exec(text) ?? [];
+    const most = isIP(address) === 4 ? 32 : 128, bits = Number(given ?? most);
+    if (isIP(address) && bits <= most) return { address, bits };
+    return refuse(text, "an address or a range such as 10.0.0.0/8");
   },
 };
 

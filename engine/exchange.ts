@@ -46,7 +46,7 @@ const READY = Promise.resolve();
  */
 export abstract class Exchange {
   readonly host: Host;
-  readonly peer: Peer;
+  peer: Peer;
   readonly client: Client;
   body: IncomingBody | null = null;
   state: "waiting" | "sending" | "done" = "waiting";

@@ -7,6 +7,7 @@ import { staticFiles } from "./kinds/static.ts";
 import { KINDS } from "./kinds/table.ts";
 import { Gate } from "./lookup/gate.ts";
 import { isPage } from "./lookup/lookup.ts";
+import { isDisallowed } from "./lookup/secrets.ts";
 import type { SiteFile } from "./lookup/site-file.ts";
 import type { SiteOptions } from "./options.ts";
 import { HTML } from "./pages/layout.ts";
@@ -28,11 +29,9 @@ export class Answerer {
   readonly #cache: ResponseCache;
   readonly #kinds: Kind[] = [];
   readonly #sendStatic: Answer;
-  readonly #disallowed: string[];
 
   constructor(options: SiteOptions, freshness: Freshness, tree: Tree) {
     this.#options = options;
-    this.#disallowed = options.disallow.map((ending) => ending.toLowerCase());
     const gate = this.gate = new Gate(tree, this.#kinds, options.dataLimits.maxDataFile);
     const graph = this.#graph = new ModuleGraph(freshness);
     this.#cache = new ResponseCache(graph);
@@ -50,7 +49,9 @@ export class Answerer {
   /** Answers with what the visit's path leads to. */
   lookUp(visit: Visit, rewritten = false, router?: SiteFile): void | Promise<void> {
     const { site, path, destination: { mount }, socket: { client: { method } } } = visit;
-    if (this.#isDisallowed(path.segments.at(-1) ?? "")) throw disallowed(path.decoded);
+    if (isDisallowed(this.#options.disallow, path.segments.at(-1) ?? "")) {
+      throw disallowed(path.decoded);
+    }
     const found = site.find(
       mount ? path.segments.slice(mount) : path.segments,
       `${mount}${path.raw}`,
@@ -93,11 +94,7 @@ export class Answerer {
 
   /** A symlink is judged by both of its names. */
   #isBarred({ name, facts }: SiteFile): boolean {
-    return this.#isDisallowed(name) || this.#isDisallowed(facts.path);
-  }
-
-  #isDisallowed(name: string): boolean {
-    return this.#disallowed.some((ending) => name.toLowerCase().endsWith(ending));
+    return isDisallowed(this.#options.disallow, name, facts.path);
   }
 
   #list(visit: Visit, place: Place): void {

@@ -1,4 +1,5 @@
 import type { DataLimits } from "./data/json.ts";
+import type { AddressRange } from "./forwarded.ts";
 
 /** Where the site server reports. Arguments are shown as `console.log` would show them. */
 export interface Logger {
@@ -19,6 +20,8 @@ export interface SiteOptions {
   /** Longest time, in ms, that a cached file is trusted when no change event arrives. */
   cacheTime: number;
   dataLimits: DataLimits;
+  /** Peers whose forwarding headers are believed. */
+  trustProxy: readonly AddressRange[];
   /** Whether pages refresh on save, and faults show their source, for this machine. */
   dev?: boolean;
   /** The port that `"redirect": "https"` sends to, once a TLS listener is bound. */

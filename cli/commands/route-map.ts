@@ -3,6 +3,7 @@ import { type OnFault, tolerate } from "../../site/config/tolerate.ts";
 import type { Kind } from "../../site/kinds/kind.ts";
 import { type Found, isPage } from "../../site/lookup/lookup.ts";
 import { parameterOf } from "../../site/lookup/route-names.ts";
+import { isDisallowed } from "../../site/lookup/secrets.ts";
 import type { SiteFile } from "../../site/lookup/site-file.ts";
 import type { Site } from "../../site/site.ts";
 import type { Survey, SurveyedSite } from "../../site/survey.ts";
@@ -161,19 +162,12 @@ function samples(names: string[]): string[] {
   });
 }
 
-export function kindName({ name, kind }: SiteFile): string {
-  if (!kind) return "static";
-  return (kind as Kind).name ?? kind.ending.exec(name)?.[0].slice(1) ?? "dynamic";
+export function kindName({ kind }: SiteFile): string {
+  return kind ? (kind as Kind).name : "static";
 }
 
 /** A router does not answer for its own name. */
 export function isRouter(site: Site, file: SiteFile): boolean {
   const { router } = site.config;
   return router !== undefined && site.file(router)?.facts.path === file.facts.path;
-}
-
-export function isDisallowed(endings: readonly string[], ...names: string[]): boolean {
-  return endings.some((ending) =>
-    names.some((name) => name.toLowerCase().endsWith(ending.toLowerCase()))
-  );
 }

@@ -14,6 +14,8 @@ export interface Peer {
   alpn?: string;
   /** The clock's time when it connected. */
   acceptedAt: number;
+  /** Set when the rest is a trusted proxy's word: the connection from that proxy. */
+  proxy?: Peer;
 }
 
 export interface ListenerOptions {

@@ -12,7 +12,7 @@ export type Answer = (visit: Visit, file: SiteFile) => void | Promise<void>;
 /** A kind of file. There is one object for each server, which holds all that the kind keeps. */
 export interface Kind extends Naming {
   /** What `routes` calls it. Without one, a file's ending is shown. */
-  readonly name?: string;
+  readonly name: string;
   answer: Answer;
   /**
    * Throws the fault that a request for the file would meet, and logs what is merely odd.

@@ -81,6 +81,7 @@ export function moduleKind({ graph, imports, options }: Services): Kind {
   }
 
   return {
+    name: "module",
     ending: /\.(?:mod\.[jt]s|deno\.ts)$/i,
     answer(visit, file): void | Promise<void> {
       const instance = modules.instance(file);

@@ -44,3 +44,10 @@ export function isVideoSegment({ path }: FileFacts): boolean {
   for (let at = 0; at < start.length; at += PACKET) if (start[at] !== SYNC) return false;
   return start.some((byte) => byte < 0x09 || byte >= 0xf8);
 }
+
+/** Whether any of a file's names has one of the endings that get 403. */
+export function isDisallowed(endings: readonly string[], ...names: string[]): boolean {
+  return endings.some((ending) =>
+    names.some((name) => name.toLowerCase().endsWith(ending.toLowerCase()))
+  );
+}

@@ -23,9 +23,12 @@ const SITE = {
   "http/one.mod.ts": `import mime from "npm:mime@4"; globalThis.seen ??= mime;
     ${answering('seen === mime && !import.meta.resolve("npm:mime@4").includes("?") ? "one" : ""')}`,
   "http/node.mod.ts": `import { posix } from "node:path"; ${answering('posix.join("a", "b")')}`,
+  "http/own.mod.ts": `import { HttpError } from "dynserve"; ${
+    answering("new HttpError(410, '').status")
+  }`,
   "http/jsr.mod.ts": `import { value } from "jsr:@mock/lib@1"; ${answering("value")}`,
 };
-const ANSWERS = { npm: "text/css", one: "one", node: "a/b", jsr: "from jsr" };
+const ANSWERS = { npm: "text/css", one: "one", node: "a/b", jsr: "from jsr", own: "410" };
 
 /** Runs a copy of the server, so that no fault here can touch the real lock file. */
 async function importPackages(afterStart: (checkout: string) => void) {
@@ -56,7 +59,7 @@ async function importPackages(afterStart: (checkout: string) => void) {
   for (const [name, expected] of Object.entries(ANSWERS)) {
     assert.equal(await (await fetch(`${url}/${name}`)).text(), expected, output);
   }
-  return before === await lock();
+  return [before, await lock()];
 }
 
 Deno.test("npm:, node: and jsr: work when the lock file cannot be written", async () => {
@@ -67,6 +70,12 @@ Deno.test("npm:, node: and jsr: work when the lock file cannot be written", asyn
   });
 });
 
-Deno.test("a site's imports leave the lock file as it is", async () => {
-  assert.ok(await importPackages(() => {}), "deno.lock was rewritten");
+Deno.test("a site's packages are pinned beside the server's, which stay as they are", async () => {
+  const [before, after] = (await importPackages(() => {})).map((text) => JSON.parse(text));
+  assert.deepEqual(after.npm, before.npm);
+  assert.deepEqual(after.specifiers, {
+    ...before.specifiers,
+    "npm:mime@4": "4.1.2",
+    "jsr:@mock/lib@1": "1.0.0",
+  });
 });

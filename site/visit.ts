@@ -32,6 +32,8 @@ export class Visit {
   /** The `opt` that site code gets. */
   opt: Record<string, unknown> = {};
   params: Record<string, string> = {};
+  /** Who signed in. Undefined where the site asked nobody to. */
+  user: string | undefined;
   /** For a router: makes the `next` of a web-style one. */
   nextFor: ((call: WebCall) => Next) | undefined;
   /** The file that is running. */

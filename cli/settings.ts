@@ -67,6 +67,7 @@ export function siteSettings(settings: Settings): Omit<SiteOptions, "log" | "tls
     dev: settings.dev,
     dataLimits: { maxDataFile: settings.maxDataFile, maxNesting: settings.maxNesting },
     openai: { key: settings.openai_key, url: settings.openai_url },
+    ollamaUrl: settings.ollama_url,
   };
 }
 

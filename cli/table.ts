@@ -69,8 +69,9 @@ const sites = {
   cacheTime: row(time(0), 1000, "Longest trust in a cached file"),
   trustProxy: row(list(types.range), [], "Proxies whose forwarding headers count"),
   dev: row(toggle, false, "Refresh pages on save, and show faults"),
-  openai_key: optional(text, "Key for imports.openAI", { fallback: "OPENAI_API_KEY" }),
-  openai_url: optional(types.url, "Base URL for imports.openAI"),
+  openai_key: optional(text, "Key for AI pages and imports.openAI", { fallback: "OPENAI_API_KEY" }),
+  openai_url: optional(types.url, "Base URL for them; unset, OpenAI's"),
+  ollama_url: optional(types.url, "URL of Ollama; unset, port 11434 of this machine"),
 };
 
 const limits = {

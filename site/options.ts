@@ -27,4 +27,6 @@ export interface SiteOptions {
   /** The port that `"redirect": "https"` sends to, once a TLS listener is bound. */
   tlsPort(): number | undefined;
   openai: { key?: string; url?: string };
+  /** Where pages of the type `ollama` are generated. */
+  ollamaUrl?: string;
 }

@@ -1,11 +1,31 @@
+import type { OpenAI } from "openai";
+import { Sdk } from "../ai/sdk.ts";
 import type { Logger, SiteOptions } from "../options.ts";
 
 /** The `imports` that site code gets. */
 export interface Imports {
   /** The server's logger. */
   readonly logsole: Logger;
+  /** The client class of the `openai` package. */
+  readonly OpenAI: typeof OpenAI;
+  /** A client for `openai_key` and `openai_url`. Without a key, reading this throws. */
+  readonly openAI: OpenAI;
 }
 
-export function createImports({ log }: SiteOptions): Imports {
-  return { logsole: log };
+export function createImports({ log, openai: { key, url } }: SiteOptions): Imports {
+  const sdk = new Sdk();
+  let client: OpenAI | undefined;
+  const imports: Imports = {
+    logsole: log,
+    get OpenAI(): typeof OpenAI {
+      return sdk.OpenAI;
+    },
+    get openAI(): OpenAI {
+      if (!key) throw new Error("imports.openAI needs the setting openai_key");
+      return client ??= sdk.client({ apiKey: key, baseURL: url });
+    },
+  };
+  // So that printing or serialising `imports` neither loads the package nor reaches the key.
+  const hidden = { enumerable: false };
+  return Object.defineProperties(imports, { OpenAI: hidden, openAI: hidden });
 }

@@ -1,3 +1,4 @@
+import { aiKind } from "./ai.ts";
 import type { Kind, Services } from "./kind.ts";
 import { linkKind } from "./link.ts";
 import { moduleKind } from "./module.ts";
@@ -12,4 +13,5 @@ export const KINDS: readonly ((services: Services) => Kind)[] = [
   templateKind,
   linkKind,
   proxyKind,
+  aiKind,
 ];

@@ -12,8 +12,15 @@
 
 export { HttpError } from "./engine/errors.ts";
 export type { Client, EventStream, Socket, WebSocketConnection } from "./engine/mod.ts";
+export type { Authenticate } from "./site/auth/module.ts";
 export type { Imports } from "./site/code/imports.ts";
-export type { ErrorPageOptions, Init, Opt, SocketHandler } from "./site/code/socket-style.ts";
+export type {
+  ErrorPageOptions,
+  Init,
+  Opt,
+  SignedIn,
+  SocketHandler,
+} from "./site/code/socket-style.ts";
 export type { Context, RouterContext, WebHandler, WebRouter } from "./site/code/web-style.ts";
 export type { RouterOptions } from "./site/router-options.ts";
 export type { Next, SiteUrl } from "./site/visit.ts";

@@ -26,6 +26,10 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
     help: "Show which file answers which URL",
     load: () => import("./commands/routes.ts"),
   }],
+  ["hash-password", {
+    help: "Hash a password for a site's auth",
+    load: () => import("./commands/hash-password.ts"),
+  }],
 ]);
 
 export function usageOf(name: string): string {

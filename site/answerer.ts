@@ -1,4 +1,6 @@
 import { HttpError, quote } from "../engine/errors.ts";
+import { Guard } from "./auth/guard.ts";
+import { fileNeedsUser, urlNeedsUser } from "./auth/needs-user.ts";
 import { ResponseCache } from "./cache/cache.ts";
 import { ModuleGraph } from "./code/graph.ts";
 import { createImports } from "./code/imports.ts";
@@ -27,6 +29,7 @@ export class Answerer {
   readonly #options: SiteOptions;
   readonly #graph: ModuleGraph;
   readonly #cache: ResponseCache;
+  readonly #guard: Guard;
   readonly #kinds: Kind[] = [];
   readonly #sendStatic: Answer;
 
@@ -35,6 +38,7 @@ export class Answerer {
     const gate = this.gate = new Gate(tree, this.#kinds, options.dataLimits.maxDataFile);
     const graph = this.#graph = new ModuleGraph(freshness);
     this.#cache = new ResponseCache(graph);
+    this.#guard = new Guard(graph, options.log);
     const imports = createImports(options);
     const services: Services = { options, tree, gate, graph, imports, run: this.run };
     this.#kinds.push(...KINDS.map((create) => create(services)));
@@ -43,11 +47,15 @@ export class Answerer {
 
   /** Gives the visit to the site's router, which may hand it back. */
   route(visit: Visit, router: string): void | Promise<void> {
+    if (urlNeedsUser(visit)) return this.#guard.signIn(visit, () => this.route(visit, router));
     return route(visit, router, this, this.#options);
   }
 
   /** Answers with what the visit's path leads to. */
   lookUp(visit: Visit, rewritten = false, router?: SiteFile): void | Promise<void> {
+    if (urlNeedsUser(visit)) {
+      return this.#guard.signIn(visit, () => this.lookUp(visit, rewritten, router));
+    }
     const { site, path, destination: { mount }, socket: { client: { method } } } = visit;
     if (isDisallowed(this.#options.disallow, path.segments.at(-1) ?? "")) {
       throw disallowed(path.decoded);
@@ -62,7 +70,10 @@ export class Answerer {
     // Without the slash, the page's relative links would lead to the folder above.
     const bare = found.isIndex && !found.takesAll && !rewritten && !path.raw.endsWith("/");
     if (bare && (method === "GET" || method === "HEAD") && isPage(found.file)) {
-      return visit.redirect(301, `${encodeSegments(path.segments)}/${path.query}`);
+      const addSlash = (): void =>
+        visit.redirect(301, `${encodeSegments(path.segments)}/${path.query}`);
+      const guarded = fileNeedsUser(visit, found.file, path.segments.length);
+      return guarded ? this.#guard.signIn(visit, addSlash) : addSlash();
     }
     visit.used = mount + found.used;
     if (found.params) visit.params = { ...found.params };
@@ -70,17 +81,24 @@ export class Answerer {
   }
 
   readonly run: Answer = (visit, file) => {
+    if (visit.role === "page") {
+      if (fileNeedsUser(visit, file, visit.used)) {
+        return this.#guard.signIn(visit, () => this.run(visit, file));
+      }
+      if (visit.site.withholds(file)) throw new HttpError(404, "The auth module is not served");
+    }
     if (++visit.hops > MAX_HOPS) throw new HttpError(508, "The request goes round in a loop");
     if (visit.role === "page" && this.#isBarred(file)) throw disallowed(file.name);
     visit.file = file;
     if (!file.kind) return this.#sendStatic(visit, file);
+    if (visit.user !== undefined) visit.opt.user = visit.user;
     visit.reply.defaultType = HTML;
     const { answer } = file.kind as Kind;
     return visit.role === "page" ? this.#cache.answer(visit, file, answer) : answer(visit, file);
   };
 
   async close(): Promise<void> {
-    await Promise.all(this.#kinds.map((kind) => kind.close?.()));
+    await Promise.all([this.#guard, ...this.#kinds].map((part) => part.close?.()));
     this.#graph.close();
   }
 
@@ -97,26 +115,33 @@ export class Answerer {
     return isDisallowed(this.#options.disallow, name, facts.path);
   }
 
-  #list(visit: Visit, place: Place): void {
-    const { socket, site, path: { segments } } = visit, home = site.home!;
+  #list(visit: Visit, place: Place): void | Promise<void> {
+    const { socket, site, user, path: { segments } } = visit;
+    if (user === undefined && site.guarded?.coversFolder(place)) {
+      return this.#guard.signIn(visit, () => this.#list(visit, place));
+    }
     if (socket.client.method !== "GET" && socket.client.method !== "HEAD") {
       throw new HttpError(405, "A listing can only be read", { headers: { allow: "GET, HEAD" } });
     }
-    const files = place.folder.names.flatMap((name) => this.#listed(home, place, name) ?? []);
+    const files = place.folder.names.flatMap((name) => this.#listed(visit, place, name) ?? []);
     visit.hops++;
     visit.reply.defaultType = HTML;
     socket.close(listingPage(segments, files, segments.length > visit.destination.mount));
   }
 
-  #listed(home: Place, place: Place, name: string): ListedFile | undefined {
-    const { gate } = this;
+  #listed({ site, user }: Visit, place: Place, name: string): ListedFile | undefined {
+    const { gate } = this,
+      home = site.home!,
+      guarded = user === undefined ? site.guarded : undefined;
     try {
       const folder = gate.enter(home, place, name);
       if (folder) {
-        return gate.shows(home, folder) ? { name, facts: place.folder.child(name)! } : undefined;
+        const shown = gate.shows(home, folder) && !guarded?.coversFolder(folder);
+        return shown ? { name, facts: place.folder.child(name)! } : undefined;
       }
       const file = gate.open(home, place, name);
-      return file && !file.kind && !this.#isBarred(file) ? file : undefined;
+      if (!file || file.kind || this.#isBarred(file) || site.withholds(file)) return undefined;
+      return guarded?.coversFile(file) ? undefined : file;
     } catch (error) {
       // One closed folder, such as lost+found, must not fail the whole listing.
       if (!(error instanceof Deno.errors.PermissionDenied)) throw error;

@@ -60,9 +60,10 @@ export class VisitRescue implements Rescue {
   }
 
   answer(error: unknown, reply: Reply): void {
-    const { destination, path, file } = this.#visit;
+    const { destination, path, file, user } = this.#visit;
     if (this.#explain?.(reply, error, file?.path)) return;
     const visit = new Visit(socketFor(reply), destination, path);
+    visit.user = user;
     if (addSiteHeaders(visit)) return;
     if (this.#status === undefined) {
       const rescue = new VisitRescue(visit, this.#run, this.#log, this.#explain);

@@ -50,6 +50,7 @@ export function route(
   /** A visit of its own, with its own error pages, since the router's is still to be answered. */
   const answerWithin = (inner: Reply): void => {
     const within = new Visit(socketFor(inner), destination, asked);
+    within.user = visit.user;
     inner.rescue = reply.rescue; // The new one takes its manner of showing faults from this.
     inner.rescue = new VisitRescue(within, behind.run, log);
     runFor(inner, () =>

@@ -1,7 +1,10 @@
+import { basename, dirname, join } from "node:path";
 import { Lru } from "../engine/lru.ts";
+import { GuardedPaths } from "./auth/paths.ts";
 import type { SiteConfig } from "./config/site-config.ts";
 import type { Gate } from "./lookup/gate.ts";
 import { type Found, Lookup } from "./lookup/lookup.ts";
+import { spellings } from "./lookup/secrets.ts";
 import type { SiteFile } from "./lookup/site-file.ts";
 import type { Place } from "./tree/tree.ts";
 
@@ -15,6 +18,10 @@ export class Site {
   readonly home: Place | undefined;
   /** The config's headers, ready for a reply. */
   readonly fields: readonly string[];
+  /** What `auth` guards, where that is only a part of the site. */
+  readonly guarded: GuardedPaths | undefined;
+  /** The module that `auth` names, if it exists. */
+  readonly authModule: SiteFile | undefined;
   readonly #gate: Gate;
   readonly #lookup: Lookup | undefined;
   readonly #found = new Lru<string, Found>(MAX_REMEMBERED);
@@ -25,12 +32,16 @@ export class Site {
     this.fields = config.headers.flatMap(([name, value]) => [name.toLowerCase(), value]);
     this.#gate = gate;
     this.#lookup = home && new Lookup(gate, home, config.autoindex);
+    const { paths, module } = config.auth ?? {};
+    this.guarded = home && paths && new GuardedPaths(gate, home, paths);
+    this.authModule = module === undefined ? undefined : this.#source(module.split("/"));
   }
 
   /** What answers the segments below the site's prefix. `key` must tell such lists apart. */
   find(segments: readonly string[], key: string): Found | undefined {
     let found = this.#found.get(key);
     if (!found && (found = this.#lookup?.find(segments))) {
+      if ("file" in found && this.withholds(found.file)) return undefined;
       this.#found.set(key, found, key.length + 64);
     }
     return found;
@@ -41,9 +52,27 @@ export class Site {
     return this.home && this.#gate.namedAt(this.home, this.home, path.split("/"));
   }
 
+  folder(names: readonly string[]): Place | undefined {
+    return this.home && this.#gate.walk(this.home, this.home, names);
+  }
+
+  /** Whether a file is the `auth` module or a leftover of it, which no visitor may reach. */
+  withholds({ facts: { path } }: SiteFile): boolean {
+    const own = this.authModule?.facts.path;
+    return own !== undefined && dirname(own) === dirname(path) &&
+      spellings(basename(path)).some((name) => name.replace(/^#/, "") === basename(own));
+  }
+
   errorPage(status: number): SiteFile | undefined {
-    const { home, config: { errors } } = this;
-    const place = home && this.#gate.walk(home, home, errors === "." ? [] : errors.split("/"));
+    const { errors } = this.config, place = this.folder(errors === "." ? [] : errors.split("/"));
     return place && this.#lookup!.ownerFile(place, String(status));
+  }
+
+  /** Code to load, which unlike a file to serve need not be of any kind. */
+  #source(names: string[]): SiteFile | undefined {
+    const name = names.at(-1)!, place = this.folder(names.slice(0, -1));
+    const facts = place?.folder.child(name);
+    if (!place || !facts || facts.isFolder) return undefined;
+    return { name, path: join(place.path, name), facts, place, kind: undefined };
   }
 }

@@ -12,6 +12,7 @@ import type { Flags } from "../flags.ts";
 import { requirePermission } from "../permissions.ts";
 import { loadSettings, rootOf } from "../settings.ts";
 import type { Settings } from "../table.ts";
+import { checkAuth } from "./check-auth.ts";
 import { counted, Report } from "./report.ts";
 
 /** `check`: lists all that would stop a start or fail a request, as far as reading can tell. */
@@ -82,6 +83,7 @@ function checkNamedFiles({ entry, site, dir }: SurveyedSite, report: Report): vo
     const cause = `the ${field} ${quote(path)} is no file in ${join("http", dir)} to be served`;
     report.fault(entry.node!.required(field).fault(cause));
   }
+  if (dir !== undefined) checkAuth(site, entry.node?.field("auth"), dir, report);
 }
 
 function checkAllowList(place: Place, { maxDataFile }: Settings, report: Report): void {

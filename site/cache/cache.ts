@@ -155,8 +155,9 @@ function urlKey({ socket, path }: Visit, file: SiteFile): string {
   }${socket.client.path} ${path.raw} ${file.facts.path}`;
 }
 
-function variantKey({ socket: { client: { headers } } }: Visit, { id, vary }: Known): string {
-  return JSON.stringify([id, ...vary.map((name) => headers[name])]);
+/** Each user has copies of their own, and a write by any of them drops all. */
+function variantKey({ socket, user }: Visit, { id, vary }: Known): string {
+  return JSON.stringify([id, user, ...vary.map((name) => socket.client.headers[name])]);
 }
 
 function replay({ reply, socket }: Visit, kept: Kept): void {

@@ -11,7 +11,7 @@ export type Script = (visit: Visit, file: SiteFile, extra?: unknown) => Promise<
 /** The name under which compiled code finds `extra`. */
 export const EXTRA = "__dynserve";
 
-const SCOPE = `socket, url, get, opt, deno, imports, params, raw, html, ${EXTRA}`;
+const SCOPE = `socket, url, get, opt, deno, imports, params, user, raw, html, ${EXTRA}`;
 
 /** How the parser is to read site code that is the body of an async function. */
 export const SYNTAX = {
@@ -30,8 +30,8 @@ export function compileScript(body: string, url: string, imports: Imports): Scri
   // Making a URL costs more than most templates do.
   const needsUrl = /\b(?:url|eval)\b/.test(body);
   return (visit, file, extra) => {
-    const { socket, opt, params } = visit, url = needsUrl ? visit.url : undefined;
-    return run(socket, url, file.path, opt, Deno, imports, params, raw, html, extra);
+    const { socket, opt, params, user } = visit, url = needsUrl ? visit.url : undefined;
+    return run(socket, url, file.path, opt, Deno, imports, params, user, raw, html, extra);
   };
 }
 

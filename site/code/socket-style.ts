@@ -11,15 +11,21 @@ export interface ErrorPageOptions {
   err: unknown;
 }
 
-/** The `opt` of a file that may be a page, a router or an error page. A page's is empty. */
-export type Opt = Partial<RouterOptions & ErrorPageOptions>;
+/** What any `opt` has where the site's `auth` guards the request. */
+export interface SignedIn {
+  /** Who signed in. */
+  user?: string;
+}
+
+/** The `opt` of a file that may be a page, a router or an error page. */
+export type Opt = Partial<RouterOptions & ErrorPageOptions> & SignedIn;
 
 /** The default export of a socket-style module. `get` is the file's own path. */
 export type SocketHandler<Options = Opt> = (
   socket: Socket,
   url: SiteUrl,
   get: string,
-  opt: Options,
+  opt: Options & SignedIn,
 ) => unknown;
 
 /** The `init` export. `past.mod` holds the exports of the version being replaced. */

@@ -13,6 +13,8 @@ import type { Exports } from "./instance.ts";
 export interface Context extends FetchContext {
   /** What `[name]` files and folders matched. */
   readonly params: Record<string, string>;
+  /** Who signed in, where the site's `auth` guards the request. */
+  readonly user: string | undefined;
   /** In an error page: what went wrong. */
   readonly error?: unknown;
 }
@@ -71,12 +73,14 @@ function run(handler: WebHandler, visit: Visit): void | Promise<void> {
 
 class SiteContext extends CallContext implements Context {
   readonly params: Record<string, string>;
+  readonly user: string | undefined;
   declare readonly error?: unknown;
   declare readonly next?: Next;
 
   constructor(call: WebCall, visit: Visit) {
     super(call);
     this.params = visit.params;
+    this.user = visit.user;
     if (visit.role === "error page") this.error = visit.opt.err;
     if (visit.role === "router") this.next = visit.nextFor!(call);
   }

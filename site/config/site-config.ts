@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { type AuthConfig, readAuth } from "../auth/config.ts";
 import { quote } from "../data/fault.ts";
 import type { JsonNode } from "../data/json.ts";
 import { nearest } from "../data/nearest.ts";
@@ -21,7 +22,10 @@ export interface SiteConfig {
   cors?: Cors;
   autoindex: boolean;
   escape: boolean;
+  cgi?: boolean;
+  terminal?: boolean;
   maxBody?: number;
+  auth?: AuthConfig;
 }
 
 type Field = Exclude<keyof SiteConfig, "key">;
@@ -36,7 +40,10 @@ const FIELDS: { [F in Field]: (node: JsonNode, warnings: string[]) => SiteConfig
   cors: readCors,
   autoindex: (node) => node.boolean(),
   escape: (node) => node.boolean(),
+  cgi: (node) => node.boolean(),
+  terminal: (node) => node.boolean(),
   maxBody: (node) => node.integer(),
+  auth: (node) => readAuth(node, (path) => readPath(path, "the site's folder")),
 };
 
 export const SITE_FIELDS = Object.keys(FIELDS) as readonly Field[];
@@ -60,8 +67,7 @@ export function readSite(
   for (const [name, value] of node.entries()) {
     if (!Object.hasOwn(FIELDS, name) && looksLikeAuth(name)) {
       throw value.fault(
-        `${quote(name)} looks like "auth", which this version lacks; ` +
-          "ignoring it would leave the site open",
+        `${quote(name)} looks like "auth"; ignoring it would leave the site open`,
       );
     }
   }

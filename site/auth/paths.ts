@@ -32,9 +32,10 @@ export class GuardedPaths {
     let place = this.#home, depth = 0;
     if (this.#covers(place.path, segments)) return true;
     for (; depth < Math.min(segments.length, MAX_DEPTH); depth++) {
-      const inner = this.#gate.enter(this.#home, place, segments[depth]);
+      const name = segments[depth], target = place.folder.isLink(name) && place.folder.child(name);
+      if (target && this.#covers(target.path)) return true;
+      const inner = this.#gate.enter(this.#home, place, name);
       if (!inner) break;
-      if (place.folder.isLink(inner.name) && this.#covers(inner.folder.path)) return true;
       place = inner;
     }
     return place.folder.path !== place.path &&

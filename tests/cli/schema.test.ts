@@ -52,6 +52,17 @@ const VALUES: Record<typeof SITE_FIELDS[number], { good: unknown[]; bad: unknown
   autoindex: { good: [true, false, null], bad: ["yes", 1] },
   escape: { good: [true, false, null], bad: ["no"] },
   maxBody: { good: [0, 1024, null], bad: [-1, 1.5, "1MB", 1e20] },
+  auth: {
+    good: [null, { module: "a.ts", paths: "/a" }, {
+      users: { ada: `$scrypt$ln=14,r=8,p=5$${"A".repeat(22)}$${"A".repeat(43)}` },
+      paths: ["/a", "b/"],
+    }],
+    bad: [
+      ...[false, {}, { users: {} }, { users: { ada: "plain" } }, { module: "a.txt" }],
+      ...[[], ["/a/*"], ["../a"], [""]].map((paths) => ({ module: "a.ts", paths })),
+      { module: "a.ts", path: "/a" },
+    ],
+  },
 };
 
 Deno.test("the schema describes exactly the fields that the reader knows", () => {

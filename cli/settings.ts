@@ -65,7 +65,9 @@ export function siteSettings(settings: Settings): Omit<SiteOptions, "log" | "tls
     cacheTime: settings.cacheTime,
     trustProxy: settings.trustProxy,
     dev: settings.dev,
+    maxTerminals: settings.maxTerminals,
     dataLimits: { maxDataFile: settings.maxDataFile, maxNesting: settings.maxNesting },
+    cgi: { timeout: settings.cgiTimeout, maxScripts: settings.maxScripts },
     openai: { key: settings.openai_key, url: settings.openai_url },
     ollamaUrl: settings.ollama_url,
   };

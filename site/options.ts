@@ -20,6 +20,10 @@ export interface SiteOptions {
   /** Longest time, in ms, that a cached file is trusted when no change event arrives. */
   cacheTime: number;
   dataLimits: DataLimits;
+  /** Time, in ms, that a script may be silent, and how many may run at once. */
+  cgi: { timeout: number; maxScripts: number };
+  /** Terminal sessions that may run at once. */
+  maxTerminals: number;
   /** Peers whose forwarding headers are believed. */
   trustProxy: readonly AddressRange[];
   /** Whether pages refresh on save, and faults show their source, for this machine. */

@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import type { Socket as NetSocket } from "node:net";
 import type { Clock } from "./clock.ts";
 import { setReading } from "./flow.ts";
+import { sweepAfter } from "./sweep.ts";
 
 /** The protocol that a wire carries. */
 export interface WireUser {
@@ -26,7 +27,7 @@ export type Channel =
     Wire,
     "clock" | "open" | "backlog" | "congested" | "write" | "setPaused" | "end" | "destroy"
   >
-  & Partial<Pick<Wire, "endWriting">>;
+  & Partial<Pick<Wire, "endWriting" | "probeWhenQuiet">>;
 
 /** Queued bytes from which writers should wait. */
 const HIGH_WATER = 64 * 1024;
@@ -36,6 +37,8 @@ const SLICE = 256 * 1024;
 const LARGE = 96 * 1024;
 /** How long input is read and dropped after our last byte; a close now could reset it away. */
 const LINGER = 2000;
+/** The system's own default before a keep-alive probe; it refuses much longer times. */
+const MAX_QUIET = 2 * 3600_000;
 
 /**
  * A byte stream to one peer. All that is written in one turn leaves in one write, which costs far
@@ -68,7 +71,10 @@ export class Wire {
     this.clock = clock;
     this.#stallTimeout = stallTimeout;
     this.#progressAt = clock.now;
-    socket.on("data", (bytes: Uint8Array) => this.receive(bytes));
+    socket.on("data", (bytes: Uint8Array) => {
+      this.receive(bytes);
+      sweepAfter(bytes.length);
+    });
     socket.on("end", () => {
       this.#ended = true;
       if (this.#listening && !this.#early) this.user.onEnd();
@@ -141,6 +147,11 @@ export class Wire {
     if (paused === this.#paused || !this.#listening) return;
     this.#paused = paused;
     setReading(this.#socket, !paused);
+  }
+
+  /** Has the system look for a peer that has vanished, after `delay` ms of silence. 0 is never. */
+  probeWhenQuiet(delay: number): void {
+    if (delay > 0) this.#socket.setKeepAlive(true, Math.min(Math.max(delay, 1000), MAX_QUIET));
   }
 
   /** Closes once all is sent. Without `linger` it does not wait for the peer to close too. */

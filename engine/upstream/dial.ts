@@ -1,59 +1,64 @@
 import { connect, isIP, type Socket as NetSocket } from "node:net";
-import { HttpError } from "../errors.ts";
+import process from "node:process";
+import type { Host } from "../exchange.ts";
+import type { Timed } from "../transport/clock.ts";
+import { callerLeft, type Origin, UpstreamFault } from "./origin.ts";
 
-/** Where a server listens. */
-export interface Origin {
-  readonly secure: boolean;
-  /** A name or an address, without brackets. */
-  readonly hostname: string;
-  readonly port: number;
-  /** How messages name it. */
-  readonly name: string;
+/** The clock and the deadlines of the server on whose behalf a request is made. */
+export type Timing = Pick<Host, "clock" | "limits">;
+
+/** Whoever waits for a response. It is looked at on the clock's ticks, which costs no signal. */
+export interface Caller {
+  readonly live: boolean;
 }
 
-export function originOf(url: URL): Origin {
-  const secure = url.protocol === "https:";
-  const hostname = url.hostname.replace(/^\[|\]$/g, "");
-  return { secure, hostname, port: Number(url.port || (secure ? 443 : 80)), name: url.origin };
-}
-
-/** The error for a server that failed us. `what` finishes the sentence. */
-export function upstreamFault(origin: Origin, what: string, status = 502): HttpError {
-  return new HttpError(status, `The upstream ${origin.name} ${what}`);
-}
-
-/** Opens a connection. Rejects with a 502, a 504 or the signal's reason. */
-export async function dial(
-  origin: Origin,
-  timeout: number,
-  signal: AbortSignal,
-): Promise<NetSocket> {
-  const { secure, hostname: host, port } = origin;
-  const tls = secure ? await import("node:tls") : undefined;
-  signal.throwIfAborted();
-  // RFC 6066, 3: an address is not a server name.
-  const socket = tls
-    ? tls.connect({ host, port, servername: isIP(host) ? undefined : host })
-    : connect({ host, port });
-
+/** Opens a connection. Rejects with an `UpstreamFault`, unless the caller has left. */
+export async function dial(origin: Origin, timing: Timing, caller: Caller): Promise<NetSocket> {
+  const { clock, limits: { headTimeout } } = timing, since = clock.now;
   const { promise, resolve, reject } = Promise.withResolvers<void>();
-  const onAbort = (): void => reject(signal.reason);
-  const timer = setTimeout(() => {
-    reject(upstreamFault(origin, `took no connection in headTimeout (${timeout} ms)`, 504));
-  }, Math.min(timeout, 2 ** 31 - 1));
-  signal.addEventListener("abort", onAbort);
-  socket.once(secure ? "secureConnect" : "connect", resolve);
-  socket.on("error", (error) => reject(upstreamFault(origin, `cannot be reached: ${why(error)}`)));
+  const fail = (what: string, status?: number): void =>
+    reject(new UpstreamFault(origin, "unsent", what, status));
+  const deadline: Timed = {
+    tick(): void {
+      if (!caller.live) return reject(callerLeft());
+      if (!clock.passed(since, headTimeout)) return;
+      fail(`took no connection in headTimeout (${headTimeout} ms)`, 504);
+    },
+  };
+  const socket = open(origin);
+  socket.once(origin.secure ? "secureConnect" : "connect", resolve);
+  socket.on("error", (error) => fail(`cannot be reached: ${why(error)}`));
+  clock.add(deadline);
   try {
     await promise;
-    return socket.setNoDelay(true);
+    return origin.socketPath ? socket : socket.setNoDelay(true);
   } catch (error) {
     socket.destroy();
     throw error;
   } finally {
-    clearTimeout(timer);
-    signal.removeEventListener("abort", onAbort);
+    clock.delete(deadline);
   }
+}
+
+/**
+ * Has a failed write reported to `onFailure`, and leaves the socket to be read to its end. A server
+ * that refuses an upload answers and closes, and the runtime would throw that answer away unread.
+ */
+export function outliveWrites(socket: NetSocket, onFailure: () => void): void {
+  const write = socket._write;
+  socket._write = (bytes, encoding, done) =>
+    write.call(socket, bytes, encoding, (error) => {
+      if (error) onFailure();
+      done();
+    });
+}
+
+function open({ secure, hostname: host, port, socketPath, ca }: Origin): NetSocket {
+  if (socketPath) return connect({ path: socketPath });
+  if (!secure) return connect({ host, port });
+  // RFC 6066, 3: an address is not a server name.
+  const servername = isIP(host) ? undefined : host;
+  return process.getBuiltinModule("node:tls").connect({ host, port, servername, ca });
 }
 
 /** A name with several addresses fails once for each, under an error with no message. */

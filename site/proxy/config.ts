@@ -1,18 +1,9 @@
 import { Buffer } from "node:buffer";
 import { type Fields, getField, HOP_BY_HOP } from "../../engine/fields.ts";
-import { type Origin, originOf } from "../../engine/upstream/dial.ts";
 import { quote } from "../data/fault.ts";
 import type { JsonNode } from "../data/json.ts";
 import { readReplacements, type Replacement } from "./replace.ts";
-
-export interface Upstream {
-  readonly origin: Origin;
-  /** The value of `Host`. */
-  readonly authority: string;
-  readonly path: string;
-  /** With its `?`, or empty. */
-  readonly query: string;
-}
+import { readUpstreams, type Upstream } from "./upstream.ts";
 
 /** What a `*.proxy.json` file says. Values that `proxied` leaves without effect are absent. */
 export interface ProxyConfig {
@@ -22,28 +13,15 @@ export interface ProxyConfig {
 }
 
 /** Throws a `FileFault` for what cannot work, and adds what is merely ignored to `warnings`. */
-export function readProxyConfig(file: JsonNode, warnings: string[]): ProxyConfig {
-  for (const warning of file.unknownFields(["$schema", "url", "request", "response"])) {
+export function readProxyConfig(file: JsonNode, root: string, warnings: string[]): ProxyConfig {
+  for (const warning of file.unknownFields(["$schema", "url", "ca", "request", "response"])) {
     warnings.push(warning);
   }
-  const url = file.required("url"), upstreams = url.oneOrMany().map(readUpstream);
-  if (upstreams.length === 0) throw url.fault('"url" is an empty list; it needs at least one URL');
   return {
-    upstreams,
+    upstreams: readUpstreams(file, root, warnings),
     request: readRequest(file.field("request"), warnings),
     response: readResponse(file.field("response"), warnings),
   };
-}
-
-function readUpstream(node: JsonNode): Upstream {
-  const url = URL.parse(node.string());
-  if (url?.username || url?.password) {
-    throw node.fault('"url" cannot hold a password; put an Authorization header in "request"');
-  }
-  if (!url || !/^https?:$/.test(url.protocol)) {
-    throw node.expected("a URL that starts with http:// or https://");
-  }
-  return { origin: originOf(url), authority: url.host, path: url.pathname, query: url.search };
 }
 
 function readRequest(node: JsonNode | undefined, warnings: string[]): ProxyConfig["request"] {

@@ -1,8 +1,9 @@
 import { Buffer } from "node:buffer";
 import type { ResponseHead } from "../../engine/http1/response.ts";
-import { isEventStream } from "../../engine/upstream/connection.ts";
+import { isEventStream } from "../../engine/upstream/message.ts";
 import { quote } from "../data/fault.ts";
 import type { JsonNode } from "../data/json.ts";
+import { isKnownCoding } from "./decompress.ts";
 
 export type Replacement = readonly [pattern: RegExp, text: string];
 
@@ -22,11 +23,15 @@ export function readReplacements(node: JsonNode | undefined): Replacement[] {
   });
 }
 
-/** Whether the body is plain text that is whole and will end. */
+/** Whether the body is text that can be read, is whole and will end. */
 export function isReplaceable(head: ResponseHead): boolean {
-  const { "content-type": type = "", "content-encoding": encoding = "identity" } = head.headers;
-  return TEXT.test(type) && encoding.toLowerCase() === "identity" && head.status !== 206 &&
-    !isEventStream(head);
+  const coding = codingOf(head);
+  return TEXT.test(head.headers["content-type"] ?? "") && head.status !== 206 &&
+    (coding === "identity" || isKnownCoding(coding)) && !isEventStream(head);
+}
+
+export function codingOf({ headers }: ResponseHead): string {
+  return headers["content-encoding"]?.toLowerCase() || "identity";
 }
 
 /** The body after the replacements, with the `Content-Type` that is then true of it. */

@@ -1,12 +1,13 @@
 import { HttpError } from "../../engine/errors.ts";
 import { type Fields, getField, removeField } from "../../engine/fields.ts";
-import type { ResponseHead } from "../../engine/http1/response.ts";
 import type { Reply } from "../../engine/reply.ts";
 import type { UpstreamResponse } from "../../engine/upstream/message.ts";
-import type { Visit } from "../visit.ts";
+import type { Call } from "./call.ts";
 import type { ProxyConfig } from "./config.ts";
+import { decompress, isKnownCoding } from "./decompress.ts";
 import { endToEnd, override } from "./fields.ts";
-import { isReplaceable, replaceIn } from "./replace.ts";
+import { codingOf, isReplaceable, replaceIn } from "./replace.ts";
+import { rewriteAddresses } from "./rewrite.ts";
 
 type Rules = ProxyConfig["response"];
 
@@ -15,19 +16,22 @@ const OF_THE_BODY = new Set(["content-type", "content-encoding", "content-range"
 /** Fields to which the site and the upstream may both add. */
 const SHARED = new Set(["set-cookie", "vary", "link"]);
 /** What holds for the upstream's bytes only. */
-const OF_THE_BYTES = ["accept-ranges", "content-md5", "digest", "content-digest", "repr-digest"];
+const OF_THE_BYTES = [
+  "content-encoding",
+  "accept-ranges",
+  "content-md5",
+  "digest",
+  "content-digest",
+  "repr-digest",
+];
 
-/** Answers a visit with the upstream's response to a request that had `method`. */
-export async function relay(
-  visit: Visit,
-  rules: Rules,
-  method: string,
-  response: UpstreamResponse,
-): Promise<void> {
+/** Answers a visit with the upstream's response. */
+export async function relay(call: Call): Promise<void> {
+  const { visit, config: { response: rules }, request, response } = call;
   const { reply } = visit, { head, body } = response;
-  const bodiless = method === "HEAD" || head.status === 204 || head.status === 304;
+  const bodiless = request.method === "HEAD" || head.status === 204 || head.status === 304;
   const replacing = rules.replace.length > 0 && isReplaceable(head);
-  const fields = passedFields(reply, rules, head);
+  const fields = passedFields(call);
   if (replacing) forgetBytes(fields);
   const replaced = replacing && !bodiless ? await replace(reply, rules, response) : undefined;
   if (replaced && getField(fields, "content-type")) {
@@ -39,8 +43,7 @@ export async function relay(
     reply.message = rules.status === undefined && head.message ? head.message : undefined;
   }
   reply.defaultType = undefined;
-  reply.fields.push(...fields);
-  override(reply.fields, rules.fields);
+  takeFields(call, fields);
   removeField(reply.fields, "content-length");
   if (replaced) return reply.end(replaced.bytes);
 
@@ -56,14 +59,24 @@ export async function relay(
   reply.end(body.held);
 }
 
+/** Adds the upstream's fields to the reply, and then the file's own. */
+export function takeFields(call: Call, passed: Fields = passedFields(call)): void {
+  const { fields } = call.visit.reply;
+  fields.push(...passed);
+  override(fields, call.config.response.fields);
+}
+
 /** The upstream's fields, less those that the config or a router has set already. */
-function passedFields(reply: Reply, { proxied }: Rules, head: ResponseHead): Fields {
+function passedFields(call: Call): Fields {
+  const { reply } = call.visit, { proxied } = call.config.response, { head } = call.response;
   // Only the upstream knows how its bytes are encoded.
   removeField(reply.fields, "content-encoding");
   const keep = (name: string): boolean =>
     (proxied ? name !== "proxy-authenticate" : OF_THE_BODY.has(name)) &&
     (SHARED.has(name) || getField(reply.fields, name) === undefined);
-  return endToEnd(head.fields, head.headers.connection, keep);
+  const fields = endToEnd(head.fields, head.headers.connection, keep);
+  rewriteAddresses(fields, call);
+  return fields;
 }
 
 function forgetBytes(fields: Fields): void {
@@ -77,8 +90,11 @@ async function replace(
   rules: Rules,
   { head, body }: UpstreamResponse,
 ): Promise<{ bytes: Uint8Array; type: string }> {
-  if (!await body.gather(maxBody)) {
+  const coding = codingOf(head);
+  let text = await body.gather(maxBody) ? body.held : undefined;
+  if (text?.length && isKnownCoding(coding)) text = await decompress(text, coding, maxBody);
+  if (!text) {
     throw new HttpError(502, `The text for "replace" is larger than maxBody (${maxBody} bytes)`);
   }
-  return replaceIn(body.held, head.headers["content-type"], rules.replace);
+  return replaceIn(text, head.headers["content-type"], rules.replace);
 }

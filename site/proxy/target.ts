@@ -1,12 +1,18 @@
 import { HttpError, quote } from "../../engine/errors.ts";
-import { type RequestPath, splitRaw } from "../request-path.ts";
-import type { Upstream } from "./config.ts";
+import { encodeSegments, type RequestPath, splitRaw } from "../request-path.ts";
+import type { Visit } from "../visit.ts";
+import type { Upstream } from "./upstream.ts";
 
 /**
  * Plain dot segments are resolved by now. These are the ones that some servers find after
  * decoding, by taking `\` for `/`, or by dropping `;parameters` or trailing blanks.
  */
 const HIDDEN_CLIMB = /(?:^|[/\\])\.\.\s*(?:$|[/\\;?#])/;
+
+/** The part of the path that leads to the proxy, and that the upstream does not see. */
+export function mountOf({ path, used }: Visit): string {
+  return encodeSegments(path.segments.slice(0, used));
+}
 
 /** What to ask the upstream for: its base, then all after `used` segments as it came. */
 export function upstreamTarget(upstream: Upstream, path: RequestPath, used: number): string {

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
+import { selfSigned } from "../../hosting/self-signed.ts";
 import { certificate } from "../support/certificate.ts";
 import { Raw } from "../support/raw.ts";
 import { startSite } from "../support/site.ts";
@@ -57,6 +58,12 @@ Deno.test("an upstream that fails", async (t) => {
     }
   });
 
+  await t.step("an upstream that dies in an event stream ends the client's", async () => {
+    const response = await fetch(`${site.url}/app/events`);
+    last.resetAndDestroy();
+    await assert.rejects(response.text());
+  });
+
   await t.step("silence gives 504 or a cut, except in an event stream", async () => {
     using raw = await Raw.connect(site.port);
     await raw.send(get("/app/events"));
@@ -86,21 +93,30 @@ Deno.test("an upstream that fails", async (t) => {
 
 Deno.test("an HTTPS upstream needs a trusted certificate", async () => {
   await using app = await upstream(echo, certificate);
-  const files = {
-    ...proxies({ app: { url: app.url }, named: { url: `https://localhost:${app.port}` } }),
-    "ca.pem": certificate.cert,
-  };
-  await using wary = await startSite({ files });
-  assert.equal((await wary.request("/app")).status, 502);
-  await wary.logged(/cannot be reached: .*certificate/i);
-
-  await using trusting = await startSite({ files, env: { NODE_EXTRA_CA_CERTS: "ca.pem" } });
+  const { url } = app, other = await selfSigned(new Date(0), new Date(Date.now() + 86_400_000));
+  await using site = await startSite({
+    files: {
+      ...proxies({
+        app: { url, ca: "ca.pem" },
+        named: { url: `https://localhost:${app.port}`, ca: "ca.pem" },
+        wary: { url },
+        other: { url, ca: "other.pem" },
+      }),
+      "ca.pem": certificate.cert,
+      "other.pem": other.cert,
+    },
+  });
   const body = "0123456789".repeat(500_000);
   for (const path of ["/app", "/named"]) {
-    const answer = await trusting.request(path, { method: "POST", body });
-    assert.equal(answer.status, 200, trusting.output());
+    const answer = await site.request(path, { method: "POST", body });
+    assert.equal(answer.status, 200, site.output());
     assert(seen(answer).body === body);
   }
+  // The connections that the other files have left open are not theirs to use.
+  for (const path of ["/wary", "/other"]) {
+    assert.equal((await site.request(path)).status, 502, path);
+  }
+  await site.logged(/cannot be reached: .*certificate/i);
 });
 
 Deno.test("files as people save them", async (t) => {
@@ -113,6 +129,9 @@ Deno.test("files as people save them", async (t) => {
     ['{\n"url": "localhost:3000"}', /:2: "url" must be a URL that starts with http/],
     ['{\n"url": []}', /:2: "url" is an empty list/],
     ['{\n"url": "http://me:secret@127.0.0.1"}', /:2: "url" cannot hold a password/],
+    [withUrl('"ca": "none.pem"'), /:2: cannot use "none.pem" as "ca": No such file/],
+    [withUrl('"ca": "http/marked.proxy.json"'), /:2: cannot use .* no PEM certificate/],
+    [`{\n"url": "unix:/${"a".repeat(200)}"}`, /:2: the socket's full path is longer/],
     [withUrl('"request": {"headers": {"a": "1\\r\\nb: 2"}}'), /:2: "a" must be a header value/],
     [withUrl('"request": {"proxied": false, "method": "A B"}'), /:2: "method" must be one word/],
     [withUrl('"response": {"proxied": false, "status": 99}'), /:2: "status" must be a whole/],

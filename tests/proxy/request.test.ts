@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { HttpError } from "../../engine/errors.ts";
-import { originOf } from "../../engine/upstream/dial.ts";
+import { originOf } from "../../engine/upstream/origin.ts";
 import { upstreamTarget } from "../../site/proxy/target.ts";
 import { parsePath } from "../../site/request-path.ts";
 import { Raw } from "../support/raw.ts";
@@ -80,7 +80,6 @@ Deno.test("what the upstream is asked", async (t) => {
       "x-forwarded-proto": "http",
       "x-forwarded-prefix": "/api",
       "via": "1.1 dynserve",
-      "connection": "close",
     });
   });
 

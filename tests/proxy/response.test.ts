@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { gzipSync } from "node:zlib";
+import { brotliCompressSync, deflateSync, gzipSync, zstdCompressSync } from "node:zlib";
 import { startSite } from "../support/site.ts";
 import { proxies, upstream } from "./support.ts";
 
@@ -11,6 +11,13 @@ const TEXT = { "content-type": "text/plain" };
 const PAGES: Record<string, [number, Record<string, string | string[]>, string | Buffer]> = {
   "/cookies": [201, { "set-cookie": COOKIES, connection: "x-hop", "x-hop": "1" }, "made"],
   "/zipped": [200, { ...TEXT, "content-encoding": "gzip" }, ZIPPED],
+  "/br": [200, { ...TEXT, "content-encoding": "br" }, brotliCompressSync("cat ".repeat(100))],
+  "/zstd": [200, { ...TEXT, "content-encoding": "zstd" }, zstdCompressSync("cat ".repeat(100))],
+  "/deflate": [200, { ...TEXT, "content-encoding": "Deflate" }, deflateSync("cat ".repeat(100))],
+  "/swelling": [200, { ...TEXT, "content-encoding": "gzip" }, gzipSync("cat".repeat(100_000))],
+  "/damaged": [200, { ...TEXT, "content-encoding": "gzip" }, ZIPPED.subarray(0, 20)],
+  "/odd-coding": [200, { ...TEXT, "content-encoding": "constructor" }, "cat"],
+  "/zipped-image": [200, { "content-type": "image/png", "content-encoding": "gzip" }, ZIPPED],
   "/moved": [302, { location: "https://other.test/x" }, ""],
   "/missing": [404, { ...TEXT, "x-up": "1", "x-site": "theirs" }, "their 404"],
   "/same": [304, { etag: '"1"' }, ""],
@@ -100,9 +107,21 @@ Deno.test("what the client is answered", async (t) => {
     assert.equal((await site.request("/edited/unknown")).bytes.toString("latin1"), "é tiger");
   });
 
+  await t.step("replace edits text that comes compressed", async () => {
+    for (const path of ["/zipped", "/br", "/zstd", "/deflate"]) {
+      const { text, headers } = await site.request(`/edited${path}`);
+      assert.deepEqual([text, headers["content-encoding"]], ["tiger ".repeat(100), undefined]);
+    }
+  });
+
   await t.step("replace leaves other bodies alone, and holds no more than maxBody", async () => {
     assert.equal((await site.request("/edited/image")).text, "cat");
-    assert.deepEqual((await site.request("/edited/zipped")).bytes, ZIPPED);
+    assert.deepEqual((await site.request("/edited/zipped-image")).bytes, ZIPPED);
+    assert.equal((await site.request("/edited/odd-coding")).text, "cat");
+    for (const path of ["/edited/swelling", "/edited/damaged"]) {
+      assert.equal((await site.request(path)).status, 502, path);
+    }
+    await site.logged(/is not valid gzip/);
     assert.equal((await site.request("/edited/large")).status, 502);
     await site.logged(/edited\.proxy\.json.*maxBody \(1000 bytes\)/);
   });

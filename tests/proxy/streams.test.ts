@@ -6,7 +6,7 @@ import type { Writable } from "node:stream";
 import { Raw } from "../support/raw.ts";
 import { startSite } from "../support/site.ts";
 import { sleep, until } from "../support/wait.ts";
-import { get, proxies, upstream } from "./support.ts";
+import { get, proxies, rawUpstream, upstream } from "./support.ts";
 
 const BLOCK = Buffer.alloc(1024 * 1024, "0123456789");
 /** Well beyond what the system's buffers on two connections hold. */
@@ -57,7 +57,19 @@ Deno.test("bodies stream both ways", async (t) => {
     let body = "";
     one.request.on("data", (bytes) => body += bytes).on("end", () => one.response.end(body));
     await until(() => body.length === 50);
+    await sleep(200);
     assert.equal((await one.raw.ask("b".repeat(50))).body, "a".repeat(50) + "b".repeat(50));
+  });
+
+  await t.step("an event stream is neither held nor compressed", async () => {
+    using one = await call("GET /app HTTP/1.1\r\nhost: a.test\r\naccept-encoding: gzip\r\n\r\n");
+    one.response.writeHead(200, { "content-type": "text/event-stream" }).flushHeaders();
+    assert.equal((await one.raw.head()).headers["content-encoding"], undefined);
+    await sleep(3000);
+    for (const event of ["data: 1\n\n", "data: 2\n\n"]) {
+      one.response.write(event);
+      assert.deepEqual([await one.raw.line(), await one.raw.line()], ["9", event]);
+    }
   });
 
   await t.step("a slow client holds the upstream back", async () => {
@@ -89,12 +101,28 @@ Deno.test("bodies stream both ways", async (t) => {
     for (const stage of ["waiting", "uploading", "reading"]) {
       const one = await call(stage === "uploading" ? post("content-length: 9") : get("/app"));
       if (stage === "reading") {
-        one.response.flushHeaders();
+        one.response.writeHead(200, { "content-type": "text/event-stream" }).flushHeaders();
         await one.raw.head();
       }
+      const { socket } = one.request;
+      assert(app.open.has(socket));
       one.raw.socket.destroy();
-      await until(() => app.open.size === 0, `the close while ${stage}`);
+      await until(() => !app.open.has(socket), `the close while ${stage}`);
     }
     assert.doesNotMatch(site.output(), /Abort|Uncaught|The upstream/);
   });
+});
+
+Deno.test("a refusal reaches the client though the upstream closes on the upload", async () => {
+  await using app = await rawUpstream((_, socket) => {
+    const refusal = "HTTP/1.1 413 No\r\ncontent-length: 8\r\n\r\ntoo much";
+    socket.write(refusal, () => socket.destroy());
+  });
+  await using site = await startSite({ files: proxies({ app: { url: app.url } }) });
+  for (let i = 0; i < 30; i++) {
+    using raw = await Raw.connect(site.port);
+    raw.send(`POST /app HTTP/1.1\r\nhost: a.test\r\ncontent-length: ${8 * BLOCK.length}\r\n\r\n`);
+    for (let block = 0; block < 8; block++) raw.send(BLOCK);
+    assert.equal((await raw.response()).body, "too much", site.output());
+  }
 });

@@ -12,18 +12,19 @@ export interface Seen {
   body: string;
 }
 
-async function listen(server: net.Server, scheme: string) {
+async function listen(server: net.Server, scheme: string, at = 0) {
   const open = new Set<net.Socket>();
   server.on("connection", (socket) => {
     open.add(socket);
     socket.on("error", () => {}).on("close", () => open.delete(socket));
   });
-  await once(server.listen(0, "127.0.0.1"), "listening");
+  await once(server.listen(at, "127.0.0.1"), "listening");
   const { port } = server.address() as net.AddressInfo;
   return {
     port,
     url: `${scheme}://127.0.0.1:${port}`,
     open,
+    server,
     async [Symbol.asyncDispose]() {
       for (const socket of open) socket.destroy();
       await new Promise((resolve) => server.close(resolve));
@@ -38,10 +39,18 @@ export function upstream(handler: http.RequestListener, tls?: { cert: string; ke
     : listen(http.createServer(handler), "http");
 }
 
+/** An upstream on the port that another has left. */
+export function upstreamAt(port: number, handler: http.RequestListener) {
+  return listen(http.createServer(handler), "http", port);
+}
+
 /** An upstream that is given the path asked for, and writes whatever bytes it likes. */
 export function rawUpstream(answer: (path: string, socket: net.Socket) => void) {
   const server = net.createServer((socket) => {
-    socket.once("data", (bytes) => answer(bytes.toString().split(" ")[1], socket));
+    socket.on("data", (bytes) => {
+      const path = /^[A-Z]+ (\S+) HTTP/.exec(bytes.toString("latin1"))?.[1];
+      if (path) answer(path, socket);
+    });
   });
   return listen(server, "http");
 }

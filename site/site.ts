@@ -31,7 +31,7 @@ export class Site {
     this.home = home;
     this.fields = config.headers.flatMap(([name, value]) => [name.toLowerCase(), value]);
     this.#gate = gate;
-    this.#lookup = home && new Lookup(gate, home, config.autoindex);
+    this.#lookup = home && new Lookup(gate, home, config);
     const { paths, module } = config.auth ?? {};
     this.guarded = home && paths && new GuardedPaths(gate, home, paths);
     this.authModule = module === undefined ? undefined : this.#source(module.split("/"));

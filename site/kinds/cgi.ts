@@ -51,9 +51,11 @@ export function cgiKind({ options: { log, cgi: { timeout, maxScripts } } }: Serv
     name: "cgi",
     ending: /\.cgi$|(?<=^index)\.sh$/i,
     takesRest: true,
+    isOn,
     check: ({ facts }) => void commandFor(facts.path),
     close: () => groups.close(),
     async answer(visit, file): Promise<void> {
+      // A link, router or fallback leads here without a look-up.
       if (!isOn(file, visit.site.config)) throw new HttpError(404, "No file answers this path");
       if (!visit.reply.live) return;
       requireRun("to run CGI scripts");

@@ -1,3 +1,4 @@
+import type { SiteConfig } from "../config/site-config.ts";
 import type { Place } from "../tree/tree.ts";
 import type { Gate } from "./gate.ts";
 import { bindParameters, parameterOf } from "./route-names.ts";
@@ -27,12 +28,12 @@ const MAX_DEPTH = 128;
 export class Lookup {
   readonly #gate: Gate;
   readonly #home: Place;
-  readonly #autoindex: boolean;
+  readonly #config: SiteConfig;
 
-  constructor(gate: Gate, home: Place, autoindex: boolean) {
+  constructor(gate: Gate, home: Place, config: SiteConfig) {
     this.#gate = gate;
     this.#home = home;
-    this.#autoindex = autoindex;
+    this.#config = config;
   }
 
   find(segments: readonly string[]): Found | undefined {
@@ -50,7 +51,7 @@ export class Lookup {
   /** The best file with that stem in a place, whatever `serve.allow` says. */
   ownerFile(place: Place, stem: string): SiteFile | undefined {
     for (const name of this.#ranked(place.folder.namesStartingWith(`${stem}.`))) {
-      const file = this.#gate.named(this.#home, place, name);
+      const file = this.#ifOn(this.#gate.named(this.#home, place, name));
       if (file) return file;
     }
   }
@@ -72,7 +73,7 @@ export class Lookup {
         this.#rest(place, used);
     }
     return (fixed && this.#indexAt(fixed, used)) ??
-      beside(this.#gate.open(this.#home, place, name)) ??
+      beside(this.#ifOn(this.#gate.open(this.#home, place, name))) ??
       beside(this.#best(place, this.#withStem(place, name))) ??
       below(fixed) ??
       first(this.#parameterFolders(place, false), (folder) => this.#indexAt(folder, used)) ??
@@ -167,9 +168,13 @@ export class Lookup {
 
   #best(place: Place, names: string[]): SiteFile | undefined {
     for (const name of this.#ranked(names)) {
-      const file = this.#gate.open(this.#home, place, name);
+      const file = this.#ifOn(this.#gate.open(this.#home, place, name));
       if (file) return file;
     }
+  }
+
+  #ifOn(file: SiteFile | undefined): SiteFile | undefined {
+    return file?.kind?.isOn?.(file, this.#config) === false ? undefined : file;
   }
 
   /** Kinds in the order of their table, then `.html`, then the rest; pages first within a kind. */
@@ -187,7 +192,7 @@ export class Lookup {
 
   #isListed(place: Place | undefined): boolean {
     if (!place) return false;
-    return this.#autoindex || place.folder.child("serve.autoindex") !== undefined ||
+    return this.#config.autoindex || place.folder.child("serve.autoindex") !== undefined ||
       this.#isListed(place.parent);
   }
 }

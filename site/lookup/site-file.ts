@@ -1,4 +1,5 @@
 import type { FileFacts } from "../../engine/files/facts.ts";
+import type { SiteConfig } from "../config/site-config.ts";
 import type { Place } from "../tree/tree.ts";
 
 /** How the files of one kind are named and found. */
@@ -9,6 +10,8 @@ export interface Naming {
   readonly takesRest?: boolean;
   /** The extension of what the file gives, where its name says so. */
   extension?(name: string): string;
+  /** For a kind that a site must turn on. Where it is off, look-ups pass the file by. */
+  isOn?(file: SiteFile, config: SiteConfig): boolean;
 }
 
 /** A file that may answer requests. */

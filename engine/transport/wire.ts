@@ -1,8 +1,8 @@
 import { Buffer } from "node:buffer";
 import type { Socket as NetSocket } from "node:net";
+import { countRead } from "./ballast.ts";
 import type { Clock } from "./clock.ts";
 import { setReading } from "./flow.ts";
-import { sweepAfter } from "./sweep.ts";
 
 /** The protocol that a wire carries. */
 export interface WireUser {
@@ -73,7 +73,7 @@ export class Wire {
     this.#progressAt = clock.now;
     socket.on("data", (bytes: Uint8Array) => {
       this.receive(bytes);
-      sweepAfter(bytes.length);
+      countRead(bytes.length);
     });
     socket.on("end", () => {
       this.#ended = true;

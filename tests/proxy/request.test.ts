@@ -4,6 +4,7 @@ import { HttpError } from "../../engine/errors.ts";
 import { originOf } from "../../engine/upstream/origin.ts";
 import { upstreamTarget } from "../../site/proxy/target.ts";
 import { parsePath } from "../../site/request-path.ts";
+import { as, users } from "../auth/support.ts";
 import { Raw } from "../support/raw.ts";
 import { startSite } from "../support/site.ts";
 import { echo, proxies, seen, upstream } from "./support.ts";
@@ -117,6 +118,22 @@ Deno.test("what the upstream is asked", async (t) => {
     const { method, url } = seen(answer);
     assert.deepEqual([answer.status, method, url], [404, "GET", "/missing"]);
   });
+});
+
+Deno.test("the site's own password stays with the site", async () => {
+  await using app = await upstream(echo);
+  await using site = await startSite({
+    files: {
+      ...proxies({ guarded: { url: app.url }, open: { url: app.url } }),
+      "config.json": JSON.stringify({
+        default: { dir: ".", auth: { users, paths: ["/guarded"] } },
+      }),
+    },
+  });
+  assert.equal(seen(await site.request("/guarded", as("ada"))).headers.authorization, undefined);
+  const theirs = as("someone", "of the upstream");
+  const { headers } = seen(await site.request("/open", theirs));
+  assert.equal(headers.authorization, theirs.headers.authorization);
 });
 
 Deno.test("a target stays below the base, even for a server that decodes it first", () => {

@@ -91,6 +91,24 @@ Deno.test("bodies stream both ways", async (t) => {
     assert.equal(size, BLOCKS * BLOCK.length);
   });
 
+  await t.step("what has been passed on does not stay in memory", async () => {
+    site.write({
+      "http/rss.mod.ts": "export default (s) => s.close(`${Deno.memoryUsage().rss}`);",
+    });
+    const rss = async () => Number((await site.request("/rss")).text);
+    const before = await until(rss);
+    using one = await call(post(`content-length: ${2 * BLOCKS * BLOCK.length}`));
+    one.request.resume();
+    let peak = 0;
+    for (let i = 1; i <= 2 * BLOCKS; i++) {
+      await one.raw.send(BLOCK);
+      if (i % 32 === 0) peak = Math.max(peak, await rss());
+    }
+    assert(peak < 200e6, `from ${before} to ${peak} bytes`);
+    one.response.end();
+    await one.raw.response();
+  });
+
   await t.step("an answer that comes before the end of the upload is passed on", async () => {
     using one = await call(post("content-length: 10000000") + "start");
     one.response.writeHead(413).end("too much");

@@ -99,7 +99,7 @@ export const demos: readonly Demo[] = [
     id: "proxy",
     title: "Proxy",
     pattern: "*.proxy.json",
-    text: "Hands a path, and everything below it, to another server, streaming both ways.",
+    text: "Hands a path, and everything below it, to other servers, WebSockets included.",
     file: "welcome/demos/app.proxy.json.example",
     needs: "It ships turned off, as it would publish whatever listens on port 3000. Point it at " +
       "a server of yours and drop “.example” from its name: /demos/app then leads there.",

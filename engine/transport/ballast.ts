@@ -1,0 +1,28 @@
+const MiB = 1024 * 1024;
+/** Bytes read between two collections. */
+const INTERVAL = 2 * MiB;
+/** Young buffers of this total size make V8 collect before it allocates another. */
+const THRESHOLD = 64 * MiB;
+/** A smaller buffer would be put inside the heap, and not count. */
+const SMALLEST = 128;
+
+/** This describes the heap, which all servers of a thread share. */
+let uncollected = 0;
+
+/**
+ * Accounts for a read buffer. The runtime makes one for each read, outside the JavaScript heap, and
+ * passing bytes along fills that heap so slowly that over 100 MB would lie dead before V8 looked.
+ * The runtime's `gc` goes through the whole heap, so the cheap collection of young objects is
+ * brought about with ballast: a buffer that is never touched, and so takes no memory.
+ */
+export function countRead(bytes: number): void {
+  if ((uncollected += bytes) < INTERVAL) return;
+  uncollected = 0;
+  try {
+    const ballast = new ArrayBuffer(THRESHOLD);
+    new ArrayBuffer(SMALLEST);
+    ballast.transfer(0);
+  } catch {
+    // With no address space to spare, the collection comes in V8's own time.
+  }
+}

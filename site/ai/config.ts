@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
-import { type Fields, HOP_BY_HOP } from "../../engine/fields.ts";
+import type { Fields } from "../../engine/fields.ts";
 import { quote } from "../data/fault.ts";
+import { readFields } from "../data/fields.ts";
 import { type DataLimits, type JsonNode, type JsonValue, parseJson } from "../data/json.ts";
 import { readText } from "../data/text.ts";
 import { readReplacements, type Replacement } from "../proxy/replace.ts";
@@ -47,7 +48,7 @@ export function readAiConfig(path: string, limits: DataLimits, warnings: string[
     version: createHash("sha256").update(text).digest("base64url"),
     type,
     request: type === "ollama" ? forOllama(request, opt.field("options"), warnings) : request,
-    fields: readFields(file.field("headers"), warnings),
+    fields: readFields(file.field("headers"), warnings, "content-encoding"),
     replace,
     stream,
     cycle: file.field("cycle")?.integer(),
@@ -75,14 +76,4 @@ function forOllama(
     else warnings.push(node.fault(`${quote(written)} is ignored; set it in a Modelfile`).message);
   }
   return request;
-}
-
-function readFields(node: JsonNode | undefined, warnings: string[]): Fields {
-  return (node?.headers() ?? []).flatMap(([written, value]) => {
-    const name = written.toLowerCase();
-    if (!/^content-(?:length|encoding)$/.test(name) && !HOP_BY_HOP.has(name)) return [name, value];
-    const cause = `the header ${quote(written)} is ignored; the server sets it`;
-    warnings.push(node!.required(written).fault(cause).message);
-    return [];
-  });
 }

@@ -1,10 +1,10 @@
-import { Buffer, isUtf8 } from "node:buffer";
 import { createHash, randomUUID } from "node:crypto";
 import type { Client } from "../../engine/client.ts";
 import { HttpError, quote } from "../../engine/errors.ts";
 import { Lru } from "../../engine/lru.ts";
 import type { Logger } from "../options.ts";
 import type { Users } from "./config.ts";
+import { basicToken, decode } from "./credentials.ts";
 import { type PasswordHash, verifyPassword } from "./password.ts";
 import { FairQueue } from "./queue.ts";
 import { clientOf, Throttle } from "./throttle.ts";
@@ -33,7 +33,7 @@ export class BasicAuth {
 
   /** The user whose password the request has, if any. Throws a 429 or 503 when it cannot look. */
   identify({ headers, address }: Client, users: Users): string | void | Promise<string | void> {
-    const token = /^basic +([a-z\d+/]+={0,2})$/i.exec(headers.authorization ?? "")?.[1];
+    const token = basicToken(headers);
     if (token === undefined) return;
     const client = clientOf(address.hostname);
     // Even before the memory, which would otherwise tell a right guess from a wrong one for free.
@@ -90,13 +90,6 @@ export class BasicAuth {
 
 function newMemory(): Memory {
   return { verified: new Lru(MAX_REMEMBERED), checking: new Map() };
-}
-
-function decode(token: string): [name: string, password: string] {
-  const bytes = Buffer.from(token, "base64");
-  // Some clients send Latin-1 whatever the challenge asks for.
-  const text = bytes.toString(isUtf8(bytes) ? "utf8" : "latin1"), colon = text.indexOf(":");
-  return colon < 0 ? ["", ""] : [text.slice(0, colon).normalize("NFC"), text.slice(colon + 1)];
 }
 
 function tooMany(seconds: number): HttpError {

@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
-import { type Fields, getField, HOP_BY_HOP } from "../../engine/fields.ts";
+import { type Fields, getField } from "../../engine/fields.ts";
 import { quote } from "../data/fault.ts";
+import { readFields } from "../data/fields.ts";
 import type { JsonNode } from "../data/json.ts";
 import { readReplacements, type Replacement } from "./replace.ts";
 import { readUpstreams, type Upstream } from "./upstream.ts";
@@ -60,14 +61,4 @@ function readSide(
   }
   const headers = node.field("headers");
   return { proxied: proxied ?? true, fields: headers ? readFields(headers, warnings) : [] };
-}
-
-function readFields(node: JsonNode, warnings: string[]): Fields {
-  return node.headers().flatMap(([written, value]) => {
-    const name = written.toLowerCase();
-    if (name !== "content-length" && !HOP_BY_HOP.has(name)) return [name, value];
-    const cause = `the header ${quote(written)} is ignored; each connection sets its own`;
-    warnings.push(node.required(written).fault(cause).message);
-    return [];
-  });
 }

@@ -4,6 +4,7 @@ import { HttpError } from "../../engine/errors.ts";
 import { type Fields, listOf } from "../../engine/fields.ts";
 import type { UpstreamRequest } from "../../engine/upstream/message.ts";
 import { asksForWebSocket, badHandshake, negotiate } from "../../engine/websocket/handshake.ts";
+import { basicToken, namesUser } from "../auth/credentials.ts";
 import { authorityOf, type Visit } from "../visit.ts";
 import type { ProxyConfig } from "./config.ts";
 import { endToEnd, override } from "./fields.ts";
@@ -53,7 +54,7 @@ export function upstreamRequest(
 }
 
 function clientFields(
-  { socket: { client }, reply, user }: Visit,
+  { socket: { client }, reply, site, user }: Visit,
   { response }: ProxyConfig,
 ): Fields {
   const { headers } = client, trusted = reply.exchange.peer.proxy !== undefined;
@@ -61,7 +62,9 @@ function clientFields(
   const refits = response.status !== undefined && /^(?:GET|HEAD)$/.test(client.method);
   const whole = refits || response.replace.length > 0;
   // The password by which the user signed in to this site is not the upstream's to see.
-  const ours = user !== undefined && /^basic\b/i.test(headers.authorization ?? "");
+  const ours = user === undefined
+    ? namesUser(headers, site.config.auth?.users)
+    : basicToken(headers) !== undefined;
   const keep = (name: string): boolean =>
     !FOR_US.has(name) && (!CLAIM.test(name) || trusted && BELIEVED.test(name)) &&
     !(whole && RANGE.has(name)) && !(refits && CONDITION.test(name)) &&

@@ -51,6 +51,8 @@ const VALUES: Record<typeof SITE_FIELDS[number], { good: unknown[]; bad: unknown
   },
   autoindex: { good: [true, false, null], bad: ["yes", 1] },
   escape: { good: [true, false, null], bad: ["no"] },
+  cgi: { good: [true, false, null], bad: ["on"] },
+  terminal: { good: [true, false, null], bad: ["on"] },
   maxBody: { good: [0, 1024, null], bad: [-1, 1.5, "1MB", 1e20] },
   auth: {
     good: [null, { module: "a.ts", paths: "/a" }, {

@@ -131,6 +131,7 @@ Deno.test("the site's own password stays with the site", async () => {
     },
   });
   assert.equal(seen(await site.request("/guarded", as("ada"))).headers.authorization, undefined);
+  assert.equal(seen(await site.request("/open", as("ada"))).headers.authorization, undefined);
   const theirs = as("someone", "of the upstream");
   const { headers } = seen(await site.request("/open", theirs));
   assert.equal(headers.authorization, theirs.headers.authorization);

@@ -38,7 +38,7 @@ testWith(["bash"], "tabs share a session and its size, and nobody else does", as
 
 Deno.test("a new tab finds the screen as it was, within the scroll-back", async () => {
   const script = String
-    .raw`seq 500; printf '\033[?1049h\033[2;9r\033[5;7H\033[31mgrüße'; cat`;
+    .raw`seq 500; printf '\033[?1049h\033[2;9r\033[5;7H\033[31mgrüße'; sleep 600`;
   await using site = await serveTerminals({ "a.term.json": running(script, { scrollback: 10 }) });
   const first = await openTab(site, "/a");
   await until(() => first.received > 2000);
@@ -52,7 +52,7 @@ Deno.test("a new tab finds the screen as it was, within the scroll-back", async 
   assert.equal(normal.getLine(0)!.translateToString(true), "468");
   // The fifth line feed scrolls the region, which ends at row 9.
   tab.type("\r".repeat(5));
-  await tab.shows(/^\n{0,3} {6}grüße$/);
+  await tab.shows(/^\n{3} {6}grüße$/);
 });
 
 testWith(["bash"], "the command sees nothing of the server's or of other terminals", async () => {

@@ -4,9 +4,11 @@ import { replyOf } from "./engine/socket.ts";
 import { Answerer } from "./site/answerer.ts";
 import type { Dev } from "./site/dev/dev.ts";
 import { TrustedProxies } from "./site/forwarded.ts";
+import { labelRequest } from "./site/label.ts";
 import type { SiteOptions } from "./site/options.ts";
 import { sendErrorPage } from "./site/pages/error.ts";
 import { addSiteHeaders, redirectSite } from "./site/policies.ts";
+import { RateLimiter } from "./site/rate-limit.ts";
 import { parsePath } from "./site/request-path.ts";
 import { type Explain, VisitRescue } from "./site/rescue.ts";
 import { Sites } from "./site/sites.ts";
@@ -20,6 +22,7 @@ export class HttpServer {
   readonly #freshness: Freshness;
   readonly #answerer: Answerer;
   readonly #sites: Sites;
+  readonly #limiter: RateLimiter;
   readonly #proxies: TrustedProxies | undefined;
   readonly #dev: Promise<Dev> | undefined;
 
@@ -30,6 +33,7 @@ export class HttpServer {
     const tree = new Tree(options.root, this.#freshness);
     this.#answerer = new Answerer(options, this.#freshness, tree);
     this.#sites = new Sites(options, this.#freshness, tree, this.#answerer.gate);
+    this.#limiter = new RateLimiter(options.log);
     if (options.trustProxy.length > 0) this.#proxies = new TrustedProxies(options.trustProxy);
     if (!options.dev) return;
     const keys = (): string[] => this.sites().map(({ key }) => key);
@@ -55,10 +59,16 @@ export class HttpServer {
       return sendErrorPage(reply);
     }
 
-    const visit = new Visit(socket, destination, path), { router, maxBody } = visit.site.config;
+    const visit = new Visit(socket, destination, path), { key, maxBody } = visit.site.config;
+    if (this.#options.labelRequests) labelRequest(socket.client, key);
     reply.rescue = new VisitRescue(visit, this.#answerer.run, this.#options.log, explain);
     exchange.maxBody = maxBody ?? exchange.maxBody;
-    if (addSiteHeaders(visit) || redirectSite(visit, this.#options)) return;
+    if (!addSiteHeaders(visit)) return this.#limiter.admit(visit, this.#answer);
+  };
+
+  readonly #answer = (visit: Visit): void | Promise<void> => {
+    if (redirectSite(visit, this.#options)) return;
+    const { router } = visit.site.config;
     return router ? this.#answerer.route(visit, router) : this.#answerer.lookUp(visit);
   };
 

@@ -65,6 +65,7 @@ export function siteSettings(settings: Settings): Omit<SiteOptions, "log" | "tls
     cacheTime: settings.cacheTime,
     trustProxy: settings.trustProxy,
     dev: settings.dev,
+    labelRequests: settings.admin !== undefined,
     maxTerminals: settings.maxTerminals,
     dataLimits: { maxDataFile: settings.maxDataFile, maxNesting: settings.maxNesting },
     cgi: { timeout: settings.cgiTimeout, maxScripts: settings.maxScripts },

@@ -46,6 +46,7 @@ const listening = {
   https: row(ports, [], "Ports for TLS"),
   dyn: row(ports, [], "Ports for both; with no port set, PORT or 8080"),
   host: optional(address, "Address to bind; unset, all of IPv4 and IPv6"),
+  admin: optional(types.endpoint, "For /healthz and /metrics; a bare port is on loopback"),
   stopTimeout: row(time(0), 10_000, "Time for running requests at a stop"),
 };
 

@@ -28,6 +28,8 @@ export interface SiteOptions {
   trustProxy: readonly AddressRange[];
   /** Whether pages refresh on save, and faults show their source, for this machine. */
   dev?: boolean;
+  /** Whether requests are marked with their site, for metrics. */
+  labelRequests?: boolean;
   /** The port that `"redirect": "https"` sends to, once a TLS listener is bound. */
   tlsPort(): number | undefined;
   openai: { key?: string; url?: string };

@@ -4,6 +4,7 @@ import { quote } from "../data/fault.ts";
 import type { JsonNode } from "../data/json.ts";
 import { nearest } from "../data/nearest.ts";
 import { type Cors, readCors } from "./cors-policy.ts";
+import { type RateLimit, readRateLimit } from "./rate-limit.ts";
 import { type OnFault, tolerate } from "./tolerate.ts";
 
 export type { Cors };
@@ -25,6 +26,7 @@ export interface SiteConfig {
   cgi?: boolean;
   terminal?: boolean;
   maxBody?: number;
+  rateLimit?: RateLimit;
   auth?: AuthConfig;
 }
 
@@ -43,6 +45,7 @@ const FIELDS: { [F in Field]: (node: JsonNode, warnings: string[]) => SiteConfig
   cgi: (node) => node.boolean(),
   terminal: (node) => node.boolean(),
   maxBody: (node) => node.integer(),
+  rateLimit: readRateLimit,
   auth: (node) => readAuth(node, (path) => readPath(path, "the site's folder")),
 };
 

@@ -1,0 +1,53 @@
+import { HttpError, serve, type Socket } from "../../engine/mod.ts";
+import { reason, StartFault } from "../fault.ts";
+import { authority, type Endpoint } from "../listeners.ts";
+import type { MetricsSnapshot } from "./metrics.ts";
+import { PROMETHEUS_TYPE, prometheusText } from "./prometheus.ts";
+
+/** What the admin port tells of. */
+export interface Watched {
+  snapshot(): MetricsSnapshot | Promise<MetricsSnapshot>;
+  /** False once the server is stopping. */
+  healthy(): boolean;
+}
+
+export interface Admin extends AsyncDisposable {
+  /** As `http://host:port`, with the port that was bound. */
+  url: string;
+  close(): Promise<void>;
+}
+
+/** Time, in ms, for a scrape that is running when the port closes. */
+const CLOSE_TIME = 1000;
+
+/** Serves `/healthz` and `/metrics`. They ask for no password, so the default is loopback. */
+export async function serveAdmin(
+  { hostname = "127.0.0.1", port }: Endpoint,
+  watched: Watched,
+): Promise<Admin> {
+  const server = await serve({ hostname, port }, (socket) => answer(socket, watched))
+    .catch((error) => {
+      const inUse = error?.code === "EADDRINUSE";
+      const cause = inUse ? "it is in use; pick another with --admin=PORT" : reason(error);
+      throw new StartFault(`Cannot listen on ${authority(hostname, port)} for admin: ${cause}`);
+    });
+  const close = () => server.shutdown({ timeout: CLOSE_TIME });
+  const url = `http://${authority(hostname, server.addr.port)}`;
+  return { url, close, [Symbol.asyncDispose]: close };
+}
+
+async function answer(socket: Socket, watched: Watched): Promise<void> {
+  const { method } = socket.client, [path] = socket.client.path.split("?", 1);
+  if (path !== "/healthz" && path !== "/metrics") throw new HttpError(404, "No such admin page");
+  if (method !== "GET" && method !== "HEAD") {
+    throw new HttpError(405, "Admin pages can only be read", { headers: { allow: "GET, HEAD" } });
+  }
+  socket.setHeader("cache-control", "no-store");
+  if (path === "/metrics") {
+    socket.setHeader("content-type", PROMETHEUS_TYPE);
+    return socket.close(prometheusText(await watched.snapshot()));
+  }
+  const healthy = watched.healthy();
+  socket.status = healthy ? 200 : 503;
+  socket.close(healthy ? "ok\n" : "unavailable\n");
+}

@@ -1,0 +1,134 @@
+import { join } from "node:path";
+import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlite";
+import { setTimeout as sleep } from "node:timers/promises";
+import { reason } from "../fault.ts";
+import { NewerFormat } from "./store.ts";
+
+const FORMAT = 1;
+const SCHEMA = `
+  BEGIN IMMEDIATE;
+  CREATE TABLE IF NOT EXISTS entries (
+    space TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL, expires INTEGER,
+    PRIMARY KEY (space, key)
+  );
+  CREATE INDEX IF NOT EXISTS entries_by_expiry ON entries (expires) WHERE expires IS NOT NULL;
+  CREATE TABLE IF NOT EXISTS messages (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    channel TEXT NOT NULL, message TEXT NOT NULL, expires INTEGER NOT NULL
+  );
+  PRAGMA user_version = ${FORMAT};
+  COMMIT`;
+
+/** How long a call waits for a lock that another connection holds. */
+const PATIENCE = 5000;
+const BUSY = /database (?:table )?is (?:locked|busy)/;
+
+/**
+ * The SQLite file, opened on first use. Each call is one statement, so that a worker which is
+ * stopped never leaves a transaction open, and locks are waited for by timers, not by SQLite.
+ */
+export class Database {
+  readonly #folder: string;
+  readonly #path: string;
+  readonly #statements = new Map<string, StatementSync>();
+  #connection: DatabaseSync | undefined;
+  /** The last call that waits for a lock. Later ones queue behind it, to keep their order. */
+  #waiting: Promise<unknown> | undefined;
+  #closed = false;
+
+  constructor(folder: string) {
+    this.#folder = folder;
+    this.#path = join(folder, "store.db");
+  }
+
+  /** Throws for a file of a newer format. Other faults are left for the calls that meet them. */
+  check(): void {
+    try {
+      this.#requirePermissions();
+      Deno.statSync(this.#path);
+      using connection = new DatabaseSync(this.#path);
+      this.#formatOf(connection);
+    } catch (error) {
+      if (error instanceof NewerFormat) throw error;
+    }
+  }
+
+  /** Runs a statement to its end, and so to its commit, and gives its rows. */
+  query<Row>(sql: string, ...values: SQLInputValue[]): Promise<Row[]> {
+    const run = (): Row[] => {
+      const connection = this.#connection ??= this.#open();
+      const statement = this.#statements.getOrInsertComputed(sql, () => connection.prepare(sql));
+      return statement.all(...values) as Row[];
+    };
+    if (!this.#waiting) {
+      try {
+        return Promise.resolve(run());
+      } catch (error) {
+        if (!BUSY.test(reason(error))) return Promise.reject(this.#fault(error));
+      }
+    }
+    const result = this.#retry(run, this.#waiting, performance.now() + PATIENCE);
+    const mine = this.#waiting = result.catch(() => {}).then(() => {
+      if (this.#waiting === mine) this.#waiting = undefined;
+    });
+    return result;
+  }
+
+  async close(): Promise<void> {
+    await this.#waiting;
+    this.#closed = true;
+    this.#statements.clear();
+    this.#connection?.close();
+    this.#connection = undefined;
+  }
+
+  async #retry<T>(run: () => T, turn: Promise<unknown> | undefined, deadline: number): Promise<T> {
+    await turn;
+    for (let tries = 1;; tries++) {
+      try {
+        return run();
+      } catch (error) {
+        if (!BUSY.test(reason(error)) || performance.now() > deadline) throw this.#fault(error);
+      }
+      await sleep(Math.min(tries, 10));
+    }
+  }
+
+  #open(): DatabaseSync {
+    if (this.#closed) throw new Error("it is closed");
+    this.#requirePermissions();
+    Deno.mkdirSync(this.#folder, { recursive: true, mode: 0o700 });
+    if (Deno.build.os !== "windows") Deno.chmodSync(this.#folder, 0o700);
+    const connection = new DatabaseSync(this.#path);
+    try {
+      connection.exec("PRAGMA busy_timeout = 0");
+      const format = this.#formatOf(connection);
+      // A commit is then with the system, which outlives the process, without a wait for the disk.
+      connection.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL");
+      if (format < FORMAT) connection.exec(SCHEMA);
+      return connection;
+    } catch (error) {
+      connection.close();
+      throw error;
+    }
+  }
+
+  #formatOf(connection: DatabaseSync): number {
+    const format = Number(connection.prepare("PRAGMA user_version").all()[0].user_version);
+    if (format > FORMAT) throw new NewerFormat(this.#path, format, FORMAT);
+    return format;
+  }
+
+  /** A prompt would halt the server in the middle of requests. */
+  #requirePermissions(): void {
+    for (const name of ["read", "write"] as const) {
+      if (Deno.permissions.querySync({ name, path: this.#folder }).state === "granted") continue;
+      throw new Error(`permission is needed: add --allow-${name} after "deno run"`);
+    }
+  }
+
+  #fault(error: unknown): Error {
+    if (error instanceof NewerFormat) return error;
+    return new Error(`Cannot use the store ${this.#path}: ${reason(error)}`);
+  }
+}

@@ -1,0 +1,25 @@
+import { quote } from "../../engine/errors.ts";
+import type { Backend } from "../../site/shared/backend.ts";
+import { StartFault } from "../fault.ts";
+
+/** A backend, as whoever opens it sees it. */
+export interface OpenStore extends Backend, AsyncDisposable {
+  /** Rejects when what is stored has a newer format. A store that is merely down passes. */
+  check(): Promise<void>;
+}
+
+/** What is stored was written by a later version, and is left untouched. */
+export class NewerFormat extends StartFault {
+  constructor(place: string, found: number | string, known: number) {
+    super(
+      `${place} has format ${found}, but this dynserve knows only format ${known}; ` +
+        "upgrade dynserve, or give it another store",
+    );
+  }
+}
+
+export function notACounter(key: string): TypeError {
+  return new TypeError(
+    `Cannot increment ${quote(key)}: its value, and the sum, must be whole numbers below 2^53`,
+  );
+}

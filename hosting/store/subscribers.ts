@@ -1,0 +1,52 @@
+import { describeFault } from "../../site/faults.ts";
+import type { Logger } from "../../site/options.ts";
+
+type Listener = (message: string) => void;
+
+/** One name for a key or topic in its space. The space has no colon left, so no two names meet. */
+export function nameIn(space: string, name: string): string {
+  return `${space.replaceAll("%", "%25").replaceAll(":", "%3A")}:${name}`;
+}
+
+/** Who listens to what in this worker. */
+export class Subscribers {
+  readonly #byChannel = new Map<string, Set<{ listener: Listener }>>();
+  readonly #log: Logger;
+  readonly #onChange: (channel: string, wanted: boolean) => void;
+
+  /** `onChange` hears of a channel's first listener, and of the end of its last. */
+  constructor(log: Logger, onChange: (channel: string, wanted: boolean) => void) {
+    this.#log = log;
+    this.#onChange = onChange;
+  }
+
+  get isEmpty(): boolean {
+    return this.#byChannel.size === 0;
+  }
+
+  channels(): string[] {
+    return [...this.#byChannel.keys()];
+  }
+
+  add(channel: string, listener: Listener): () => void {
+    const all = this.#byChannel.getOrInsertComputed(channel, () => new Set()), one = { listener };
+    if (all.add(one).size === 1) this.#onChange(channel, true);
+    return () => {
+      if (!all.delete(one) || all.size > 0) return;
+      this.#byChannel.delete(channel);
+      this.#onChange(channel, false);
+    };
+  }
+
+  deliver(channel: string, message: string): void {
+    const all = this.#byChannel.get(channel);
+    // A copy, as a listener may subscribe another, which this message is not for.
+    for (const one of [...all ?? []]) {
+      try {
+        if (all!.has(one)) one.listener(message);
+      } catch (error) {
+        this.#log.error(`A listener failed: ${describeFault(error)}`);
+      }
+    }
+  }
+}

@@ -54,6 +54,10 @@ const VALUES: Record<typeof SITE_FIELDS[number], { good: unknown[]; bad: unknown
   cgi: { good: [true, false, null], bad: ["on"] },
   terminal: { good: [true, false, null], bad: ["on"] },
   maxBody: { good: [0, 1024, null], bad: [-1, 1.5, "1MB", 1e20] },
+  rateLimit: {
+    good: [{ requests: 1, seconds: 1 }, null],
+    bad: [5, { requests: 1 }, { requests: 0, seconds: 1 }, { requests: 1, seconds: 1e9 }],
+  },
   auth: {
     good: [null, { module: "a.ts", paths: "/a" }, {
       users: { ada: `$scrypt$ln=14,r=8,p=5$${"A".repeat(22)}$${"A".repeat(43)}` },

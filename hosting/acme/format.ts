@@ -1,0 +1,71 @@
+import { belongsTo, type KeyPair, parseCertificates, parseKey } from "../pem.ts";
+
+const FORMAT_VERSION = 1;
+
+/** A stored record that must be neither used nor replaced. */
+export class NewerFormat extends Error {
+  override name = "NewerFormat";
+}
+
+type Fields = Record<string, "string" | "number">;
+type Values<F extends Fields> = { [Name in keyof F]: F[Name] extends "string" ? string : number };
+
+export function encode(values: object): string {
+  return JSON.stringify({ version: FORMAT_VERSION, ...values });
+}
+
+/** A damaged record counts as missing, since each can be made again. `what` names it in errors. */
+export function decode<F extends Fields>(
+  text: string | undefined,
+  fields: F,
+  what: string,
+): Values<F> | undefined {
+  let record: Record<string, unknown>;
+  try {
+    record = Object(JSON.parse(text ?? ""));
+  } catch {
+    return undefined;
+  }
+  const { version } = record;
+  if (typeof version === "number" && version > FORMAT_VERSION) {
+    throw new NewerFormat(
+      `a newer dynserve stored ${what} in format ${version}, and this one reads ` +
+        `format ${FORMAT_VERSION}; upgrade it`,
+    );
+  }
+  const whole = Object.entries(fields).every(([name, type]) => {
+    const found: string = typeof record[name];
+    return found === type;
+  });
+  return whole && version === FORMAT_VERSION ? record as Values<F> : undefined;
+}
+
+/** A certificate from the authority. Times are in ms since 1970. */
+export interface Issued {
+  pair: KeyPair;
+  receivedAt: number;
+  expiresAt: number;
+}
+
+/** Throws unless the pair is fit to serve `host`. */
+export function checkIssued(host: string, pair: KeyPair, receivedAt: number): Issued {
+  const what = "the certificate";
+  const [leaf] = parseCertificates(pair.cert, what);
+  if (!belongsTo(parseKey(pair.key, what), leaf)) throw new Error(`${what} is for another key`);
+  if (!leaf.checkHost(host)) throw new Error(`${what} is for another name`);
+  return { pair, receivedAt, expiresAt: Date.parse(leaf.validTo) };
+}
+
+export function encodeIssued({ pair, receivedAt }: Issued): string {
+  return encode({ cert: pair.cert, key: pair.key, receivedAt });
+}
+
+export function decodeIssued(host: string, text: string | undefined): Issued | undefined {
+  const fields = { cert: "string", key: "string", receivedAt: "number" } as const;
+  const record = decode(text, fields, "the certificate");
+  try {
+    return record && checkIssued(host, { cert: record.cert, key: record.key }, record.receivedAt);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,114 @@
+import type { Backend } from "../../site/shared/backend.ts";
+import { decode, decodeIssued, encode, encodeIssued, type Issued } from "./format.ts";
+import type { BackOff } from "./schedule.ts";
+
+const SPACE = "acme";
+/** A holder that died holds up the others for this long. A living one keeps extending it. */
+const LEASE_TIME = 30_000;
+/** Longer than any order. It clears what a crash leaves behind. */
+const CHALLENGE_TIME = 600_000;
+/** Failures are forgotten when nobody has tried again for this long. */
+const FAILURE_MEMORY = 86_400_000;
+
+/** The sole right to do something, among all workers and machines. */
+export interface Lease extends AsyncDisposable {
+  /** Aborts if it has passed to another. */
+  lost: AbortSignal;
+}
+
+/** What the store holds for one authority. */
+export class Records {
+  readonly #backend: Backend;
+  readonly #directory: string;
+  readonly #email: string;
+
+  constructor(backend: Backend, directory: string, email = "") {
+    this.#backend = backend;
+    this.#directory = directory;
+    this.#email = email;
+  }
+
+  #key(...parts: string[]): string {
+    return [this.#directory, ...parts].join(" ");
+  }
+
+  #get(...parts: string[]): Promise<string | undefined> {
+    return this.#backend.get(SPACE, this.#key(...parts));
+  }
+
+  async accountKey(): Promise<string | undefined> {
+    return decode(await this.#get("account"), { key: "string" }, "the account")?.key;
+  }
+
+  saveAccountKey(key: string): Promise<void> {
+    return this.#backend.set(SPACE, this.#key("account"), encode({ key }));
+  }
+
+  async certificate(host: string): Promise<Issued | undefined> {
+    return decodeIssued(host, await this.#get("certificate", host));
+  }
+
+  async saveCertificate(host: string, issued: Issued): Promise<void> {
+    await this.#backend.set(SPACE, this.#key("certificate", host), encodeIssued(issued));
+    await this.#backend.publish(SPACE, this.#key("certificates"), host);
+  }
+
+  /** Tells of each host whose certificate anyone saves. Gives the function that ends this. */
+  onCertificate(listener: (host: string) => void): () => void {
+    return this.#backend.subscribe(SPACE, this.#key("certificates"), listener);
+  }
+
+  /** Kept by contact address too, so that correcting a refused one takes effect at once. */
+  async backOff(host: string): Promise<BackOff | undefined> {
+    const fields = { failures: "number", retryAt: "number", cause: "string" } as const;
+    return decode(await this.#get("back-off", host, this.#email), fields, "the last failure");
+  }
+
+  saveBackOff(host: string, backOff: BackOff): Promise<void> {
+    const ttl = Math.max(0, backOff.retryAt - Date.now()) + FAILURE_MEMORY;
+    return this.#backend.set(SPACE, this.#key("back-off", host, this.#email), encode(backOff), ttl);
+  }
+
+  clearBackOff(host: string): Promise<void> {
+    return this.#backend.delete(SPACE, this.#key("back-off", host, this.#email));
+  }
+
+  async challenge(token: string): Promise<string | undefined> {
+    return decode(await this.#get("challenge", token), { answer: "string" }, "a challenge")?.answer;
+  }
+
+  /** Has every server answer a challenge, until the result is disposed of. */
+  async offerChallenge(token: string, answer: string): Promise<AsyncDisposable> {
+    const key = this.#key("challenge", token);
+    await this.#backend.set(SPACE, key, encode({ answer }), CHALLENGE_TIME);
+    return { [Symbol.asyncDispose]: () => this.#backend.delete(SPACE, key).catch(letExpire) };
+  }
+
+  /** Gives undefined while another holds the lease of that name. */
+  async lease(name: string): Promise<Lease | undefined> {
+    const key = this.#key("lease", name), holder = encode({ holder: crypto.randomUUID() });
+    const swap = (from?: string, to?: string) =>
+      this.#backend.swap(SPACE, key, from, to, to ? LEASE_TIME : undefined);
+    if (!await swap(undefined, holder)) return undefined;
+
+    const lost = new AbortController();
+    const extend = async () => {
+      // After an outage it may be gone without another having taken it.
+      if (await swap(holder, holder) || await swap(undefined, holder)) return;
+      lost.abort(new Error("another server has taken over"));
+    };
+    let extending = Promise.resolve();
+    const timer = setInterval(() => extending = extend().catch(letExpire), LEASE_TIME / 3);
+    return {
+      lost: lost.signal,
+      async [Symbol.asyncDispose]() {
+        clearInterval(timer);
+        await extending;
+        await swap(holder, undefined).catch(letExpire);
+      },
+    };
+  }
+}
+
+/** For a failed call on a key that has a time to live. */
+function letExpire(): void {}

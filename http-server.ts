@@ -33,7 +33,7 @@ export class HttpServer {
     const tree = new Tree(options.root, this.#freshness);
     this.#answerer = new Answerer(options, this.#freshness, tree);
     this.#sites = new Sites(options, this.#freshness, tree, this.#answerer.gate);
-    this.#limiter = new RateLimiter(options.log);
+    this.#limiter = new RateLimiter(options.log, options.hasPeers ? options.backend : undefined);
     if (options.trustProxy.length > 0) this.#proxies = new TrustedProxies(options.trustProxy);
     if (!options.dev) return;
     const keys = (): string[] => this.sites().map(({ key }) => key);

@@ -58,13 +58,14 @@ export function loadSettings(
 }
 
 /** The settings that concern sites, as the site server takes them. */
-export function siteSettings(settings: Settings): Omit<SiteOptions, "log" | "tlsPort"> {
+export function siteSettings(settings: Settings): Omit<SiteOptions, "log" | "backend" | "tlsPort"> {
   return {
     root: settings.root,
     disallow: settings.dissallow,
     cacheTime: settings.cacheTime,
     trustProxy: settings.trustProxy,
     dev: settings.dev,
+    hasPeers: settings.workers !== 1 || settings.store !== undefined,
     labelRequests: settings.admin !== undefined,
     maxTerminals: settings.maxTerminals,
     dataLimits: { maxDataFile: settings.maxDataFile, maxNesting: settings.maxNesting },

@@ -1,5 +1,6 @@
 import type { DataLimits } from "./data/json.ts";
 import type { AddressRange } from "./forwarded.ts";
+import type { Backend } from "./shared/backend.ts";
 
 /** Where the site server reports. Arguments are shown as `console.log` would show them. */
 export interface Logger {
@@ -15,6 +16,10 @@ export interface SiteOptions {
   /** Absolute path of the folder that holds `config.json` and `http/`. */
   root: string;
   log: Logger;
+  /** What workers and machines share. Whoever gives it closes it. */
+  backend: Backend;
+  /** Whether other workers or machines may use it too. */
+  hasPeers?: boolean;
   /** File endings that get 403. */
   disallow: readonly string[];
   /** Longest time, in ms, that a cached file is trusted when no change event arrives. */

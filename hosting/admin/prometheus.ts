@@ -18,7 +18,7 @@ export function prometheusText(snapshot: MetricsSnapshot): string {
       "Time from a request's head to its response's end.",
       bySite(durations),
     ),
-    family("process_resident_memory_bytes", "gauge", "Resident memory of all workers.", [
+    family("process_resident_memory_bytes", "gauge", "Resident memory of the main process.", [
       ["", Deno.memoryUsage().rss],
     ]),
     family("process_start_time_seconds", "gauge", "Unix time of the server's start.", [

@@ -50,12 +50,21 @@ const listening = {
   stopTimeout: row(time(0), 10_000, "Time for running requests at a stop"),
 };
 
+const running = {
+  workers: row(types.workers, 1, "Workers that share the ports; auto is one a core"),
+  workerTimeout: row(time(1000), 8000, "Time after which a stuck worker is replaced"),
+  user: optional({ ...text, placeholder: "NAME" }, "Account to run as once the ports are open"),
+};
+
 const tls = {
   useTls: row(toggle, true, "Serve TLS on https and dyn ports"),
   certfile: optional(file, "Certificate, as PEM; unset, a local one is made"),
   keyfile: optional(file, "Its private key"),
   cafile: optional(file, "Its chain"),
   alpn: row(list(types.protocol), ["h2", "http/1.1"], "Protocols to offer"),
+  acme: row(toggle, false, "Get certificates for the hosts in config.json"),
+  acmeEmail: optional(text, "Contact address for the authority"),
+  acmeDirectory: optional(types.url, "The authority; unset, Let's Encrypt"),
 };
 
 const logging = {
@@ -69,6 +78,7 @@ const sites = {
   dissallow: row(list(text), [], "File endings that get 403", { alias: "disallow" }),
   cacheTime: row(time(0), 1000, "Longest trust in a cached file"),
   trustProxy: row(list(types.range), [], "Proxies whose forwarding headers count"),
+  store: optional(types.redisUrl, "redis://... that machines share; unset, a file in .data/"),
   dev: row(toggle, false, "Refresh pages on save, and show faults"),
   cgiTimeout: row(time(1), 60_000, "CGI script that neither reads nor writes"),
   maxScripts: row(count(1), 64, "CGI scripts running at once"),
@@ -102,13 +112,14 @@ const limits = {
 export const GROUPS: Record<string, Record<string, Row>> = {
   General: general,
   Listening: listening,
+  Running: running,
   TLS: tls,
   Logging: logging,
   Sites: sites,
   Limits: limits,
 };
 
-const table = { ...general, ...listening, ...tls, ...logging, ...sites, ...limits };
+const table = { ...general, ...listening, ...running, ...tls, ...logging, ...sites, ...limits };
 
 export type Name = keyof typeof table;
 

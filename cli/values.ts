@@ -45,6 +45,27 @@ export const url: ValueType<string> = {
     /^https?:\/\//i.test(text) && URL.canParse(text) ? text : refuse(text, "an http or https URL"),
 };
 
+/** Its error does not quote the text, which may hold a password. */
+export const redisUrl: ValueType<string> = {
+  placeholder: "URL",
+  parse(text) {
+    const shaped = /^rediss?:\/\/[^/?#\s]+(?:\/\d{0,9})?$/i.test(text) && URL.parse(text)?.hostname;
+    if (shaped && decodes(text)) return text;
+    throw new StartFault(
+      "expected redis[s]://[USER:PASSWORD@]HOST[:PORT][/DATABASE], with any of /?#% in the " +
+        "password percent-encoded",
+    );
+  },
+};
+
+function decodes(text: string): boolean {
+  try {
+    return Boolean(decodeURIComponent(text));
+  } catch {
+    return false;
+  }
+}
+
 export const BOOLEAN_WORD = /^(?:(1|true|yes|on)|0|false|no|off)$/i;
 
 export const toggle: ValueType<boolean> = {
@@ -182,3 +203,15 @@ export const time: Amount = measure({
   // A timer set for 2^31 ms or more fires at once.
   most: 24 * 86_400_000,
 });
+
+const MOST_WORKERS = 256;
+
+export const workers: ValueType<number> = {
+  placeholder: "N|auto",
+  show: String,
+  parse(text) {
+    if (/^auto$/i.test(text)) return Math.min(navigator.hardwareConcurrency, MOST_WORKERS);
+    const fits = /^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= MOST_WORKERS;
+    return fits ? Number(text) : refuse(text, `auto or a number from 1 to ${MOST_WORKERS}`);
+  },
+};

@@ -4,6 +4,12 @@ import type { Database } from "./database.ts";
 const KEPT = 60_000;
 const BATCH = 64;
 
+interface Message {
+  id: number;
+  channel: string;
+  message: string;
+}
+
 /**
  * Carries messages between workers. They travel through the database, because a `BroadcastChannel`
  * drops what a busy worker has yet to read. It never drops the last, so it does serve as the bell.
@@ -63,11 +69,10 @@ export class Relay {
   }
 
   async #read(newest: number): Promise<void> {
-    this.#seen ??= newest - 1;
-    while (this.#listening && this.#seen < newest) {
-      const rows = await this.#database.query<{ id: number; channel: string; message: string }>(
+    for (let seen; this.#listening && (seen = this.#seen ??= newest - 1) < newest;) {
+      const rows: Message[] = await this.#database.query(
         `SELECT id, channel, message FROM messages WHERE id > ? ORDER BY id LIMIT ${BATCH}`,
-        this.#seen,
+        seen,
       );
       this.#seen = rows.at(-1)?.id ?? newest;
       for (const { channel, message } of rows) this.#deliver(channel, message);

@@ -14,6 +14,7 @@ export { HttpError } from "./engine/errors.ts";
 export type { Client, EventStream, Socket, WebSocketConnection } from "./engine/mod.ts";
 export type { Authenticate } from "./site/auth/module.ts";
 export type { Imports } from "./site/code/imports.ts";
+export type { Shared } from "./site/code/opt.ts";
 export type {
   ErrorPageOptions,
   Init,
@@ -23,4 +24,6 @@ export type {
 } from "./site/code/socket-style.ts";
 export type { Context, RouterContext, WebHandler, WebRouter } from "./site/code/web-style.ts";
 export type { RouterOptions } from "./site/router-options.ts";
+export type { Store } from "./site/shared/store.ts";
+export type { Topics } from "./site/shared/topics.ts";
 export type { Next, SiteUrl } from "./site/visit.ts";

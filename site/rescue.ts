@@ -3,6 +3,7 @@ import { HttpError } from "../engine/errors.ts";
 import { removeField } from "../engine/fields.ts";
 import type { Reply, Rescue } from "../engine/reply.ts";
 import { socketFor } from "../engine/socket.ts";
+import { VisitOptions } from "./code/opt.ts";
 import { describeFault } from "./faults.ts";
 import type { Answer } from "./kinds/kind.ts";
 import type { Logger } from "./options.ts";
@@ -88,7 +89,7 @@ export class VisitRescue implements Rescue {
       if (!file) return showBuiltIn(reply);
       visit.role = "error page";
       visit.used = visit.path.segments.length;
-      visit.opt = { get, err };
+      visit.opt = new VisitOptions(visit, { get, err });
       return this.#run(visit, file);
     });
   }

@@ -2,6 +2,7 @@ import { HttpError, quote } from "../engine/errors.ts";
 import type { Reply } from "../engine/reply.ts";
 import { socketFor } from "../engine/socket.ts";
 import type { WebCall } from "../engine/web/call.ts";
+import { VisitOptions } from "./code/opt.ts";
 import { FileFault } from "./data/fault.ts";
 import { runFor } from "./faults.ts";
 import type { Answer } from "./kinds/kind.ts";
@@ -31,11 +32,11 @@ export function route(
   }
   visit.role = "router";
   visit.used = destination.mount;
-  visit.opt = routerOptions(visit, root, {
+  const options = routerOptions(visit, root, {
     lookUp: async (path) =>
       await attempt(reply, () => {
         if (!path) throw outside();
-        Object.assign(visit, { path, role: "page", opt: {} });
+        Object.assign(visit, { path, role: "page", opt: new VisitOptions(visit) });
         return behind.lookUp(visit, path !== asked, file);
       }),
     refuse: async (error, get, shown) => {
@@ -46,6 +47,7 @@ export function route(
       await new VisitRescue(visit, behind.run, log).show(get, shown);
     },
   });
+  visit.opt = new VisitOptions(visit, options);
 
   /** A visit of its own, with its own error pages, since the router's is still to be answered. */
   const answerWithin = (inner: Reply): void => {

@@ -6,6 +6,7 @@ import type { Gate } from "./lookup/gate.ts";
 import { type Found, Lookup } from "./lookup/lookup.ts";
 import { spellings } from "./lookup/secrets.ts";
 import type { SiteFile } from "./lookup/site-file.ts";
+import type { SiteSpace } from "./shared/site-space.ts";
 import type { Place } from "./tree/tree.ts";
 
 /** Characters of paths whose look-up one site remembers. */
@@ -22,11 +23,14 @@ export class Site {
   readonly guarded: GuardedPaths | undefined;
   /** The module that `auth` names, if it exists. */
   readonly authModule: SiteFile | undefined;
+  /** Its `store` and `topics`. */
+  readonly space: SiteSpace;
   readonly #gate: Gate;
   readonly #lookup: Lookup | undefined;
   readonly #found = new Lru<string, Found>(MAX_REMEMBERED);
 
-  constructor(config: SiteConfig, home: Place | undefined, gate: Gate) {
+  constructor(config: SiteConfig, home: Place | undefined, gate: Gate, space: SiteSpace) {
+    this.space = space;
     this.config = config;
     this.home = home;
     this.fields = config.headers.flatMap(([name, value]) => [name.toLowerCase(), value]);

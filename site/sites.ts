@@ -5,6 +5,7 @@ import { type Config, configPath, loadConfig } from "./config/load.ts";
 import type { SiteConfig } from "./config/site-config.ts";
 import type { Gate } from "./lookup/gate.ts";
 import type { SiteOptions } from "./options.ts";
+import { SiteSpace } from "./shared/site-space.ts";
 import { Site } from "./site.ts";
 import { Fresh, type Freshness } from "./tree/freshness.ts";
 import type { Tree } from "./tree/tree.ts";
@@ -66,7 +67,7 @@ export class Sites {
     const byDir = this.#open.get().getOrInsertComputed(config, () => new Map());
     let site = byDir.get(dir);
     if (!site) {
-      site = new Site(config, this.#tree.home(dir), this.#gate);
+      site = new Site(config, this.#tree.home(dir), this.#gate, new SiteSpace(this.#options, dir));
       // Visitors choose a wildcard's label, so only folders that exist are remembered.
       if (site.home) byDir.set(dir, site);
     }

@@ -8,6 +8,7 @@ import type { Gate } from "./lookup/gate.ts";
 import { isHiddenName } from "./lookup/secrets.ts";
 import type { SiteFile } from "./lookup/site-file.ts";
 import type { SiteOptions } from "./options.ts";
+import { SiteSpace } from "./shared/site-space.ts";
 import { Site } from "./site.ts";
 import { Freshness } from "./tree/freshness.ts";
 import { isWithin } from "./tree/paths.ts";
@@ -41,11 +42,13 @@ const MOST_WAYS = 4;
 export class Survey implements AsyncDisposable {
   readonly config: Config;
   readonly gate: Gate;
+  readonly #options: SiteOptions;
   readonly #tree: Tree;
   readonly #answerer: Answerer;
 
   /** Throws a config's fault, unless `onFault` takes it and the rest can still be read. */
   constructor(options: SiteOptions, onFault?: OnFault) {
+    this.#options = options;
     this.config = loadConfig(options.root, options.dataLimits, onFault);
     const freshness = new Freshness(Infinity, options.log);
     freshness.close();
@@ -55,7 +58,7 @@ export class Survey implements AsyncDisposable {
   }
 
   open({ site, dir }: Pick<SiteMatch, "site" | "dir">): Site {
-    return new Site(site, this.#tree.home(dir), this.gate);
+    return new Site(site, this.#tree.home(dir), this.gate, new SiteSpace(this.#options, dir));
   }
 
   /** The sites of one entry: one, or for a `$1` as many as there are folders that fit. */
@@ -64,7 +67,8 @@ export class Survey implements AsyncDisposable {
     const servesOverTls = config.redirect === "https" && node?.field("dir") &&
       (key.kind === "expression" || key.scheme !== "http");
     if (config.redirect !== undefined && !servesOverTls) {
-      return [{ entry, site: new Site(config, undefined, this.gate) }];
+      const space = new SiteSpace(this.#options, dir);
+      return [{ entry, site: new Site(config, undefined, this.gate, space) }];
     }
     if (!dir.includes("$1")) return [{ entry, dir, site: this.open({ site: config, dir }) }];
     return this.#labels(dir).flatMap((label) => {

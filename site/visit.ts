@@ -1,6 +1,7 @@
 import type { Reply } from "../engine/reply.ts";
 import { replyOf, type Socket } from "../engine/socket.ts";
 import type { WebCall } from "../engine/web/call.ts";
+import { VisitOptions } from "./code/opt.ts";
 import type { SiteFile } from "./lookup/site-file.ts";
 import type { RequestPath } from "./request-path.ts";
 import type { Site } from "./site.ts";
@@ -30,7 +31,7 @@ export class Visit {
   /** What the running file is to this request. */
   role: "page" | "router" | "error page" = "page";
   /** The `opt` that site code gets. */
-  opt: Record<string, unknown> = {};
+  opt: VisitOptions = new VisitOptions(this);
   params: Record<string, string> = {};
   /** Who signed in. Undefined where the site asked nobody to. */
   user: string | undefined;

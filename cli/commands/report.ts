@@ -1,5 +1,6 @@
 import { sep } from "node:path";
 import { reason } from "../../hosting/fault.ts";
+import { openStore } from "../../hosting/store/open.ts";
 import { oneLine } from "../../hosting/log/format.ts";
 import type { Logger, SiteOptions } from "../../site/options.ts";
 import { siteSettings } from "../settings.ts";
@@ -23,7 +24,9 @@ export class Report {
   readonly log: Logger = { debug() {}, info() {}, log() {}, warn: this.warn, error: this.fault };
 
   siteOptions(settings: Settings): SiteOptions {
-    return { ...siteSettings(settings), log: this.log, tlsPort: () => undefined };
+    // It opens on first use, and no check uses it.
+    const backend = openStore(settings, this.log);
+    return { ...siteSettings(settings), log: this.log, backend, tlsPort: () => undefined };
   }
 
   lines(): string[] {

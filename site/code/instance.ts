@@ -3,6 +3,7 @@ import { FileFault } from "../data/fault.ts";
 import { DEFAULT_DATA_LIMITS, parseJson } from "../data/json.ts";
 import { readText } from "../data/text.ts";
 import { locateFault } from "../faults.ts";
+import { Lifetime } from "../shared/lifetime.ts";
 import type { Version } from "./graph.ts";
 import { streamsBody } from "./client-data.ts";
 
@@ -14,6 +15,8 @@ export interface Instance {
   readonly exports: Exports;
   /** Whether it reads the body as a stream. */
   readonly streams: boolean;
+  /** Ends when it has been disposed of. */
+  readonly lifetime: Lifetime;
   /** The exports of the version that it replaces, until `init` has had them. */
   past: Exports | undefined;
   /** Whether `init` has had its request, or what waits for that. */
@@ -33,7 +36,8 @@ export async function loadInstance(
     throw error;
   });
   const started = typeof exports.init !== "function";
-  return { version, exports, streams, past: started ? undefined : past, started };
+  const lifetime = new Lifetime();
+  return { version, exports, streams, lifetime, past: started ? undefined : past, started };
 }
 
 async function load(url: string): Promise<Exports> {

@@ -145,12 +145,13 @@ export class Modules {
     return slot.last && (slot.disposed ??= this.#dispose(slot.last));
   }
 
-  async #dispose({ exports, version }: Instance): Promise<void> {
+  async #dispose({ exports, version, lifetime }: Instance): Promise<void> {
     try {
       if (typeof exports.dispose === "function") await inTime(exports.dispose());
     } catch (error) {
       this.#log.error(`dispose failed: ${describeFault(error, version.path)}`);
     }
+    lifetime.end();
   }
 }
 

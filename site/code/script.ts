@@ -11,7 +11,8 @@ export type Script = (visit: Visit, file: SiteFile, extra?: unknown) => Promise<
 /** The name under which compiled code finds `extra`. */
 export const EXTRA = "__dynserve";
 
-const SCOPE = `socket, url, get, opt, deno, imports, params, user, raw, html, ${EXTRA}`;
+const SCOPE =
+  `socket, url, get, opt, deno, imports, params, user, store, topics, raw, html, ${EXTRA}`;
 
 /** How the parser is to read site code that is the body of an async function. */
 export const SYNTAX = {
@@ -29,9 +30,11 @@ export function compileScript(body: string, url: string, imports: Imports): Scri
   }) as (...scope: unknown[]) => Promise<unknown>;
   // Making a URL costs more than most templates do.
   const needsUrl = /\b(?:url|eval)\b/.test(body);
+  const needsShared = /\b(?:store|topics|eval)\b/.test(body);
   return (visit, file, extra) => {
     const { socket, opt, params, user } = visit, url = needsUrl ? visit.url : undefined;
-    return run(socket, url, file.path, opt, Deno, imports, params, user, raw, html, extra);
+    const store = needsShared && opt.store, topics = needsShared && opt.topics, get = file.path;
+    return run(socket, url, get, opt, Deno, imports, params, user, store, topics, raw, html, extra);
   };
 }
 

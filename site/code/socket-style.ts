@@ -2,6 +2,7 @@ import type { Socket } from "../../engine/socket.ts";
 import type { RouterOptions } from "../router-options.ts";
 import type { SiteUrl } from "../visit.ts";
 import type { Imports } from "./imports.ts";
+import type { Shared } from "./opt.ts";
 
 /** The `opt` of an error page. */
 export interface ErrorPageOptions {
@@ -18,14 +19,14 @@ export interface SignedIn {
 }
 
 /** The `opt` of a file that may be a page, a router or an error page. */
-export type Opt = Partial<RouterOptions & ErrorPageOptions> & SignedIn;
+export type Opt = Partial<RouterOptions & ErrorPageOptions> & SignedIn & Shared;
 
 /** The default export of a socket-style module. `get` is the file's own path. */
 export type SocketHandler<Options = Opt> = (
   socket: Socket,
   url: SiteUrl,
   get: string,
-  opt: Options & SignedIn,
+  opt: Options & SignedIn & Shared,
 ) => unknown;
 
 /** The `init` export. `past.mod` holds the exports of the version being replaced. */

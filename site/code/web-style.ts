@@ -6,11 +6,14 @@ import {
   type FetchHandler,
   type FetchResult,
 } from "../../engine/web/handler.ts";
+import type { Store } from "../shared/store.ts";
+import type { Topics } from "../shared/topics.ts";
 import type { Next, Visit } from "../visit.ts";
 import type { Exports } from "./instance.ts";
+import type { Shared } from "./opt.ts";
 
 /** What a web-style handler gets beside its request. */
-export interface Context extends FetchContext {
+export interface Context extends FetchContext, Shared {
   /** What `[name]` files and folders matched. */
   readonly params: Record<string, string>;
   /** Who signed in, where the site's `auth` guards the request. */
@@ -76,12 +79,22 @@ class SiteContext extends CallContext implements Context {
   readonly user: string | undefined;
   declare readonly error?: unknown;
   declare readonly next?: Next;
+  readonly #shared: Shared;
 
   constructor(call: WebCall, visit: Visit) {
     super(call);
+    this.#shared = visit.opt;
     this.params = visit.params;
     this.user = visit.user;
     if (visit.role === "error page") this.error = visit.opt.err;
     if (visit.role === "router") this.next = visit.nextFor!(call);
+  }
+
+  get store(): Store {
+    return this.#shared.store;
+  }
+
+  get topics(): Topics {
+    return this.#shared.topics;
   }
 }

@@ -2,6 +2,7 @@ import { extendUpgradeWebSocket } from "../../engine/web/upgrade.ts";
 import { provideData } from "../code/client-data.ts";
 import type { Instance } from "../code/instance.ts";
 import { Modules } from "../code/modules.ts";
+import { VisitOptions } from "../code/opt.ts";
 import { type WebAnswer, webStyle } from "../code/web-style.ts";
 import { FileFault } from "../data/fault.ts";
 import { runFor } from "../faults.ts";
@@ -36,6 +37,7 @@ export function moduleKind({ graph, imports, options }: Services): Kind {
       resolve();
     };
     instance.started = promise;
+    VisitOptions.giveTo(visit.opt, instance.lifetime);
     reply.onCommit = () => settle(true);
     try {
       const reset = (): void => graph.retire(instance.version);
@@ -68,6 +70,7 @@ export function moduleKind({ graph, imports, options }: Services): Kind {
   }
 
   function answerWith(instance: Instance, visit: Visit, file: SiteFile): void | Promise<void> {
+    VisitOptions.giveTo(visit.opt, instance.lifetime);
     const web = webAnswer(instance), answered = web ? runFor(visit.reply, () => web(visit)) : false;
     return answered === false ? answerBySocket(instance, visit, file) : answered;
   }

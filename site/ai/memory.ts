@@ -1,9 +1,14 @@
 import type { Fields } from "../../engine/fields.ts";
+import { describeFault } from "../faults.ts";
+import type { Logger } from "../options.ts";
+import type { Backend } from "../shared/backend.ts";
 
 /** A generation that went well, with the headers that its file asked for at the time. */
 export interface Page {
   readonly text: string;
   readonly fields: Fields;
+  /** Tells generations apart, even where their texts are the same. */
+  readonly id?: string;
 }
 
 /** All that is remembered of one file. It is plain JSON, and its times are in ms since 1970. */
@@ -25,20 +30,90 @@ export interface Change<T> {
   readonly result: T;
 }
 
-/** Where the states of pages are kept. */
-export interface PageMemory {
-  /** Reads and writes a state as one step. `change` is pure, so a store may run it again. */
-  update<T>(key: string, change: (state: PageState | undefined) => Change<T>): Promise<T>;
-}
+/** How long a lease outlives a worker that died with it. */
+const LEASE_TIME = 6000;
+const SPACE = "ai";
 
-/** Keeps states in this process. */
-export function localMemory(): PageMemory {
-  const states = new Map<string, PageState>();
-  return {
-    update(key, change) {
-      const { state, result } = change(states.get(key));
-      if (state) states.set(key, state);
-      return Promise.resolve(result);
-    },
-  };
+/**
+ * Keeps the states of pages in the store. While that fails, each worker goes on from its own copy,
+ * and writes it back afterwards.
+ */
+export class PageMemory {
+  readonly #backend: Backend;
+  readonly #log: Logger;
+  /** `ahead` marks a state that the store has missed. */
+  readonly #copies = new Map<string, { state: PageState; ahead: boolean }>();
+  readonly #turns = new Map<string, Promise<unknown>>();
+  readonly #leases = new Set<Disposable>();
+  #failing = false;
+  #closed = false;
+
+  constructor(backend: Backend, log: Logger) {
+    this.#backend = backend;
+    this.#log = log;
+  }
+
+  /** Reads and writes a state as one step. `change` is pure, as it may be run again. */
+  update<T>(key: string, change: (state: PageState | undefined) => Change<T>): Promise<T> {
+    // One at a time, or a burst of requests would each undo the work of all the others.
+    const turn = Promise.resolve(this.#turns.get(key)).then(() => this.#update(key, change));
+    this.#turns.set(key, turn.catch(() => {}));
+    return turn;
+  }
+
+  /** The right to generate, unless another has it. Without a store, everyone does. */
+  async lease(id: string): Promise<Disposable | undefined> {
+    const token = crypto.randomUUID();
+    const swap = (from?: string, to?: string): Promise<boolean> =>
+      this.#backend.swap(SPACE, `lease:${id}`, from, to, LEASE_TIME).catch(() => true);
+    if (!await swap(undefined, token)) return undefined;
+    const renewal = setInterval(() => swap(token, token), LEASE_TIME / 3);
+    const lease = {
+      [Symbol.dispose]: (): void => {
+        clearInterval(renewal);
+        if (this.#leases.delete(lease)) swap(token);
+      },
+    };
+    this.#leases.add(lease);
+    return lease;
+  }
+
+  isLeased(id: string): Promise<boolean> {
+    return this.#backend.get(SPACE, `lease:${id}`).then(Boolean, () => false);
+  }
+
+  /** What the server's end does to a generation is no failure for others to pause on. */
+  close(): void {
+    this.#closed = true;
+    for (const lease of this.#leases) lease[Symbol.dispose]();
+  }
+
+  async #update<T>(key: string, change: (state: PageState | undefined) => Change<T>): Promise<T> {
+    try {
+      while (!this.#closed) {
+        const text = await this.#backend.get(SPACE, `page:${key}`), copy = this.#copies.get(key);
+        const missed = copy !== undefined && (copy.ahead || text === undefined);
+        const known: PageState | undefined = missed
+          ? copy.state
+          : JSON.parse(text ?? "null") ?? undefined;
+        const { state = known, result } = change(known);
+        if (!state) return result;
+        if (missed || state !== known) {
+          if (known) this.#copies.set(key, { state: known, ahead: missed });
+          if (!await this.#backend.swap(SPACE, `page:${key}`, text, JSON.stringify(state))) {
+            continue;
+          }
+          this.#failing = false;
+        }
+        this.#copies.set(key, { state, ahead: false });
+        return result;
+      }
+    } catch (error) {
+      if (!this.#failing) this.#log.warn(`AI pages go on from memory: ${describeFault(error)}`);
+      this.#failing = true;
+    }
+    const { state, result } = change(this.#copies.get(key)?.state);
+    if (state) this.#copies.set(key, { state, ahead: true });
+    return result;
+  }
 }

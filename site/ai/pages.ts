@@ -1,10 +1,14 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { FileFault } from "../data/fault.ts";
 import type { Logger } from "../options.ts";
 import type { AiConfig } from "./config.ts";
 import { Draft } from "./draft.ts";
 import type { PageMemory } from "./memory.ts";
 import { ProviderFault, type Providers } from "./provider.ts";
-import { begin, fail, succeed, use, type Verdict } from "./rules.ts";
+import { begin, fail, share, succeed, use, type Verdict } from "./rules.ts";
+
+/** How often, in ms, a generation that runs elsewhere is looked in on. */
+const POLL = 100;
 
 /** One version of one file. */
 export interface Source {
@@ -50,10 +54,14 @@ export class Pages {
     let generation = this.#running.get(id);
     if (!generation) {
       const verdict = await this.#memory.update(key, (state) => use(state, config, Date.now()));
-      generation = this.#running.get(id);
+      if (verdict && "page" in verdict) return verdict;
       // What bars this request may be a generation that began just now, which it can share.
-      if (verdict && (!generation || "page" in verdict)) return verdict;
-      generation ??= this.#start(source, patience);
+      if (verdict && !this.#running.has(id) && !await this.#memory.isLeased(id)) {
+        // It may also have ended just now.
+        const again = await this.#memory.update(key, (state) => use(state, config, Date.now()));
+        if (again) return again;
+      }
+      generation = this.#running.get(id) ?? this.#start(source, patience);
     }
     generation.visitors++;
     return generation;
@@ -65,14 +73,37 @@ export class Pages {
       this.#running.delete(id);
       draft.end();
     });
-    // Each visitor meets a failure of the memory for itself, if any is still there.
+    // Each visitor meets a failure for itself, if any is still there.
     done.catch(() => {});
     const generation: Generation = { draft, done, visitors: 0 };
     this.#running.set(id, generation);
     return generation;
   }
 
+  /** Waits for the lease, or for the page of whoever has it. */
   async #run(
+    source: Source,
+    patience: number,
+    draft: Draft,
+    visitors: () => number,
+  ): Generation["done"] {
+    const { key, config } = source, memory = this.#memory, deadline = Date.now() + patience;
+    const earlier = await memory.update(key, (state) => ({ result: state?.page }));
+    do {
+      using lease = await memory.lease(idOf(source));
+      const verdict = await memory.update(
+        key,
+        (state) => share(state, config, earlier, visitors()),
+      );
+      if (verdict) return { verdict, whole: false };
+      if (lease) return await this.#generate(source, patience, draft, visitors);
+      await sleep(POLL);
+    } while (Date.now() < deadline);
+    const verdict: Verdict = earlier ? { page: earlier } : { barred: "pause", until: Date.now() };
+    return { verdict, whole: false };
+  }
+
+  async #generate(
     { key, path, config }: Source,
     patience: number,
     draft: Draft,
@@ -87,7 +118,7 @@ export class Pages {
       const text = config.replace.reduce((all, [what, by]) => all.replace(what, by), reply.text);
       if (text.trim() === "") throw new ProviderFault('"replace" left nothing of the reply');
       if (reply.cut) this.#log.warn(line("the page ends early, at the model's token limit"));
-      const page = { text, fields: config.fields };
+      const page = { text, fields: config.fields, id: crypto.randomUUID() };
       await memory.update(key, (state) => succeed(state, config, page, visitors()));
       return { verdict: { page }, whole: true };
     } catch (error) {

@@ -38,6 +38,19 @@ export function succeed(known: Known, rules: Rules, page: Page, visitors: number
   return { state: { version, page, usesLeft, started }, result: undefined };
 }
 
+/** Gives `visitors` requests the page of a generation that ended while they waited, if one did. */
+export function share(
+  known: Known,
+  rules: Rules,
+  earlier: Page | undefined,
+  visitors: number,
+): Change<Verdict | undefined> {
+  const state = stateFor(known, rules), { page, usesLeft } = state;
+  if (state !== known || !page || page.id === earlier?.id) return { result: undefined };
+  if (!usesLeft) return { result: { page } };
+  return { state: { ...state, usesLeft: Math.max(0, usesLeft - visitors) }, result: { page } };
+}
+
 /** Begins a pause, of at least the `asked` ms that the provider wants. */
 export function fail(known: Known, rules: Rules, now: number, asked = 0): Change<Verdict> {
   const state = stateFor(known, rules), { page } = state, failures = state.pause?.failures ?? 0;

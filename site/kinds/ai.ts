@@ -4,7 +4,7 @@ import { HttpError } from "../../engine/errors.ts";
 import { type Fields, removeField } from "../../engine/fields.ts";
 import type { Reply } from "../../engine/reply.ts";
 import { readAiConfig } from "../ai/config.ts";
-import { localMemory } from "../ai/memory.ts";
+import { PageMemory } from "../ai/memory.ts";
 import { type Generation, Pages, type Source } from "../ai/pages.ts";
 import { Providers } from "../ai/provider.ts";
 import type { Verdict } from "../ai/rules.ts";
@@ -18,7 +18,8 @@ const PATIENCE = 0.75;
 /** `*.ai.json`: a page that a language model writes. */
 export function aiKind({ options, tree }: Services): Kind {
   const providers = new Providers(options);
-  const pages = new Pages(localMemory(), providers, options.log);
+  const memory = new PageMemory(options.backend, options.log);
+  const pages = new Pages(memory, providers, options.log);
   const load = perVersion(({ path }): Source => {
     const warnings: string[] = [];
     try {
@@ -52,7 +53,10 @@ export function aiKind({ options, tree }: Services): Kind {
       const taken = await pages.take(source, patience);
       return "draft" in taken ? follow(reply, taken, config.fields) : send(reply, taken);
     },
-    close: () => providers.close(),
+    close(): void {
+      memory.close();
+      providers.close();
+    },
   };
 }
 

@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
 import { Room } from "../../http/welcome/lib/room.ts";
+import { testWith } from "../support/programs.ts";
+import { startRedis } from "../support/redis.ts";
 import { until } from "../support/wait.ts";
 import { startWelcome } from "./root.ts";
 
@@ -26,9 +28,11 @@ Deno.test("the chat room", async (t) => {
     socket.send(text);
     socket.close();
     await until(() => host.heard.length === 4);
+    const { name } = host.heard[2];
+    assert.match(String(name), /^Guest \d{4}$/);
     assert.deepEqual(
       host.heard,
-      [{ present: 1 }, { present: 2 }, { name: "Guest 2", text }, { present: 1 }],
+      [{ present: 1 }, { present: 2 }, { name, text }, { present: 1 }],
     );
   });
 
@@ -74,10 +78,36 @@ Deno.test("the chat room", async (t) => {
 });
 
 Deno.test("the room holds a hundred guests, and a place that is left is free again", () => {
-  const room = new Room(), peer = { sendText() {}, close() {} };
+  const topics = { publish: () => Promise.resolve(), subscribe: () => () => {} };
+  const room = new Room(topics), peer = { sendText() {}, close() {} };
   const guests = Array.from({ length: 100 }, (_, i) => room.join(peer, `address ${i}`));
   assert(guests.every(Boolean));
   assert.equal(room.join(peer, "late"), undefined);
   room.leave(guests[0]!);
   assert(room.join(peer, "late"));
+  room.close();
+});
+
+testWith(["redis-server"], "a message crosses between two servers on one Redis", async () => {
+  await using redis = await startRedis();
+  await using one = await startWelcome({ ".env": `store=${redis.url}` });
+  await using two = await startWelcome({ ".env": `store=${redis.url}` });
+  const guests = [visit(one.url, one.url), visit(two.url, two.url)], [ann, bob] = guests;
+  const texts = ({ heard }: typeof ann) => heard.flatMap(({ text }) => text ?? []);
+  await until(() => guests.every(({ heard }) => heard.at(-1)?.present === 2), two.output);
+
+  ann.socket.send("hello");
+  await until(() => texts(bob).length);
+  bob.socket.send("and back");
+  await until(() => guests.every((guest) => texts(guest).length === 2));
+  assert.deepEqual(guests.map(texts), [["hello", "and back"], ["hello", "and back"]]);
+  bob.socket.close();
+  await until(() => ann.heard.at(-1)?.present === 1);
+
+  await redis.stop();
+  await one.logged(/Cannot use Redis/);
+  ann.socket.send("still here");
+  await until(() => texts(ann).at(-1) === "still here");
+  ann.socket.close();
+  await Promise.all([ann.closed, bob.closed]);
 });

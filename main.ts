@@ -1,39 +1,35 @@
-import { banner } from "./cli/banner.ts";
-import type { Flags } from "./cli/flags.ts";
-import { requirePermissions } from "./cli/permissions.ts";
 import { run } from "./cli/run.ts";
-import { loadSettings, siteSettings } from "./cli/settings.ts";
+import { serveRoot } from "./cli/serve.ts";
+import { siteSettings } from "./cli/settings.ts";
+import type { Settings } from "./cli/table.ts";
 import { resolveLimits } from "./engine/limits.ts";
 import { loadTls } from "./hosting/certificate.ts";
-import { Listeners, planListeners } from "./hosting/listeners.ts";
-import { openLogs } from "./hosting/log/logs.ts";
-import { stopSignal } from "./hosting/signals.ts";
+import { Listeners } from "./hosting/listeners.ts";
+import { openStore } from "./hosting/store/open.ts";
+import { type Wire, WORKER_MARK } from "./hosting/workers/worker.ts";
 import { HttpServer } from "./http-server.ts";
-import { catchStrayErrors } from "./site/faults.ts";
 
-/** Serves the root until a signal says to stop. */
-async function serveRoot(flags: Flags): Promise<void> {
-  const { settings, warnings } = loadSettings(flags);
-  const plan = planListeners(settings);
-  requirePermissions(settings, plan);
+/** Wires the parts of one worker together, and starts to listen. */
+const wire: Wire<Settings> = async (settings, ports, { log, hooks }) => {
+  await using parts = new AsyncDisposableStack();
+  const needsTls = ports.some(({ mode }) => mode !== "http");
 
-  await using logs = openLogs(settings);
-  const { log } = logs;
-  for (const warning of [...warnings, ...plan.warnings]) log.warn(warning);
-  catchStrayErrors(log);
-
+  const backend = parts.use(openStore(settings, log));
+  await backend.check();
   const listeners = new Listeners(), tlsPort = () => listeners.tlsPort();
-  const sites = new HttpServer({ ...siteSettings(settings), log, tlsPort });
-  const tls = plan.needsTls ? await loadTls(settings, log) : undefined;
+  const sites = new HttpServer({ ...siteSettings(settings), log, backend, tlsPort });
+  parts.defer(() => sites.close());
+  const tls = needsTls ? await loadTls(settings, log) : undefined;
   const limits = resolveLimits(settings);
-  await listeners.open(plan.listeners, { tls, limits, ...logs.hooks }, sites.handle);
+  await listeners.open(ports, { tls, limits, ...hooks }, sites.handle);
 
-  const stopped = stopSignal();
-  logs.announce(banner(settings, listeners.urls(), sites.sites()));
-  log.info(`Stopping on ${await stopped}; a second signal will not wait for running requests`);
+  const running = parts.move();
+  return {
+    serving: { urls: listeners.urls(), sites: sites.sites() },
+    drain: () => listeners.close(settings.stopTimeout),
+    close: () => running.disposeAsync(),
+  };
+};
 
-  await listeners.close(settings.stopTimeout);
-  await sites.close();
-}
-
-if (import.meta.main) await run(Deno.args, serveRoot);
+if (import.meta.url.endsWith(WORKER_MARK)) (await import("./hosting/workers/inside.ts")).work(wire);
+else if (import.meta.main) await run(Deno.args, (flags) => serveRoot(flags, import.meta.url, wire));

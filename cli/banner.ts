@@ -9,11 +9,14 @@ export function banner(
   { root, logFormat }: Pick<Settings, "root" | "logFormat">,
   urls: string[],
   sites: { key: string; target: string }[],
+  adminUrl?: string,
 ): string {
   if (logFormat === "json") {
     const time = new Date().toISOString();
-    const event = (url: string) => ({ time, level: "info", message: "Listening", url });
-    return urls.map((url) => JSON.stringify(event(url))).join("\n");
+    const event = (message: string, url: string) =>
+      JSON.stringify({ time, level: "info", message, url });
+    const admin = adminUrl ? [event("Admin", adminUrl)] : [];
+    return [...urls.map((url) => event("Listening", url)), ...admin].join("\n");
   }
   const shown = sites.slice(0, MOST_SITES);
   const width = Math.max(...shown.map(({ key }) => key.length));
@@ -22,6 +25,7 @@ export function banner(
     "",
     ...urls.map((url) => `  ${url}`),
     "",
+    ...adminUrl ? [`  admin: ${adminUrl}`, ""] : [],
     ...shown.map(({ key, target }) => `  ${key.padEnd(width)}  ->  ${target}`),
     ...sites.length > shown.length ? [`  and ${sites.length - shown.length} more`] : [],
     "",

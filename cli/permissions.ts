@@ -44,5 +44,16 @@ export function requirePermissions(settings: Settings, plan: ListenerPlan): void
   const keepsCertificate = plan.needsTls && !certfile && !keyfile;
   requirePermission("write", [logcatfile, keepsCertificate ? dataFolder(root) : undefined]);
   const addresses = plan.listeners.map(({ hostname = "::", port }) => authority(hostname, port));
-  requirePermission("net", addresses);
+  const { admin } = settings;
+  requirePermission("net", [
+    ...addresses,
+    admin && authority(admin.hostname ?? "127.0.0.1", admin.port),
+  ]);
+  if (
+    settings.user !== undefined && Deno.permissions.requestSync({ name: "sys" }).state !== "granted"
+  ) {
+    throw new StartFault(
+      `Permission is needed to change the account: add --allow-sys after "deno run"`,
+    );
+  }
 }

@@ -1,5 +1,6 @@
 import { StartFault } from "../hosting/fault.ts";
 import { oneLine } from "../hosting/log/format.ts";
+import { exit } from "../hosting/signals.ts";
 import { FileFault } from "../site/data/fault.ts";
 import { runCommand } from "./commands.ts";
 import { type Flags, parseCommandLine } from "./flags.ts";
@@ -14,12 +15,12 @@ export async function run(args: string[], serve: (flags: Flags) => Promise<void>
     const { asks, flags, words } = parseCommandLine(args);
     if (asks) console.log(asks === "help" ? helpText() : `dynserve ${VERSION}`);
     else if (words.length === 0) await serve(flags);
-    else Deno.exit(await runCommand(words, flags));
+    else exit(await runCommand(words, flags));
   } catch (error) {
     const mendable = error instanceof StartFault || error instanceof FileFault ||
       error instanceof Deno.errors.NotCapable;
     console.error("dynserve:", mendable ? oneLine(error.message) : error);
-    Deno.exit(1);
+    exit(1);
   }
-  Deno.exit(0);
+  exit(0);
 }

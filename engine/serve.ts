@@ -15,6 +15,8 @@ export interface ServeOptions extends Observers {
   port: number;
   /** The address to bind. Default: all, IPv4 and IPv6. */
   hostname?: string;
+  /** The descriptor of a bound socket, to use in place of those two. It is closed at the end. */
+  fd?: number;
   /** Plain text, TLS, or both on one port. Default: `"https"` with `tls`, else `"http"`. */
   mode?: "http" | "https" | "dyn";
   /** The certificate, for the modes that need one. */
@@ -49,6 +51,7 @@ export async function serve(
   const listener = new Listener({
     port,
     hostname,
+    fd: options.fd,
     handshaker: mode === "http" ? undefined : await createHandshaker(tls!, ALPN),
     clock: host.clock,
     openingTimeout: limits.headTimeout,

@@ -1,5 +1,6 @@
 import { serve, type ServeOptions, type Server } from "../engine/mod.ts";
 import { reason, StartFault } from "./fault.ts";
+import { SharedPort } from "./shared-port.ts";
 
 export interface Endpoint {
   /** Absent: every address. */
@@ -11,8 +12,10 @@ const MODES = ["http", "https", "dyn"] as const;
 
 type Mode = typeof MODES[number];
 
-interface Listener extends Endpoint {
+export interface Listener extends Endpoint {
   mode: Mode;
+  /** Set when the port is open already. */
+  shared?: SharedPort;
 }
 
 type ListenSettings = Record<Mode, Endpoint[]> & { host: string | undefined; useTls: boolean };
@@ -55,6 +58,17 @@ export function authority(hostname: string, port: number): string {
   return `${hostname.includes(":") ? `[${hostname}]` : hostname}:${port}`;
 }
 
+/** Binds the ports now, for workers that start later. They stay open for as long as `held`. */
+export async function reserve(listeners: Listener[], held: DisposableStack): Promise<Listener[]> {
+  const reserved: Listener[] = [];
+  for (const listener of listeners) {
+    const { shared, port } = await SharedPort.bind(listener.port, listener.hostname)
+      .catch((error) => Promise.reject(cannotListen(listener, error)));
+    reserved.push({ ...listener, port, shared: held.use(shared) });
+  }
+  return reserved;
+}
+
 /** The listeners of one server, opened and closed together. */
 export class Listeners {
   readonly #open: (Listener & { server: Server })[] = [];
@@ -68,13 +82,12 @@ export class Listeners {
     for (const listener of listeners) {
       try {
         const tls = listener.mode === "http" ? undefined : options.tls;
-        const server = await serve({ ...options, ...listener, tls }, handler);
+        const fd = listener.shared?.copy();
+        const server = await serve({ ...options, ...listener, fd, tls }, handler);
         this.#open.push({ ...listener, port: server.addr.port, server });
       } catch (error) {
         await this.close(0);
-        const { hostname, port } = listener;
-        const place = hostname ? authority(hostname, port) : `port ${port}`;
-        throw new StartFault(`Cannot listen on ${place}: ${explain(error, listener)}`);
+        throw cannotListen(listener, error);
       }
     }
   }
@@ -97,6 +110,12 @@ export class Listeners {
   async close(timeout: number): Promise<void> {
     await Promise.all(this.#open.map(({ server }) => server.shutdown({ timeout })));
   }
+}
+
+function cannotListen(listener: Listener, error: unknown): StartFault {
+  const { hostname, port } = listener;
+  const place = hostname ? authority(hostname, port) : `port ${port}`;
+  return new StartFault(`Cannot listen on ${place}: ${explain(error, listener)}`);
 }
 
 function explain(error: unknown, { mode, port }: Listener): string {

@@ -1,3 +1,6 @@
+/** Taken before `Deno.exit` is put out of the reach of site code. */
+export const exit: (code?: number) => never = Deno.exit;
+
 /** The usual exit code for each signal that stops the server. */
 const EXIT_CODES: Partial<Record<Deno.Signal, number>> = Deno.build.os === "windows"
   ? { SIGINT: 130, SIGBREAK: 149 }
@@ -17,9 +20,14 @@ export function stopSignal(): Promise<Deno.Signal> {
       Deno.addSignalListener(signal, () => {
         const at = performance.now();
         first ??= { signal, at };
-        if (signal !== first.signal || at - first.at > ECHO_TIME) Deno.exit(EXIT_CODES[signal]);
+        if (signal !== first.signal || at - first.at > ECHO_TIME) exit(EXIT_CODES[signal]);
         resolve(signal);
       });
     }
   });
+}
+
+/** Hears SIGHUP, which then no longer ends the process. */
+export function onHangUp(listener: () => void): void {
+  if (Deno.build.os !== "windows") Deno.addSignalListener("SIGHUP", listener);
 }

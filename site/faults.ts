@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from "node:async_hooks";
+import process from "node:process";
 import { fileURLToPath } from "node:url";
 import { inspect } from "node:util";
 import { failReply } from "../engine/dispatcher.ts";
@@ -28,6 +29,27 @@ export function runFor<T>(reply: Reply, code: () => T): T {
   return cause.run(reply, code);
 }
 
+/** Whether the code that is running was set off by site code. */
+export function isSiteCode(): boolean {
+  return cause.getStore() !== undefined;
+}
+
+/** Makes the calls that would end the process, or a worker's thread, throw instead. */
+export function refuseExits(): void {
+  const owners: [prefix: string, owner: object, names: string[]][] = [
+    ["Deno.", Deno, ["exit"]],
+    ["process.", process, ["exit", "reallyExit", "abort"]],
+    ["", globalThis, ["close"]],
+  ];
+  for (const [prefix, owner, names] of owners) {
+    for (const name of names) {
+      Reflect.set(owner, name, () => {
+        throw new Error(`${prefix}${name}() was called, but site code may not stop the server`);
+      });
+    }
+  }
+}
+
 /** Keeps the process alive through errors that nothing catches, and fails the requests at fault. */
 export function catchStrayErrors(log: Logger): void {
   function blame(error: unknown): void {
@@ -48,7 +70,7 @@ export function catchStrayErrors(log: Logger): void {
     const start = Reflect.get(globalThis, name) as (...args: unknown[]) => unknown;
     const guarded = new Proxy(start, {
       apply(target, self, [callback, ...rest]): unknown {
-        const watched = typeof callback === "function" && cause.getStore() !== undefined;
+        const watched = typeof callback === "function" && isSiteCode();
         return Reflect.apply(target, self, [watched ? guard(callback, blame) : callback, ...rest]);
       },
     });

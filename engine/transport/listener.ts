@@ -21,6 +21,8 @@ export interface Peer {
 export interface ListenerOptions {
   port: number;
   hostname?: string;
+  /** A socket that is bound already, to use in place of those two. */
+  fd?: number;
   /** Without it, all connections are plain text. */
   handshaker?: Handshaker;
   clock: Clock;
@@ -36,7 +38,9 @@ export interface ListenerOptions {
 /** The first byte of every TLS connection: a handshake record (RFC 8446, 5.1). */
 const TLS_HANDSHAKE = 22;
 /** A burst of connections should wait, not be dropped; the system caps this. */
-const BACKLOG = 8192;
+export const BACKLOG = 8192;
+/** How often, in ms, a listener that may have run out of file descriptors tries again. */
+const RETRY_TIME = 500;
 
 /** Accepts connections, tells TLS from plain text by the first byte, and hands on wires. */
 export class Listener {
@@ -48,6 +52,7 @@ export class Listener {
   /** Connections before their first byte or in their handshake. */
   readonly #opening = new Set<NetSocket>();
   readonly #wires = new Set<Wire>();
+  #retries: ReturnType<typeof setInterval> | undefined;
   #onEmpty: (() => void) | undefined;
 
   constructor(options: ListenerOptions) {
@@ -55,18 +60,24 @@ export class Listener {
   }
 
   async listen(): Promise<Address> {
-    const { port, hostname, onError } = this.#options;
+    const { port, hostname, fd, onError } = this.#options;
     await new Promise<void>((resolve, reject) => {
       this.#server.once("error", reject);
-      this.#server.listen({ port, host: hostname, backlog: BACKLOG }, resolve);
+      if (fd !== undefined) this.#server.listen({ fd }, BACKLOG, resolve);
+      else this.#server.listen({ port, host: hostname, backlog: BACKLOG }, resolve);
     });
     this.#server.on("error", onError);
+    // After one failed accept the runtime tries no more, and tells no one. Listening again wakes
+    // it, and costs no system call when all is well.
+    const handle = Reflect.get(this.#server, "_handle");
+    this.#retries = setInterval(() => handle.listen(BACKLOG), RETRY_TIME);
     const bound = this.#server.address() as AddressInfo;
     return toAddress(bound.address, bound.port);
   }
 
   /** Stops accepting, and resolves when every connection has finished or `timeout` has cut it. */
   async close(timeout: number): Promise<void> {
+    clearInterval(this.#retries);
     this.#server.close();
     for (const socket of this.#opening) socket.destroy();
     for (const wire of this.#wires) wire.user.onShutdown();

@@ -45,9 +45,13 @@ function showPart(part: unknown): string {
   }
 }
 
+export function messageOf(parts: unknown[]): string {
+  return parts.map(showPart).join(" ");
+}
+
 /** One entry of the log, without its line end. */
 export function formatMessage(format: Format, level: Level, parts: unknown[]): string {
-  const time = new Date().toISOString(), message = parts.map(showPart).join(" ");
+  const time = new Date().toISOString(), message = messageOf(parts);
   if (format === "json") return jsonLine({ time, level, message });
   // Further lines, such as a stack's, are marked so that none can pass for an entry.
   const text = format === "pretty"

@@ -1,0 +1,61 @@
+import { StartFault } from "../hosting/fault.ts";
+import { planListeners, reserve } from "../hosting/listeners.ts";
+import { openLogs } from "../hosting/log/logs.ts";
+import { onHangUp, stopSignal } from "../hosting/signals.ts";
+import { usesProcesses } from "../hosting/workers/isolation.ts";
+import { type Service, type Wire, workHere } from "../hosting/workers/worker.ts";
+import { banner } from "./banner.ts";
+import type { Flags } from "./flags.ts";
+import { requirePermissions } from "./permissions.ts";
+import { loadSettings } from "./settings.ts";
+import type { Settings } from "./table.ts";
+
+/** Serves the root until a signal says to stop. `main` is the module that further workers run. */
+export async function serveRoot(flags: Flags, main: string, wire: Wire<Settings>): Promise<void> {
+  const { settings, warnings } = loadSettings(flags), { workers, user } = settings;
+  const plan = planListeners(settings), bindsAhead = workers > 1 || user !== undefined;
+  if (bindsAhead && Deno.build.os === "windows") {
+    throw new StartFault("workers and user need Linux or macOS");
+  }
+  requirePermissions(settings, plan);
+
+  // All ports first: they are what root is needed for.
+  using ports = new DisposableStack();
+  const listeners = bindsAhead ? await reserve(plan.listeners, ports) : plan.listeners;
+  let service: Service | undefined, stopping = false;
+  await using admin = settings.admin &&
+    await (await import("../hosting/admin/admin.ts")).serveAdmin(settings.admin, {
+      snapshot: () => service?.snapshot() ?? [],
+      healthy: () => !stopping && service?.healthy() === true,
+    });
+  if (user !== undefined) {
+    const { dropRoot } = await import("../hosting/user/drop.ts");
+    dropRoot(user, { ...settings, main, runtime: workers > 1 && usesProcesses() });
+  }
+
+  await using logs = openLogs(settings);
+  onHangUp(logs.reopen);
+  for (const warning of [...warnings, ...plan.warnings]) logs.log.warn(warning);
+
+  if (workers > 1) {
+    const { Pool } = await import("../hosting/workers/pool.ts");
+    service = await Pool.start(workers, { main, settings, listeners }, logs);
+  } else {
+    const copies = listeners.map(({ shared, ...listener }) => ({
+      ...listener,
+      fd: shared?.copy(),
+    }));
+    service = await workHere(wire, { settings, listeners: copies }, logs);
+  }
+
+  const stopped = stopSignal();
+  logs.announce(banner(settings, service.serving.urls, service.serving.sites, admin?.url));
+  try {
+    const signal = await Promise.race([stopped, service.failed ?? stopped]);
+    logs.log.info(`Stopping on ${signal}; a second signal will not wait for running requests`);
+  } finally {
+    stopping = true;
+    ports.dispose();
+    await service.stop();
+  }
+}

@@ -1,0 +1,52 @@
+import { type Client, HttpError, type ResponseRecord } from "../../engine/mod.ts";
+import type { Logger } from "../../site/options.ts";
+import { accessFormatter } from "./access.ts";
+import { type Format, formatMessage, type Level, LEVELS, messageOf, oneLine } from "./format.ts";
+
+export interface LogSettings {
+  silent: boolean;
+  logcatfile: string | undefined;
+  loglevels: readonly Level[];
+  logFormat: Format;
+}
+
+/** What a worker logs with. */
+export interface Loggers {
+  /** Also has `debug2`, `log3` and the like, for site code. */
+  log: Logger;
+  /** For the engine. `onResponse` is absent when nothing would be written. */
+  hooks: {
+    onError(error: unknown, client?: Client): void;
+    onResponse?(record: ResponseRecord): void;
+  };
+}
+
+/** Takes an entry. `message` is its text without time and level; the access log has none. */
+export type WriteEntry = (level: Level, line: string, message?: string) => void;
+
+/** Makes entries in the chosen format, for the levels that go anywhere. */
+export function makeLoggers(settings: LogSettings, write: WriteEntry): Loggers {
+  const { silent, logcatfile, loglevels, logFormat } = settings;
+  const levels = silent && logcatfile === undefined ? [] : loglevels;
+  const methods = LEVELS.flatMap((level) => {
+    const method = !levels.includes(level) ? () => {} : (...parts: unknown[]) => {
+      const message = messageOf(parts);
+      write(level, formatMessage(logFormat, level, [message]), message);
+    };
+    return ["", ..."0123456789"].map((digit) => [level + digit, method]);
+  });
+  // Every site gets this object, and none may change it for the others.
+  const log: Logger = Object.freeze(Object.fromEntries(methods));
+
+  const hooks: Loggers["hooks"] = { onError: (error, client) => reportError(log, error, client) };
+  const formatAccess = accessFormatter(logFormat);
+  if (levels.includes("info")) hooks.onResponse = (record) => write("info", formatAccess(record));
+  return { log, hooks };
+}
+
+function reportError(log: Logger, error: unknown, client?: Client): void {
+  const request = client?.isValid ? ` ${client.method} ${client.path.slice(0, 200)}` : "";
+  const who = oneLine((client?.address.hostname ?? "-") + request);
+  if (error instanceof HttpError) log.warn(`${who}: ${error.status} ${oneLine(error.message)}`);
+  else log.error(`${who}:`, error);
+}

@@ -1,0 +1,29 @@
+import { quote } from "../../site/data/fault.ts";
+import { reason, StartFault } from "../fault.ts";
+
+export interface Account {
+  name: string;
+  uid: number;
+  gid: number;
+}
+
+const ACCOUNTS = "/etc/passwd";
+
+/** Finds an account by its name or number. */
+export function findAccount(user: string): Account {
+  let text: string;
+  try {
+    text = Deno.readTextFileSync(ACCOUNTS);
+  } catch (error) {
+    throw new StartFault(`user: cannot read ${ACCOUNTS}: ${reason(error)}`);
+  }
+  const accounts = text.matchAll(/^([^:\n]+):[^:\n]*:(\d+):(\d+):/gm)
+    .map(([, name, uid, gid]) => ({ name, uid: Number(uid), gid: Number(gid) })).toArray();
+  const account = accounts.find(({ name }) => name === user) ??
+    accounts.find(({ uid }) => String(uid) === user);
+  if (!account) throw new StartFault(`user: there is no account ${quote(user)} in ${ACCOUNTS}`);
+  if (account.uid === 0 || account.gid === 0) {
+    throw new StartFault(`user: ${quote(user)} is root or in root's group; pick another account`);
+  }
+  return account;
+}

@@ -1,0 +1,63 @@
+import process from "node:process";
+import { reason, StartFault } from "../fault.ts";
+import { type Account, findAccount } from "./account.ts";
+import { checkAccess, findPackageFile, handOver, type Needs } from "./files.ts";
+
+const LIBRARIES: Record<string, string | undefined> = {
+  linux: "libc.so.6",
+  darwin: "/usr/lib/libSystem.B.dylib",
+};
+
+/** Becomes `user` for good, in every thread, or throws. */
+export function dropRoot(user: string, given: Omit<Needs, "packageFile">): void {
+  const account = findAccount(user), { name, uid, gid } = account;
+  const needs = { ...given, packageFile: findPackageFile() };
+  if (Deno.uid() !== 0 && Deno.uid() !== uid) {
+    throw new StartFault(`user: only root can become ${name}; start as root, or as ${name}`);
+  }
+  try {
+    if (Deno.uid() === 0) {
+      setGroups(account);
+      handOver(needs, account);
+      process.setgid!(gid);
+      process.setuid!(uid);
+    }
+  } catch (error) {
+    if (error instanceof StartFault) throw error;
+    throw new StartFault(`user: cannot become ${name}: ${reason(error)}`);
+  }
+  if (Deno.uid() !== uid || process.geteuid!() !== uid || canRegainRoot()) {
+    throw new StartFault(`user: as ${name}, the server could still become root again`);
+  }
+  checkAccess(needs, account);
+}
+
+/** Swaps root's supplementary groups for the account's. The runtime has no call for that. */
+function setGroups({ name, gid }: Account): void {
+  const library = LIBRARIES[Deno.build.os];
+  if (!library || Deno.permissions.querySync({ name: "ffi" }).state !== "granted") {
+    if (process.getgroups!().every((group) => group === gid)) return;
+    throw new StartFault(
+      `Permission is needed to leave root's groups: add --allow-ffi after "deno run"`,
+    );
+  }
+  const libc = Deno.dlopen(library, {
+    initgroups: { parameters: ["buffer", "u32"], result: "i32" },
+  });
+  const failed = libc.symbols.initgroups(new TextEncoder().encode(`${name}\0`), gid) !== 0;
+  libc.close();
+  if (failed) throw new Error("the system refuses to change the groups");
+}
+
+/** A saved id or a kept capability would allow it. */
+function canRegainRoot(): boolean {
+  return [process.setuid!, process.setgid!].some((become) => {
+    try {
+      become(0);
+      return true;
+    } catch (error) {
+      if (error instanceof Deno.errors.NotCapable) throw error;
+      return false;
+    }
+  });
+}

@@ -1,0 +1,95 @@
+import { spawn } from "node:child_process";
+import { Worker } from "node:worker_threads";
+import { reason } from "../fault.ts";
+import type { Listener } from "../listeners.ts";
+import type { Order, Report } from "./messages.ts";
+import { WORKER_MARK } from "./worker.ts";
+
+/** The thread or process in which a worker runs. */
+export interface Carrier {
+  /** The worker's descriptor for each listener. */
+  fds: number[];
+  /** Whether `end` also ends code that never yields. */
+  forceful: boolean;
+  send(order: Order): void;
+  end(): void;
+}
+
+export interface CarrierEvents {
+  onReport(report: Report): void;
+  onEnd(cause: string): void;
+}
+
+export type Carry = (main: string, listeners: Listener[], events: CarrierEvents) => Carrier;
+
+/** Where a worker process finds its channel. The ports come after it. */
+export const CHANNEL_FD = 3;
+
+/** With a limit, a thread that outgrows it ends alone. Without one it takes the process along. */
+const THREAD_HEAP_MB = 4096;
+
+/** The runtime ends a thread only between two turns of its event loop. */
+export const inThread: Carry = (main, listeners, { onReport, onEnd }) => {
+  const fds = listeners.map(({ shared }) => shared!.copy());
+  const thread = new Worker(new URL(main + WORKER_MARK), {
+    resourceLimits: { maxOldGenerationSizeMb: THREAD_HEAP_MB },
+  });
+  thread.on("message", onReport).on("error", (error) => onEnd(reason(error)))
+    .on("exit", (code) => onEnd(`exit code ${code}`));
+  return {
+    fds,
+    forceful: false,
+    send: (order) => thread.postMessage(order),
+    end: () => void thread.terminate(),
+  };
+};
+
+export const inProcess: Carry = (main, listeners, { onReport, onEnd }) => {
+  const child = spawn(Deno.execPath(), ["run", "--allow-all", "--quiet", main + WORKER_MARK], {
+    // As the leader of a group, it can be ended together with what it starts.
+    detached: true,
+    stdio: ["ignore", "inherit", "inherit", "ipc", ...listeners.map(({ shared }) => shared!.fd)],
+  });
+  const { pid } = child;
+  /** CGI scripts and terminals lead groups of their own. A crash orphans them, so keep note. */
+  let children: number[] = [], ended = false;
+  function end(): void {
+    if (ended || pid === undefined) return;
+    ended = true;
+    removeEventListener("unload", end);
+    [pid, ...childrenOf(pid) ?? children].forEach(killGroup);
+  }
+  // A second Ctrl-C exits without closing anything.
+  addEventListener("unload", end);
+  child.on("message", (report) => onReport(report as Report))
+    .on("error", (error) => onEnd(reason(error)))
+    .on("exit", (code, signal) => onEnd(signal ?? `exit code ${code}`));
+  return {
+    fds: listeners.map((_, index) => CHANNEL_FD + 1 + index),
+    forceful: true,
+    send(order) {
+      if (pid !== undefined) children = childrenOf(pid) ?? children;
+      // A send fails when the process has ended, which is told by its exit.
+      child.send(order, () => {});
+    },
+    end,
+  };
+};
+
+/** Undefined when the process is gone, or the system does not tell. */
+function childrenOf(pid: number): number[] | undefined {
+  try {
+    const list = Deno.readTextFileSync(`/proc/${pid}/task/${pid}/children`);
+    // One that has died, and is not yet collected, has lost its children too.
+    if (!Deno.readTextFileSync(`/proc/${pid}/cmdline`)) return undefined;
+    return list.split(" ").map(Number).filter((child) => child > 1);
+  } catch {
+    return undefined;
+  }
+}
+
+function killGroup(leader: number): void {
+  try {
+    Deno.kill(-leader, "SIGKILL");
+  } catch { /* It has ended by itself, or leads no group. */ }
+}

@@ -1,0 +1,87 @@
+import { isIP } from "node:net";
+import process from "node:process";
+import { parentPort } from "node:worker_threads";
+import { isSiteCode } from "../../site/faults.ts";
+import { openLibc } from "../../site/terminal/libc.ts";
+import { reason } from "../fault.ts";
+import { makeLoggers, type WriteEntry } from "../log/logger.ts";
+import { exit } from "../signals.ts";
+import { CHANNEL_FD } from "./carriers.ts";
+import type { Entry, Order, Report } from "./messages.ts";
+import { type Job, type Wire, type WorkerSettings, workHere } from "./worker.ts";
+
+type Send = (report: Report) => void;
+
+/** Lines of the access log gather for this many ms. */
+const GATHER_TIME = 10;
+/** How often, in ms, a process looks whether its supervisor is still there. */
+const ORPHAN_TIME = 500;
+
+/** Runs as one of several workers, in a thread or a process, and follows the supervisor's orders. */
+export function work<S extends WorkerSettings>(wire: Wire<S>): void {
+  const send = parentPort ? asThread(parentPort) : asProcess();
+  const { write, flush } = forwardEntries(send);
+  let service: Awaited<ReturnType<typeof workHere>> | undefined;
+
+  async function follow(order: Order): Promise<Report> {
+    if (order.type === "start") {
+      if (!parentPort) keepFromChildren(order.job);
+      service = await workHere(wire, order.job as Job<S>, makeLoggers(order.job.settings, write));
+      return { type: "ready", serving: service.serving };
+    }
+    if (order.type === "stop") await service?.stop();
+    return { type: order.type === "stop" ? "stopped" : "pong", counts: service?.snapshot() ?? [] };
+  }
+
+  (parentPort ?? process).on("message", async (order: Order) => {
+    const report = await follow(order)
+      .catch((error): Report => ({ type: "failed", reason: reason(error) }));
+    flush();
+    send(report);
+  });
+}
+
+function asThread(port: NonNullable<typeof parentPort>): Send {
+  // Site code finds it in the main thread, but this kind of thread lacks it.
+  Reflect.set(globalThis, "self", globalThis);
+  return (report) => port.postMessage(report);
+}
+
+function asProcess(): Send {
+  // A service manager may signal every process, but the supervisor leads the stop.
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
+    Deno.addSignalListener(signal, () => {});
+  }
+  // The channel does not always tell when the supervisor was killed.
+  const supervisor = Deno.ppid;
+  setInterval(() => Deno.ppid === supervisor || exit(1), ORPHAN_TIME);
+  process.on("disconnect", () => exit(1));
+  return (report) => void process.send!(report, () => {});
+}
+
+/** Programs that a worker starts would inherit the ports and the channel to the supervisor. */
+function keepFromChildren({ listeners }: Job<unknown>): void {
+  const { closeOnExec } = openLibc();
+  for (const fd of [CHANNEL_FD, ...listeners.map(({ fd }) => fd!)]) closeOnExec(fd);
+}
+
+/** Only the supervisor writes the log, so lines of different workers cannot mix. */
+function forwardEntries(send: Send): { write: WriteEntry; flush(): void } {
+  let entries: Entry[] = [];
+  function flush(): void {
+    if (entries.length > 0) send({ type: "log", entries });
+    entries = [];
+  }
+  const write: WriteEntry = (level, line, message) => {
+    entries.push(message && isNotice(message) ? [level, line, message] : [level, line]);
+    // A message leaves at once: it may be the last word before an endless loop.
+    if (message !== undefined) flush();
+    else if (entries.length === 1) setTimeout(flush, GATHER_TIME);
+  };
+  return { write, flush };
+}
+
+/** Messages about a request start with the client's address, and are never repeats. */
+function isNotice(message: string): boolean {
+  return !isSiteCode() && !isIP(message.split(" ", 1)[0].replace(/:$/, ""));
+}

@@ -1,0 +1,113 @@
+import type { MetricsSnapshot } from "../admin/metrics.ts";
+import type { Listener } from "../listeners.ts";
+import type { Carrier, Carry } from "./carriers.ts";
+import type { Entry, Report } from "./messages.ts";
+import type { Serving, WorkerSettings } from "./worker.ts";
+
+/** How often a worker is asked for a sign of life, in ms. */
+const PING_TIME = 500;
+/** A start loads all code, perhaps on a busy machine, so it may stay silent for this many ms. */
+const START_TIME = 60_000;
+
+export interface Post {
+  main: string;
+  carry: Carry;
+  settings: WorkerSettings & { workerTimeout: number };
+  listeners: Listener[];
+}
+
+/** One worker, as its supervisor sees it. */
+export class Member {
+  state: "starting" | "serving" | "stopping" | "ended" = "starting";
+  /** What it has last reported. */
+  counts: MetricsSnapshot = [];
+  readonly #ready = Promise.withResolvers<Serving | undefined>();
+  readonly #lost = Promise.withResolvers<string>();
+  readonly #ended = Promise.withResolvers<string | undefined>();
+  #pong: PromiseWithResolvers<void> | undefined;
+  /** Counted in pings, since time also passes while the whole machine sleeps. */
+  #silence = 0;
+  readonly #timeout: number;
+  readonly #carrier: Carrier;
+  readonly #timer: ReturnType<typeof setInterval>;
+  readonly #onEntry: (entry: Entry) => void;
+
+  /** Undefined when it ends before it serves. */
+  readonly ready = this.#ready.promise;
+  /** Why it serves no more: it has ended, or it is stuck. */
+  readonly lost = this.#lost.promise;
+  /** With the cause, unless it has stopped as told. A stuck thread may never get here. */
+  readonly ended = this.#ended.promise;
+
+  constructor({ main, carry, settings, listeners }: Post, onEntry: (entry: Entry) => void) {
+    this.#timeout = settings.workerTimeout;
+    this.#onEntry = onEntry;
+    const carrier = this.#carrier = carry(main, listeners, {
+      onReport: (report) => this.#hear(report),
+      onEnd: (cause) => this.end(`it has ended (${cause})`),
+    });
+    const ports = listeners.map(({ mode, hostname, port }, index) => (
+      { mode, hostname, port, fd: carrier.fds[index] }
+    ));
+    carrier.send({ type: "start", job: { settings, listeners: ports } });
+    this.#timer = setInterval(() => this.#check(), PING_TIME);
+  }
+
+  /** Resolves once `counts` is fresh. Only one ping is ever under way. */
+  ping(): Promise<void> {
+    if (this.state === "ended") return Promise.resolve();
+    if (!this.#pong) this.#carrier.send({ type: "ping" });
+    return (this.#pong ??= Promise.withResolvers()).promise;
+  }
+
+  /** Lets it finish what it has begun. */
+  stop(): void {
+    if (this.state === "serving") this.#carrier.send({ type: "stop" });
+    if (this.state !== "ended") this.state = "stopping";
+  }
+
+  end(cause?: string): void {
+    if (this.state === "ended") return;
+    this.state = "ended";
+    clearInterval(this.#timer);
+    this.#carrier.end();
+    this.#pong?.resolve();
+    this.#ready.resolve(undefined);
+    this.#lost.resolve(cause ?? "it has stopped");
+    this.#ended.resolve(cause);
+  }
+
+  #check(): void {
+    if (this.state === "stopping") return;
+    const limit = this.state === "starting" ? START_TIME : this.#timeout;
+    if (this.#silence++ * PING_TIME < limit) return void this.ping();
+    const cause = `it has been stuck for ${limit / 1000} s`;
+    if (this.#carrier.forceful || this.state === "starting") return this.end(cause);
+    // Should its code ever return, the thread finishes its requests and goes.
+    this.stop();
+    this.#lost.resolve(cause);
+  }
+
+  #hear(report: Report): void {
+    switch (report.type) {
+      case "log":
+        return report.entries.forEach(this.#onEntry);
+      case "ready":
+        if (this.state === "starting") this.state = "serving";
+        else if (this.state === "stopping") this.#carrier.send({ type: "stop" });
+        this.#silence = 0;
+        return this.#ready.resolve(report.serving);
+      case "pong":
+        this.counts = report.counts;
+        if (this.state !== "starting") this.#silence = 0;
+        this.#pong?.resolve();
+        this.#pong = undefined;
+        return;
+      case "stopped":
+        this.counts = report.counts;
+        return this.end();
+      case "failed":
+        return this.end(report.reason);
+    }
+  }
+}

@@ -1,0 +1,88 @@
+import { catchStrayErrors, refuseExits } from "../../site/faults.ts";
+import { Metrics, type MetricsSnapshot } from "../admin/metrics.ts";
+import { within } from "../deadline.ts";
+import type { Endpoint, Listener } from "../listeners.ts";
+import type { Loggers, LogSettings } from "../log/logger.ts";
+import { SharedPort } from "../shared-port.ts";
+
+/** Ends the URL of the main module when that is run as one of several workers. */
+export const WORKER_MARK = "?worker";
+
+/** Time, in ms, for site code to clean up once the last request is over. */
+export const DISPOSE_TIME = 5000;
+
+export interface WorkerSettings extends LogSettings {
+  admin: Endpoint | undefined;
+  stopTimeout: number;
+}
+
+/** All that a worker is told. Plain data, so it can be posted. */
+export interface Job<S> {
+  settings: S;
+  /** With `fd`, the port is open already, and the descriptor is the worker's to close. */
+  listeners: (Listener & { fd?: number })[];
+}
+
+/** What is served, for the banner. */
+export interface Serving {
+  urls: string[];
+  sites: { key: string; target: string }[];
+}
+
+/** A worker's parts, wired together and listening. */
+export interface Wiring {
+  serving: Serving;
+  /** Gives running requests `stopTimeout` to finish. */
+  drain(): Promise<void>;
+  /** Lets go of everything else. */
+  close(): Promise<void>;
+}
+
+export type Wire<S> = (settings: S, listeners: Listener[], loggers: Loggers) => Promise<Wiring>;
+
+/** One worker, or a pool of them. */
+export interface Service {
+  serving: Serving;
+  /** Rejects when the service cannot go on. */
+  failed?: Promise<never>;
+  healthy(): boolean;
+  snapshot(): MetricsSnapshot | Promise<MetricsSnapshot>;
+  stop(): Promise<void>;
+}
+
+/** Runs a worker in this thread. */
+export async function workHere<S extends WorkerSettings>(
+  wire: Wire<S>,
+  { settings, listeners }: Job<S>,
+  { log, hooks }: Loggers,
+): Promise<{ snapshot(): MetricsSnapshot } & Service> {
+  catchStrayErrors(log);
+  refuseExits();
+
+  const metrics = new Metrics();
+  const counting: Loggers["hooks"] = {
+    ...hooks,
+    onResponse(record) {
+      metrics.record(record);
+      hooks.onResponse?.(record);
+    },
+  };
+
+  // Listeners take copies, so these close whether or not the start gets that far.
+  using held = new DisposableStack();
+  const ports = listeners.map(({ fd, ...listener }) =>
+    fd === undefined ? listener : { ...listener, shared: held.use(new SharedPort(fd)) }
+  );
+  const wiring = await wire(settings, ports, { log, hooks: settings.admin ? counting : hooks });
+
+  return {
+    serving: wiring.serving,
+    healthy: () => true,
+    snapshot: () => metrics.snapshot(),
+    async stop() {
+      await wiring.drain();
+      if (await within(DISPOSE_TIME, wiring.close())) return;
+      log.warn(`Cleaning up takes more than ${DISPOSE_TIME / 1000} s; stopping without it`);
+    },
+  };
+}

@@ -2,6 +2,7 @@ import { posix } from "node:path";
 import type { Socket } from "./engine/mod.ts";
 import { replyOf } from "./engine/socket.ts";
 import { Answerer } from "./site/answerer.ts";
+import type { Config } from "./site/config/load.ts";
 import type { Dev } from "./site/dev/dev.ts";
 import { TrustedProxies } from "./site/forwarded.ts";
 import { labelRequest } from "./site/label.ts";
@@ -78,6 +79,11 @@ export class HttpServer {
       key,
       target: redirect ? `redirect to ${redirect}` : posix.join("http", dir),
     }));
+  }
+
+  /** Calls `listener` with the config now, and after each good reload. */
+  watchConfig(listener: (config: Config) => void): void {
+    this.#sites.watch(listener);
   }
 
   /** Lets site code clean up, and stops watching. */

@@ -27,6 +27,7 @@ export class Sites {
   readonly #gate: Gate;
   /** The sites that were asked for in this epoch, by config entry and folder. */
   readonly #open: Fresh<Map<SiteConfig, Map<string, Site>>>;
+  readonly #listeners: ((config: Config) => void)[] = [];
   #config: Config;
   #facts: FileFacts | undefined;
   #lastNews = "";
@@ -50,6 +51,12 @@ export class Sites {
   get config(): Config {
     this.#open.get();
     return this.#config;
+  }
+
+  /** Calls `listener` now, and after each good reload. */
+  watch(listener: (config: Config) => void): void {
+    listener(this.config);
+    this.#listeners.push(listener);
   }
 
   match(secure: boolean, authority: string, path: string): Destination | undefined {
@@ -100,6 +107,8 @@ export class Sites {
       if (!facts) throw new Error(`${earlier!.path} is gone; restart to serve without it`);
       this.#config = this.#load();
       if (facts.stamp !== earlier?.stamp) log.info(`Reloaded ${facts.path}`);
+      // Not from in here: a listener that asks for the config would start this reload again.
+      for (const listener of this.#listeners) queueMicrotask(() => listener(this.#config));
     } catch (error) {
       const cause = error instanceof Error ? error.message : String(error);
       if (this.#isNews(cause)) log.error(`${cause}. The last good config stays in force`);

@@ -1,18 +1,22 @@
 import { type AddressInfo, createServer, type Server, Socket } from "node:net";
 import { BACKLOG } from "../engine/transport/listener.ts";
 
+/** The runtime's own object for a socket. Nothing public can copy a descriptor. */
+export interface Handle {
+  fdForIpc(): number;
+  close(): void;
+}
+
 /**
  * A listening socket that accepts nothing itself. Workers accept from copies of its descriptor, so
  * they share one queue: a stuck worker takes no connections, and a new one needs no right to bind.
  * With SO_REUSEPORT neither would hold, and a second server could join the port unnoticed.
  */
 export class SharedPort implements Disposable {
-  readonly fd: number;
   readonly #holder: Socket;
 
   /** Takes over the descriptor, and closes it when disposed of. */
   constructor(fd: number) {
-    this.fd = fd;
     this.#holder = new Socket({ fd, readable: false, writable: false });
   }
 
@@ -22,7 +26,10 @@ export class SharedPort implements Disposable {
       server.once("error", reject).listen({ port, host, backlog: BACKLOG }, resolve);
     });
     try {
-      return { shared: new SharedPort(copy(server)), port: (server.address() as AddressInfo).port };
+      return {
+        shared: new SharedPort(copy(handleOf(server))),
+        port: (server.address() as AddressInfo).port,
+      };
     } finally {
       server.close();
     }
@@ -30,7 +37,13 @@ export class SharedPort implements Disposable {
 
   /** Another descriptor of the socket, which whoever gets it must close. */
   copy(): number {
-    return copy(this.#holder);
+    return copy(handleOf(this.#holder));
+  }
+
+  /** Has `send` pass a copy to another process, and closes ours when `done` is called. */
+  sendCopy(send: (handle: Handle, done: () => void) => void): void {
+    const copied = new SharedPort(this.copy());
+    send(handleOf(copied.#holder), () => copied[Symbol.dispose]());
   }
 
   [Symbol.dispose](): void {
@@ -38,9 +51,21 @@ export class SharedPort implements Disposable {
   }
 }
 
-/** The runtime has no public way to copy a descriptor. This is how it sends one to a child. */
-function copy(owner: Server | Socket): number {
-  const fd: number = Reflect.get(owner, "_handle").fdForIpc();
+function handleOf(owner: Server | Socket): Handle {
+  return Reflect.get(owner, "_handle");
+}
+
+/** The descriptor of a socket that another process has sent. */
+export function receive(handle: Handle): number {
+  try {
+    return copy(handle);
+  } finally {
+    handle.close();
+  }
+}
+
+function copy(handle: Handle): number {
+  const fd = handle.fdForIpc();
   if (fd < 0) throw new Error("there are too many open files");
   return fd;
 }

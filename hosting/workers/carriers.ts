@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { type SendHandle, spawn } from "node:child_process";
 import { Worker } from "node:worker_threads";
 import { reason } from "../fault.ts";
 import type { Listener } from "../listeners.ts";
@@ -7,8 +7,6 @@ import { WORKER_MARK } from "./worker.ts";
 
 /** The thread or process in which a worker runs. */
 export interface Carrier {
-  /** The worker's descriptor for each listener. */
-  fds: number[];
   /** Whether `end` also ends code that never yields. */
   forceful: boolean;
   send(order: Order): void;
@@ -22,7 +20,7 @@ export interface CarrierEvents {
 
 export type Carry = (main: string, listeners: Listener[], events: CarrierEvents) => Carrier;
 
-/** Where a worker process finds its channel. The ports come after it. */
+/** Where a worker process finds its channel. */
 export const CHANNEL_FD = 3;
 
 /** With a limit, a thread that outgrows it ends alone. Without one it takes the process along. */
@@ -36,8 +34,8 @@ export const inThread: Carry = (main, listeners, { onReport, onEnd }) => {
   });
   thread.on("message", onReport).on("error", (error) => onEnd(reason(error)))
     .on("exit", (code) => onEnd(`exit code ${code}`));
+  for (const fd of fds) thread.postMessage({ type: "port", fd } satisfies Order);
   return {
-    fds,
     forceful: false,
     send: (order) => thread.postMessage(order),
     end: () => void thread.terminate(),
@@ -48,7 +46,7 @@ export const inProcess: Carry = (main, listeners, { onReport, onEnd }) => {
   const child = spawn(Deno.execPath(), ["run", "--allow-all", "--quiet", main + WORKER_MARK], {
     // As the leader of a group, it can be ended together with what it starts.
     detached: true,
-    stdio: ["ignore", "inherit", "inherit", "ipc", ...listeners.map(({ shared }) => shared!.fd)],
+    stdio: ["ignore", "inherit", "inherit", "ipc"],
   });
   const { pid } = child;
   /** CGI scripts and terminals lead groups of their own. A crash orphans them, so keep note. */
@@ -64,8 +62,18 @@ export const inProcess: Carry = (main, listeners, { onReport, onEnd }) => {
   child.on("message", (report) => onReport(report as Report))
     .on("error", (error) => onEnd(reason(error)))
     .on("exit", (code, signal) => onEnd(signal ?? `exit code ${code}`));
+  try {
+    // Passed as `stdio`, a socket would be made blocking, and halt the workers that share it.
+    for (const { shared } of listeners) {
+      shared!.sendCopy((handle, done) =>
+        child.send({ type: "port" } satisfies Order, handle as unknown as SendHandle, done)
+      );
+    }
+  } catch (error) {
+    end();
+    throw error;
+  }
   return {
-    fds: listeners.map((_, index) => CHANNEL_FD + 1 + index),
     forceful: true,
     send(order) {
       if (pid !== undefined) children = childrenOf(pid) ?? children;

@@ -5,6 +5,7 @@ import { isSiteCode } from "../../site/faults.ts";
 import { openLibc } from "../../site/terminal/libc.ts";
 import { reason } from "../fault.ts";
 import { makeLoggers, type WriteEntry } from "../log/logger.ts";
+import { type Handle, receive } from "../shared-port.ts";
 import { exit } from "../signals.ts";
 import { CHANNEL_FD } from "./carriers.ts";
 import type { Entry, Order, Report } from "./messages.ts";
@@ -22,22 +23,25 @@ export function work<S extends WorkerSettings>(wire: Wire<S>): void {
   const send = parentPort ? asThread(parentPort) : asProcess();
   const { write, flush } = forwardEntries(send);
   let service: Awaited<ReturnType<typeof workHere>> | undefined;
+  const fds: number[] = [];
 
-  async function follow(order: Order): Promise<Report> {
+  async function follow(order: Order, handle?: Handle): Promise<Report | undefined> {
+    if (order.type === "port") return void fds.push(order.fd ?? receive(handle!));
     if (order.type === "start") {
-      if (!parentPort) keepFromChildren(order.job);
-      service = await workHere(wire, order.job as Job<S>, makeLoggers(order.job.settings, write));
+      const { settings, listeners } = order.job as Job<S>;
+      const job = { settings, listeners: listeners.map((one, i) => ({ ...one, fd: fds[i] })) };
+      service = await workHere(wire, job, makeLoggers(settings, write));
       return { type: "ready", serving: service.serving };
     }
     if (order.type === "stop") await service?.stop();
     return { type: order.type === "stop" ? "stopped" : "pong", counts: service?.snapshot() ?? [] };
   }
 
-  (parentPort ?? process).on("message", async (order: Order) => {
-    const report = await follow(order)
+  (parentPort ?? process).on("message", async (order: Order, handle?: Handle) => {
+    const report = await follow(order, handle)
       .catch((error): Report => ({ type: "failed", reason: reason(error) }));
     flush();
-    send(report);
+    if (report) send(report);
   });
 }
 
@@ -48,6 +52,8 @@ function asThread(port: NonNullable<typeof parentPort>): Send {
 }
 
 function asProcess(): Send {
+  // Programs that the worker starts would inherit it.
+  openLibc().closeOnExec(CHANNEL_FD);
   // A service manager may signal every process, but the supervisor leads the stop.
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
     Deno.addSignalListener(signal, () => {});
@@ -57,12 +63,6 @@ function asProcess(): Send {
   setInterval(() => Deno.ppid === supervisor || exit(1), ORPHAN_TIME);
   process.on("disconnect", () => exit(1));
   return (report) => void process.send!(report, () => {});
-}
-
-/** Programs that a worker starts would inherit the ports and the channel to the supervisor. */
-function keepFromChildren({ listeners }: Job<unknown>): void {
-  const { closeOnExec } = openLibc();
-  for (const fd of [CHANNEL_FD, ...listeners.map(({ fd }) => fd!)]) closeOnExec(fd);
 }
 
 /** Only the supervisor writes the log, so lines of different workers cannot mix. */

@@ -46,9 +46,7 @@ export class Member {
       onReport: (report) => this.#hear(report),
       onEnd: (cause) => this.end(`it has ended (${cause})`),
     });
-    const ports = listeners.map(({ mode, hostname, port }, index) => (
-      { mode, hostname, port, fd: carrier.fds[index] }
-    ));
+    const ports = listeners.map(({ mode, hostname, port }) => ({ mode, hostname, port }));
     carrier.send({ type: "start", job: { settings, listeners: ports } });
     this.#timer = setInterval(() => this.#check(), PING_TIME);
   }

@@ -57,8 +57,10 @@ testWith(["sleep"], "a stuck process goes, with its connections and its programs
   const pids = (await site.logged(/pids (\d+) (\d+) (\d+)\n/))!.slice(1).map(Number);
   assert.ok(pids.every(isRunning));
   // Neither a port nor the channel to the supervisor is passed on.
-  const inherited = [...Deno.readDirSync(`/proc/${pids[1]}/fd`)].map(({ name }) => name);
-  assert.deepEqual(inherited.filter((fd) => fd === "3" || fd === "4"), []);
+  const sockets = [...Deno.readDirSync(`/proc/${pids[1]}/fd`)].filter(({ name }) =>
+    Number(name) > 2 && Deno.readLinkSync(`/proc/${pids[1]}/fd/${name}`).startsWith("socket:")
+  );
+  assert.deepEqual(sockets, []);
   assert.equal(await stuck, "ECONNRESET");
   await until(() => !pids.some(isRunning));
   await site.everyWorker();

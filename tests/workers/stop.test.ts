@@ -29,8 +29,8 @@ function overHttp2(session: http2.ClientHttp2Session, path: string) {
   if (session.closed || session.destroyed) return undefined;
   return new Promise<number | undefined>((resolve) => {
     let size: number | undefined;
-    session.request({ ":path": path }).on("response", () => size = 0)
-      .on("data", ({ length }) => size! += length).on("error", () => {})
+    session.request({ ":path": path }).on("response", () => size ??= 0)
+      .on("data", ({ length }) => size = (size ?? 0) + length).on("error", () => {})
       .on("close", () => resolve(size)).end();
   });
 }

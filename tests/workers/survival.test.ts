@@ -60,6 +60,8 @@ for (const [name, workers, permissions] of LAYOUTS) {
     for (const pid of pids) limitFiles(pid, most);
     const crowd = await Promise.all(Array.from({ length: 80 }, dial));
     await until(() => [...pids].every((pid) => openFiles(pid) >= most));
+    // So that one which a worker happens to close meanwhile is of no use to it.
+    for (const pid of pids) limitFiles(pid, 3);
     for (const [index, path] of Object.keys(paths).entries()) {
       const head = `GET ${path} HTTP/1.1\r\nHost: x\r\n\r\n`, answer = new Uint8Array(12);
       await early[index].write(new TextEncoder().encode(head));

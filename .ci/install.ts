@@ -1,0 +1,148 @@
+// Installs the server in each documented way, outside the checkout, and uses what was installed.
+import assert from "node:assert/strict";
+import { execFileSync, spawnSync } from "node:child_process";
+import { cpSync, globSync } from "node:fs";
+import { basename, join } from "node:path";
+import { request } from "../tests/support/request.ts";
+import { REPOSITORY, writeFiles } from "../tests/support/site.ts";
+import { until } from "../tests/support/wait.ts";
+import { as, openTab, running, SITE } from "../tests/terminal/support.ts";
+
+const LEFT_OUT = new Set([".git", ".data", ".env", "dist", "node_modules"]);
+
+const FILES = {
+  "config.json": JSON.stringify({
+    default: { ...SITE, dir: "main", auth: { ...SITE.auth, paths: ["/shell"] } },
+  }),
+  // A project in the root must not change how the server finds its packages.
+  "package.json": '{ "type": "module" }',
+  "http/main/gone.mod.ts": `import { HttpError } from "dynserve";
+    export function GET() { throw new HttpError(410, "Gone"); }`,
+  "http/main/npm.mod.ts": `import ms from "npm:ms@2.1.3";
+    import { time } from "./time.ts";
+    export const GET = () => new Response(ms(time));`,
+  "http/main/time.ts": "export const time: number = 1000;",
+  "http/main/poem.ai.json": JSON.stringify({
+    type: "openai",
+    opt: { model: "any", messages: [{ role: "user", content: "A poem" }] },
+  }),
+  "http/main/shell.term.json": running("echo in a terminal; cat"),
+};
+
+const CONSUMER = `import { HttpError as Own, type WebHandler } from "dynserve";
+import { HttpError, serve } from "dynserve/engine";
+export const GET: WebHandler = (_request, { params }) => Response.json(params);
+const server = await serve({ port: 0, hostname: "127.0.0.1" }, (socket) => socket.close("hello"));
+console.log(await (await fetch("http://127.0.0.1:" + server.addr.port)).text(), Own === HttpError);
+await server.shutdown();`;
+
+function run(cwd: string, program: string, ...args: string[]): string {
+  return execFileSync(program, args, { cwd, encoding: "utf8", stdio: "pipe", timeout: 300_000 });
+}
+
+/** A temporary folder, with the working tree as it is now in `clone`. */
+function workspace() {
+  const path = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "dynserve install " }));
+  const clone = join(path, "clone");
+  cpSync(REPOSITORY, clone, { recursive: true, filter: (from) => !LEFT_OUT.has(basename(from)) });
+  return { path, clone, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
+}
+
+async function tryCommand(command: string, folder: string): Promise<void> {
+  const refused = spawnSync(command, ["--no-such-flag"], { encoding: "utf8" });
+  assert.equal(refused.status, 1);
+  assert.match(refused.stderr, /dynserve: .*no-such-flag/);
+
+  const root = join(folder, "my root");
+  run(folder, command, "init", root);
+  writeFiles(root, FILES);
+  run(root, command, "check");
+  for (const workers of [1, 2]) await tryServing(command, root, workers);
+}
+
+async function tryServing(command: string, root: string, workers: number): Promise<void> {
+  await using model = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    () => Response.json({ choices: [{ message: { content: "Rain" }, finish_reason: "stop" }] }),
+  );
+  const ai = ["--openai_key=any", `--openai_url=http://127.0.0.1:${model.addr.port}`];
+  await using server = new Deno.Command(command, {
+    args: ["--dyn=127.0.0.1:0", `--workers=${workers}`, ...ai],
+    cwd: root,
+    // An empty cache: a package at hand would hide one that the installation leaves out.
+    env: { NO_COLOR: "1", DENO_DIR: join(root, "../cache") },
+    stdout: "piped",
+  }).spawn();
+  let output = "";
+  const ended = server.stdout.pipeThrough(new TextDecoderStream())
+    .pipeTo(new WritableStream({ write: (text) => void (output += text) }));
+  const [url] = await Promise.race([
+    until(() => /http:\/\/\S+:\d+(?=\s)/.exec(output), () => output, 60_000),
+    ended.then(() => assert.fail(`The server ended, with ${workers} workers:\n${output}`)),
+  ]);
+  const text = async (path: string) => (await request(url, path, { headers: as("one") })).text;
+
+  assert.match(await text("/?name=Ada"), /Hello, Ada/);
+  assert.match(await text("/count"), /1/);
+  assert.equal((await request(url.replace("http", "https"), "/")).status, 200);
+  // Any other class of error would give 500.
+  assert.equal((await request(url, "/gone")).status, 410);
+  assert.equal(await text("/poem"), "Rain");
+
+  assert.equal(await text("/npm"), `${workers}s`);
+  writeFiles(root, { "http/main/time.ts": `export const time = ${workers + 1}000;` });
+  await until(async () => await text("/npm") === `${workers + 1}s`);
+
+  assert.match(await text("/shell?asset=xterm.css"), /\.xterm-screen/);
+  assert.match(await text("/shell?asset=fit.js"), /as FitAddon/);
+  const tab = await openTab({ url }, "/shell");
+  await tab.shows(/in a terminal/);
+  await tab.leave();
+
+  server.kill("SIGHUP");
+  server.kill("SIGTERM");
+  assert.equal((await server.status).code, 0);
+  await ended;
+  assert.match(output, /Stopping on SIGTERM/);
+}
+
+function tryLibrary(project: string): void {
+  const deno = join(project, "node_modules/.bin/deno");
+  writeFiles(project, {
+    "right.ts": CONSUMER,
+    "wrong.ts": CONSUMER.replace('close("hello")', "shut()").replace("{ params }", "{ parms }"),
+  });
+  assert.equal(run(project, deno, "run", "--check=all", "--allow-net", "right.ts"), "hello true\n");
+  assert.throws(() => run(project, deno, "check", "wrong.ts"), /'parms' does not.*'shut' does/s);
+}
+
+Deno.test("deno install, in a clone", async () => {
+  using work = workspace();
+  run(work.clone, Deno.execPath(), "task", "install", "--root", work.path);
+  await tryCommand(join(work.path, "bin/dynserve"), work.path);
+});
+
+Deno.test("npm install of a tarball, into a project", async () => {
+  using work = workspace();
+  run(work.clone, "npm", "pack", "--pack-destination", work.path);
+  for (const path of globSync(join(work.clone, "dist/**/*.*"))) {
+    assert.ok(!Deno.readTextFileSync(path).includes(work.clone.slice(-12)), `A path in ${path}`);
+  }
+  Deno.removeSync(work.clone, { recursive: true });
+  writeFiles(work.path, { "package.json": "{}" });
+  run(work.path, "npm", "install", ...globSync(join(work.path, "*.tgz")));
+  await tryCommand(join(work.path, "node_modules/.bin/dynserve"), work.path);
+  tryLibrary(work.path);
+});
+
+Deno.test("npm install of a git URL, as a global command", async () => {
+  using work = workspace();
+  const git = (...args: string[]) => run(work.clone, "git", ...args);
+  git("init");
+  git("add", ".");
+  git("-c", "user.name=CI", "-c", "user.email=ci@example.test", "commit", "-m", "Copy");
+  const url = `git+file://${work.clone}`;
+  run(work.path, "npm", "install", "-g", "--install-links", "--prefix", work.path, url);
+  Deno.removeSync(work.clone, { recursive: true });
+  await tryCommand(join(work.path, "bin/dynserve"), work.path);
+});

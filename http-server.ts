@@ -86,6 +86,12 @@ export class HttpServer {
     this.#sites.watch(listener);
   }
 
+  /** Keeps a file from visitors from now on, whatever folder it is in. */
+  withhold(path: string): void {
+    this.#answerer.gate.withheld.add(path);
+    this.#freshness.expire();
+  }
+
   /** Lets site code clean up, and stops watching. */
   async close(): Promise<void> {
     this.#freshness.close();

@@ -3,9 +3,9 @@ import { serveRoot } from "./cli/serve.ts";
 import { siteSettings } from "./cli/settings.ts";
 import type { Settings } from "./cli/table.ts";
 import { resolveLimits } from "./engine/limits.ts";
-import { loadTls } from "./hosting/certificate.ts";
 import { Listeners } from "./hosting/listeners.ts";
 import { openStore } from "./hosting/store/open.ts";
+import { Certificates } from "./hosting/tls/certificates.ts";
 import { type Wire, WORKER_MARK } from "./hosting/workers/worker.ts";
 import { HttpServer } from "./http-server.ts";
 
@@ -19,9 +19,15 @@ const wire: Wire<Settings> = async (settings, ports, { log, hooks }) => {
   const listeners = new Listeners(), tlsPort = () => listeners.tlsPort();
   const sites = new HttpServer({ ...siteSettings(settings), log, backend, tlsPort });
   parts.defer(() => sites.close());
-  const tls = needsTls ? await loadTls(settings, log) : undefined;
+  const certificates = parts.use(new Certificates(settings, needsTls, sites, log));
+  const acme = settings.acme
+    ? parts.use(new (await import("./hosting/acme/acme.ts")).Acme(settings, backend, log))
+    : undefined;
+  if (needsTls) await acme?.follow(sites);
+  const tls = needsTls ? await certificates.options(acme?.issued) : undefined;
   const limits = resolveLimits(settings);
-  await listeners.open(ports, { tls, limits, ...hooks }, sites.handle);
+  await listeners.open(ports, { tls, limits, ...hooks }, acme?.wrap(sites.handle) ?? sites.handle);
+  acme?.start(certificates.has);
 
   const running = parts.move();
   return {

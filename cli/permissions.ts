@@ -39,8 +39,8 @@ export function requirePermission(
 
 /** Asks, before anything starts, for all that these settings need. */
 export function requirePermissions(settings: Settings, plan: ListenerPlan): void {
-  const { root, certfile, keyfile, cafile, logcatfile } = settings;
-  if (plan.needsTls) requirePermission("read", [certfile, keyfile, cafile]);
+  const { root, certfile, keyfile, cafile, certs, clientCa, logcatfile } = settings;
+  if (plan.needsTls) requirePermission("read", [certfile, keyfile, cafile, certs, clientCa]);
   const keepsCertificate = plan.needsTls && !certfile && !keyfile;
   requirePermission("write", [logcatfile, keepsCertificate ? dataFolder(root) : undefined]);
   const addresses = plan.listeners.map(({ hostname = "::", port }) => authority(hostname, port));

@@ -61,6 +61,8 @@ const tls = {
   certfile: optional(file, "Certificate, as PEM; unset, a local one is made"),
   keyfile: optional(file, "Its private key"),
   cafile: optional(file, "Its chain"),
+  certs: optional(file, "File of domain:cert.pem:key.pem lines, picked by SNI"),
+  clientCa: optional(file, "Roots that clients' certificates must lead to"),
   alpn: row(list(types.protocol), ["h2", "http/1.1"], "Protocols to offer"),
   acme: row(toggle, false, "Get certificates for the hosts in config.json"),
   acmeEmail: optional(text, "Contact address for the authority"),

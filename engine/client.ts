@@ -1,5 +1,13 @@
 import type { Address } from "./transport/address.ts";
 
+/** A client's certificate that the roots of `clientCa` vouch for. */
+export interface ClientCertificate {
+  /** Its subject by attribute, such as `CN`. One that is repeated has a list. */
+  readonly subject: Readonly<Record<string, string | readonly string[] | undefined>>;
+  /** Its SHA-256 hash, as pairs of hex digits with colons between them. */
+  readonly fingerprint: string;
+}
+
 /** A request, and who sent it. */
 export interface Client {
   /** The method, as sent. */
@@ -12,6 +20,8 @@ export interface Client {
   headers: Record<string, string>;
   /** The client's end of the connection. */
   address: Address;
+  /** Set only when the client has proved who it is. */
+  certificate?: ClientCertificate;
   /** True for every request that reaches a handler. */
   isValid: boolean;
   /** The body as text. Set in site files only. */

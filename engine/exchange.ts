@@ -74,6 +74,7 @@ export abstract class Exchange {
     this.host = host;
     this.peer = peer;
     this.client = client;
+    if (peer.certificate) client.certificate = peer.certificate;
     this.maxBody = host.limits.maxBody;
     this.#activeAt = host.clock.now;
     this.#startedAt = host.onResponse ? performance.now() : 0;

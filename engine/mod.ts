@@ -11,7 +11,7 @@
  * @module
  */
 
-export type { Client, ResponseRecord } from "./client.ts";
+export type { Client, ClientCertificate, ResponseRecord } from "./client.ts";
 export type { WebSocketEvents, WebSocketFrame } from "./connections/websocket-inbox.ts";
 export type { WebSocketClose } from "./connections/websocket-link.ts";
 export type { WebSocketConnection } from "./connections/websocket.ts";

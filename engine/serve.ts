@@ -43,22 +43,27 @@ export async function serve(
     throw new TypeError(`Cannot serve in mode ${quote(mode)}: use "http", "https" or "dyn"`);
   }
   if (mode !== "http" && !tls) throw new TypeError(`Cannot serve in mode "${mode}" without tls`);
+  const checksClients = tls?.clientCa !== undefined;
+  if (mode === "http" && checksClients) {
+    throw new TypeError('Cannot serve in mode "http" with tls.clientCa: nobody would be checked');
+  }
   const limits = resolveLimits(options.limits);
   const handle = typeof handler === "function" ? handler : fetchHandler(handler);
   const host = new Dispatcher(handle, limits, options);
-  const protocols = new Protocols(host, mode === "https");
+  const protocols = new Protocols(host, mode === "https" || checksClients);
+  const onError = (error: unknown): void => host.report(error);
 
   const listener = new Listener({
     port,
     hostname,
     fd: options.fd,
-    handshaker: mode === "http" ? undefined : await createHandshaker(tls!, ALPN),
+    handshaker: mode === "http" ? undefined : await createHandshaker(tls!, ALPN, onError),
     clock: host.clock,
     openingTimeout: limits.headTimeout,
     stallTimeout: limits.stallTimeout,
     onWire: (wire, peer) => protocols.start(wire, peer),
     onOpeningTimeout: (peer) => host.report(headTimedOut(limits), unknownClient(peer.address)),
-    onError: (error) => host.report(error),
+    onError,
   });
   const addr = await listener.listen();
 

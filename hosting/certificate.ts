@@ -26,7 +26,8 @@ export async function loadTls(
   return { ...await localCertificate(root, log), alpn };
 }
 
-function readKeyPair(
+/** A certificate with its whole chain, and its key. Throws a `FileFault` unless they match. */
+export function readKeyPair(
   certfile: string,
   keyfile: string | undefined,
   cafile: string | undefined,
@@ -50,6 +51,11 @@ function readKeyPair(
   // The server's own goes first. A full chain in certfile often repeats what cafile holds.
   const sent = new Set([own, ...certificates, ...chain].map((one) => one.toString().trim() + "\n"));
   return { cert: [...sent].join(""), key: key.export({ type: "pkcs8", format: "pem" }).toString() };
+}
+
+/** The certificates in a file, as clean PEM. */
+export function readRoots(file: string): string {
+  return parseCertificates(readPem(file), file).map((one) => one.toString().trim() + "\n").join("");
 }
 
 function readPem(path: string): string {

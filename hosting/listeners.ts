@@ -18,7 +18,11 @@ export interface Listener extends Endpoint {
   shared?: SharedPort;
 }
 
-type ListenSettings = Record<Mode, Endpoint[]> & { host: string | undefined; useTls: boolean };
+type ListenSettings = Record<Mode, Endpoint[]> & {
+  host: string | undefined;
+  useTls: boolean;
+  clientCa?: string;
+};
 
 export interface ListenerPlan {
   listeners: Listener[];
@@ -28,7 +32,7 @@ export interface ListenerPlan {
 
 /** Works out what to listen on. */
 export function planListeners(settings: ListenSettings): ListenerPlan {
-  const { host, useTls, https } = settings;
+  const { host, useTls, https, clientCa } = settings;
   const wanted = MODES.filter((mode) => useTls || mode !== "https").flatMap((mode) =>
     settings[mode].map(({ hostname = host, port }) => ({ hostname, port, mode }))
   );
@@ -45,12 +49,16 @@ export function planListeners(settings: ListenSettings): ListenerPlan {
       : `for both ${other?.mode} and ${one.mode}; dyn alone takes TLS and plain text`;
     throw new StartFault(`Port ${one.port} is set ${twice}`);
   }
-  const listeners = wanted.map((one): Listener => useTls ? one : { ...one, mode: "http" });
-  return {
-    listeners,
-    needsTls: listeners.some(({ mode }) => mode !== "http"),
-    warnings: !useTls && https.length ? ["useTls is off, so the https ports stay closed"] : [],
-  };
+  // Plain text on a dyn port would go round the check of client certificates.
+  const dyn = !useTls ? "http" : clientCa ? "https" : "dyn";
+  const listeners = wanted.map((one): Listener => one.mode === "dyn" ? { ...one, mode: dyn } : one);
+  const needsTls = listeners.some(({ mode }) => mode !== "http"), warnings: string[] = [];
+  if (clientCa && !needsTls) {
+    throw new StartFault("clientCa is set, but no port takes TLS, so nobody would be checked");
+  }
+  if (clientCa && settings.http.length) warnings.push("clientCa does not guard the http ports");
+  if (!useTls && https.length) warnings.push("useTls is off, so the https ports stay closed");
+  return { listeners, needsTls, warnings };
 }
 
 /** `host:port` as in a URL. */

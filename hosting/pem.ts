@@ -22,6 +22,9 @@ export function parseCertificates(text: string, file: string): X509Certificate[]
   if (found.length === 0) {
     throw new FileFault(file, 'no certificate in it: expected "-----BEGIN CERTIFICATE-----"');
   }
+  if (/^-{1,5}(?:[BE][A-Z ]*-{0,4})?$/.test(text.trimEnd().split(/[\r\n]/).at(-1)!)) {
+    throw new FileFault(file, "the file breaks off within a BEGIN or END line");
+  }
   return found.map((block, index) => {
     try {
       return new X509Certificate(block);

@@ -1,7 +1,7 @@
 import { HttpError, quote } from "../engine/errors.ts";
 import { type FileFacts, fileFacts } from "../engine/files/facts.ts";
 import { parseAuthority } from "./config/authority.ts";
-import { type Config, configPath, loadConfig } from "./config/load.ts";
+import { type Config, configPath, loadConfig, tlsFilesOf } from "./config/load.ts";
 import type { SiteConfig } from "./config/site-config.ts";
 import type { Gate } from "./lookup/gate.ts";
 import type { SiteOptions } from "./options.ts";
@@ -93,6 +93,7 @@ export class Sites {
   #load(): Config {
     const { root, dataLimits, log } = this.#options;
     const config = loadConfig(root, dataLimits);
+    for (const path of tlsFilesOf(config, root)) this.#gate.withheld.add(path);
     if (this.#isNews(config.warnings.join())) config.warnings.forEach((line) => log.warn(line));
     return config;
   }

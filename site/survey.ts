@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { Answerer } from "./answerer.ts";
-import { type Config, type Entry, loadConfig } from "./config/load.ts";
+import { type Config, type Entry, loadConfig, tlsFilesOf } from "./config/load.ts";
 import { normalisePath } from "./config/site-config.ts";
 import { DNS_LABEL, type SiteMatch } from "./config/site-table.ts";
 import { type OnFault, tolerate } from "./config/tolerate.ts";
@@ -55,6 +55,7 @@ export class Survey implements AsyncDisposable {
     this.#tree = new Tree(options.root, freshness);
     this.#answerer = new Answerer(options, freshness, this.#tree);
     this.gate = this.#answerer.gate;
+    for (const path of tlsFilesOf(this.config, options.root)) this.gate.withheld.add(path);
   }
 
   open({ site, dir }: Pick<SiteMatch, "site" | "dir">): Site {

@@ -1,6 +1,8 @@
 import { join } from "node:path";
 import { loadTls } from "../../hosting/certificate.ts";
 import { planListeners } from "../../hosting/listeners.ts";
+import { Certificates } from "../../hosting/tls/certificates.ts";
+import type { Config } from "../../site/config/load.ts";
 import { tolerate } from "../../site/config/tolerate.ts";
 import { FileFault, quote } from "../../site/data/fault.ts";
 import type { Kind } from "../../site/kinds/kind.ts";
@@ -21,8 +23,8 @@ export async function run(flags: Flags): Promise<number> {
   requirePermission("read", [root], "to check the root");
   const { settings, warnings } = loadSettings(flags, undefined, report.fault);
   for (const warning of warnings) report.warn(warning);
-  await checkListeners(settings, report).catch(report.fault);
-  const checked = await checkSites(settings, report).catch(report.fault);
+  const needsTls = await checkListeners(settings, report).catch(report.fault) ?? true;
+  const checked = await checkSites(settings, needsTls, report).catch(report.fault);
 
   const { faults: { size: faults }, warnings: { size: odd } } = report;
   const found = `${counted(faults, "fault")}, ${counted(odd, "warning")}`;
@@ -31,21 +33,41 @@ export async function run(flags: Flags): Promise<number> {
   return faults > 0 ? 1 : 0;
 }
 
-async function checkListeners(settings: Settings, report: Report): Promise<void> {
+/** Tells whether any port takes TLS. */
+async function checkListeners(settings: Settings, report: Report): Promise<boolean> {
   const { needsTls, warnings } = planListeners(settings);
   for (const warning of warnings) report.warn(warning);
   const files = [settings.certfile, settings.keyfile, settings.cafile];
+  if (!needsTls) return false;
+  requirePermission(
+    "read",
+    [...files, settings.certs, settings.clientCa],
+    "to check the certificate",
+  );
   // With none of them set, loading would make a local certificate.
-  if (!needsTls || !files.some(Boolean)) return;
-  requirePermission("read", files, "to check the certificate");
-  await loadTls(settings, report.log);
+  if (files.some(Boolean)) await loadTls(settings, report.log);
+  return true;
+}
+
+function checkCertificates(
+  settings: Settings,
+  inUse: boolean,
+  survey: Survey,
+  report: Report,
+): void {
+  const sites = {
+    watchConfig: (listener: (config: Config) => void) => listener(survey.config),
+    withhold: (path: string) => survey.gate.withheld.add(path),
+  };
+  new Certificates(settings, inUse, sites, report.log, report.fault)[Symbol.dispose]();
 }
 
 /** Gives the amount that it has looked at, in words. */
-async function checkSites(settings: Settings, report: Report): Promise<string> {
+async function checkSites(settings: Settings, needsTls: boolean, report: Report): Promise<string> {
   await using survey = new Survey(report.siteOptions(settings), report.fault);
   const { file, entries, warnings } = survey.config;
   for (const warning of warnings) report.warn(warning);
+  checkCertificates(settings, needsTls, survey, report);
   const sites = entries.flatMap((entry) =>
     tolerate(report.fault, () => survey.sitesOf(entry)) ?? []
   );

@@ -1,3 +1,4 @@
+import type { ClientCertificate } from "../client.ts";
 import { type AddressInfo, createServer, type Socket as NetSocket } from "node:net";
 import { type Address, toAddress } from "./address.ts";
 import type { Clock, Timed } from "./clock.ts";
@@ -12,6 +13,7 @@ export interface Peer {
   secure: boolean;
   /** The protocol agreed by ALPN. */
   alpn?: string;
+  certificate?: ClientCertificate;
   /** The clock's time when it connected. */
   acceptedAt: number;
   /** Set when the rest is a trusted proxy's word: the connection from that proxy. */
@@ -120,8 +122,9 @@ export class Listener {
         return wire.receive(first);
       }
       socket.pause().unshift(first);
-      handshaker(socket, (secured) => {
-        this.#open(secured, { ...peer, secure: true, alpn: secured.alpnProtocol || undefined });
+      handshaker(socket, (secured, certificate) => {
+        const alpn = secured.alpnProtocol || undefined;
+        this.#open(secured, { ...peer, secure: true, alpn, certificate });
         opened();
       });
     });

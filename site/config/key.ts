@@ -55,7 +55,7 @@ export function parseKey(text: string, node: JsonNode): SiteKey {
 }
 
 /** Browsers send international names as punycode. */
-function parseHost(text: string): Authority | undefined {
+export function parseHost(text: string): Authority | undefined {
   const international = /\P{ASCII}/u.test(text) && /^([\w.\-\P{ASCII}]+)(:\d*)?$/u.exec(text);
   if (!international) return parseAuthority(text);
   const url = URL.parse(`http://${international[1]}`);

@@ -4,6 +4,7 @@ import { type DataLimits, type JsonNode, readJson } from "../data/json.ts";
 import { parseKey, type Scheme, type SiteKey } from "./key.ts";
 import { defaultSite, normalisePath, readSite, type SiteConfig } from "./site-config.ts";
 import { type SiteMatch, SiteTable } from "./site-table.ts";
+import { resolvePair } from "./tls.ts";
 import { type OnFault, tolerate } from "./tolerate.ts";
 
 export type { SiteMatch };
@@ -27,6 +28,11 @@ export interface Config {
   entries: Entry[];
   /** `host` is as `parseAuthority` gives it; `path` is decoded and normalised, with no query. */
   match(scheme: Scheme, host: string, port: number, path: string): SiteMatch | undefined;
+}
+
+/** The absolute paths of the certificates and keys that a config names. */
+export function tlsFilesOf({ sites }: Config, root: string): string[] {
+  return sites.flatMap(({ tls }) => tls ? Object.values(resolvePair(root, tls)) : []);
 }
 
 /** The `config.json` in the root, else the one in `http/`. */
@@ -111,6 +117,9 @@ function addSite(
   const site = readSite(text, node, warnings, onFault);
   if (site.dir.includes("$1") && key.kind !== "wildcard") {
     throw node.required("dir").fault(`$1 stands for a wildcard's label; ${quote(text)} has none`);
+  }
+  if (site.tls && key.kind === "expression") {
+    throw node.required("tls").fault('"tls" needs a host as its key; list the names in certs');
   }
   // Over TLS such a site has nothing to serve, and could only redirect to itself.
   const plainOnly = site.redirect === "https" && !node.field("dir");

@@ -5,6 +5,7 @@ import type { JsonNode } from "../data/json.ts";
 import { nearest } from "../data/nearest.ts";
 import { type Cors, readCors } from "./cors-policy.ts";
 import { type RateLimit, readRateLimit } from "./rate-limit.ts";
+import { type PairFiles, readTls } from "./tls.ts";
 import { type OnFault, tolerate } from "./tolerate.ts";
 
 export type { Cors };
@@ -28,6 +29,8 @@ export interface SiteConfig {
   maxBody?: number;
   rateLimit?: RateLimit;
   auth?: AuthConfig;
+  /** As written, and relative to the root. */
+  tls?: PairFiles;
 }
 
 type Field = Exclude<keyof SiteConfig, "key">;
@@ -45,6 +48,7 @@ const FIELDS: { [F in Field]: (node: JsonNode, warnings: string[]) => SiteConfig
   cgi: (node) => node.boolean(),
   terminal: (node) => node.boolean(),
   maxBody: (node) => node.integer(),
+  tls: readTls,
   rateLimit: readRateLimit,
   auth: (node) => readAuth(node, (path) => readPath(path, "the site's folder")),
 };

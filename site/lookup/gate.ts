@@ -6,6 +6,7 @@ import type { Place, Tree } from "../tree/tree.ts";
 import { type AllowList, readAllowList } from "./allow-list.ts";
 import { isControlFile, isHiddenName, isSourceName, isVideoSegment, spellings } from "./secrets.ts";
 import type { Naming, SiteFile } from "./site-file.ts";
+import { Withheld } from "./withheld.ts";
 
 /**
  * The only way from a name to a file or folder. What must never be sent does not exist here, so
@@ -13,6 +14,7 @@ import type { Naming, SiteFile } from "./site-file.ts";
  */
 export class Gate {
   readonly kinds: readonly Naming[];
+  readonly withheld: Withheld = new Withheld();
   readonly #tree: Tree;
   readonly #allowList: (facts: FileFacts) => AllowList;
   readonly #isVideo = perVersion(isVideoSegment);
@@ -40,6 +42,7 @@ export class Gate {
     // A symlink is judged by both names, so that it cannot give source a harmless one.
     const realName = basename(facts.path);
     if (isControlFile(name) || isControlFile(realName) || this.#isConfig(facts)) return undefined;
+    if (this.withheld.has(facts, name, place.path, place.folder.path)) return undefined;
     const kind = this.kindOf(realName) ?? this.kindOf(name);
     if (!kind && (this.#isSource(name, facts) || this.#isSource(realName, facts))) return undefined;
     return { name, path: join(place.path, name), facts, place, kind };

@@ -54,6 +54,14 @@ const VALUES: Record<typeof SITE_FIELDS[number], { good: unknown[]; bad: unknown
   cgi: { good: [true, false, null], bad: ["on"] },
   terminal: { good: [true, false, null], bad: ["on"] },
   maxBody: { good: [0, 1024, null], bad: [-1, 1.5, "1MB", 1e20] },
+  tls: {
+    good: [{ cert: "a.pem", key: "/etc/a.key" }, null],
+    bad: [true, "a.pem", { cert: "a.pem" }, { cert: " ", key: "k" }, {
+      cert: "c",
+      key: "k",
+      ca: "a",
+    }],
+  },
   rateLimit: {
     good: [{ requests: 1, seconds: 1 }, null],
     bad: [5, { requests: 1 }, { requests: 0, seconds: 1 }, { requests: 1, seconds: 1e9 }],

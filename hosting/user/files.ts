@@ -7,8 +7,6 @@ import { StartFault } from "../fault.ts";
 import { LOG_MODE } from "../log/file.ts";
 import type { Account } from "./account.ts";
 
-const { R_OK, W_OK, X_OK } = fs.constants;
-
 /** What the server needs once it is no longer root. */
 export interface Needs {
   root: string;
@@ -51,25 +49,47 @@ function give(path: string, account: Account): void {
 
 /** As the account, finds now what would otherwise fail at some later request. */
 export function checkAccess({ root, main, packageFile, runtime }: Needs, { name }: Account): void {
-  function need(path: string, mode: number, advice: string): void {
+  // By trying: the runtime's `access` looks at modes alone, and knows no groups or links.
+  function need(
+    verb: string,
+    path: string,
+    advice: string,
+    attempt = verb === "read" ? read : write,
+  ): void {
     try {
-      fs.accessSync(path, mode);
+      unlessMissing(() => attempt(path));
     } catch (error) {
-      if (!(error instanceof Error && "code" in error)) throw error;
-      if (error.code === "ENOENT") return;
-      const verb = mode & W_OK ? "write" : mode & R_OK ? "read" : "run";
+      if (!(error instanceof Deno.errors.PermissionDenied)) throw error;
       throw new StartFault(`user: ${name} may not ${verb} ${path}; ${advice}`);
     }
   }
-  need(root, R_OK | X_OK, "let it, or move the root");
+  need("read", root, "let it, or move the root");
   const data = dataFolder(root), advice = `run chown -R ${name} on ${data}`;
-  need(data, R_OK | W_OK | X_OK, advice);
+  need("write", data, advice);
   for (const entry of unlessMissing(() => [...Deno.readDirSync(data)]) ?? []) {
-    need(join(data, entry.name), R_OK | W_OK, advice);
+    need("write", join(data, entry.name), advice);
   }
-  if (main.startsWith("file:")) need(fileURLToPath(main), R_OK, "install dynserve where it may");
-  if (packageFile) need(packageFile, R_OK, "set DENO_DIR to a folder that it may read");
-  if (runtime) need(Deno.execPath(), X_OK, "install Deno where it may");
+  if (main.startsWith("file:")) need("read", fileURLToPath(main), "install dynserve where it may");
+  if (packageFile) need("read", packageFile, "set DENO_DIR to a folder that it may read");
+  if (runtime) need("run", Deno.execPath(), "install Deno where it may", run);
+}
+
+function read(path: string): void {
+  Deno.openSync(path).close();
+}
+
+/** A full disk is no reason not to start, so in a folder only a refusal counts. */
+function write(path: string): void {
+  if (!Deno.statSync(path).isDirectory) return Deno.openSync(path, { write: true }).close();
+  try {
+    Deno.removeSync(Deno.makeTempFileSync({ dir: path }));
+  } catch (error) {
+    if (error instanceof Deno.errors.PermissionDenied) throw error;
+  }
+}
+
+function run(path: string): void {
+  new Deno.Command(path, { args: ["--version"] }).outputSync();
 }
 
 /** A file of a package that loads on first use. They all lie together, so one stands for all. */

@@ -1,7 +1,7 @@
 import { type SendHandle, spawn } from "node:child_process";
 import { Worker } from "node:worker_threads";
 import { reason } from "../fault.ts";
-import type { Listener } from "../listeners.ts";
+import type { SharedPort } from "../shared-port.ts";
 import type { Order, Report } from "./messages.ts";
 import { WORKER_MARK } from "./worker.ts";
 
@@ -10,6 +10,7 @@ export interface Carrier {
   /** Whether `end` also ends code that never yields. */
   forceful: boolean;
   send(order: Order): void;
+  sendPort(port: SharedPort): void;
   end(): void;
 }
 
@@ -18,7 +19,7 @@ export interface CarrierEvents {
   onEnd(cause: string): void;
 }
 
-export type Carry = (main: string, listeners: Listener[], events: CarrierEvents) => Carrier;
+export type Carry = (main: string, events: CarrierEvents) => Carrier;
 
 /** Where a worker process finds its channel. */
 export const CHANNEL_FD = 3;
@@ -27,22 +28,21 @@ export const CHANNEL_FD = 3;
 const THREAD_HEAP_MB = 4096;
 
 /** The runtime ends a thread only between two turns of its event loop. */
-export const inThread: Carry = (main, listeners, { onReport, onEnd }) => {
-  const fds = listeners.map(({ shared }) => shared!.copy());
+export const inThread: Carry = (main, { onReport, onEnd }) => {
   const thread = new Worker(new URL(main + WORKER_MARK), {
     resourceLimits: { maxOldGenerationSizeMb: THREAD_HEAP_MB },
   });
   thread.on("message", onReport).on("error", (error) => onEnd(reason(error)))
     .on("exit", (code) => onEnd(`exit code ${code}`));
-  for (const fd of fds) thread.postMessage({ type: "port", fd } satisfies Order);
   return {
     forceful: false,
+    sendPort: (port) => thread.postMessage({ type: "port", fd: port.copy() } satisfies Order),
     send: (order) => thread.postMessage(order),
     end: () => void thread.terminate(),
   };
 };
 
-export const inProcess: Carry = (main, listeners, { onReport, onEnd }) => {
+export const inProcess: Carry = (main, { onReport, onEnd }) => {
   const child = spawn(Deno.execPath(), ["run", "--allow-all", "--quiet", main + WORKER_MARK], {
     // As the leader of a group, it can be ended together with what it starts.
     detached: true,
@@ -62,19 +62,13 @@ export const inProcess: Carry = (main, listeners, { onReport, onEnd }) => {
   child.on("message", (report) => onReport(report as Report))
     .on("error", (error) => onEnd(reason(error)))
     .on("exit", (code, signal) => onEnd(signal ?? `exit code ${code}`));
-  try {
-    // Passed as `stdio`, a socket would be made blocking, and halt the workers that share it.
-    for (const { shared } of listeners) {
-      shared!.sendCopy((handle, done) =>
-        child.send({ type: "port" } satisfies Order, handle as unknown as SendHandle, done)
-      );
-    }
-  } catch (error) {
-    end();
-    throw error;
-  }
   return {
     forceful: true,
+    // Passed as `stdio`, a socket would be made blocking, and halt the workers that share it.
+    sendPort: (port) =>
+      port.sendCopy((handle, done) =>
+        child.send({ type: "port" } satisfies Order, handle as unknown as SendHandle, done)
+      ),
     send(order) {
       if (pid !== undefined) children = childrenOf(pid) ?? children;
       // A send fails when the process has ended, which is told by its exit.

@@ -43,6 +43,7 @@ export function work<S extends WorkerSettings>(wire: Wire<S>): void {
     flush();
     if (report) send(report);
   });
+  send({ type: "loaded" });
 }
 
 function asThread(port: NonNullable<typeof parentPort>): Send {

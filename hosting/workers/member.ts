@@ -1,4 +1,5 @@
 import type { MetricsSnapshot } from "../admin/metrics.ts";
+import { reason } from "../fault.ts";
 import type { Listener } from "../listeners.ts";
 import type { Carrier, Carry } from "./carriers.ts";
 import type { Entry, Report } from "./messages.ts";
@@ -27,7 +28,7 @@ export class Member {
   #pong: PromiseWithResolvers<void> | undefined;
   /** Counted in pings, since time also passes while the whole machine sleeps. */
   #silence = 0;
-  readonly #timeout: number;
+  readonly #post: Post;
   readonly #carrier: Carrier;
   readonly #timer: ReturnType<typeof setInterval>;
   readonly #onEntry: (entry: Entry) => void;
@@ -39,21 +40,19 @@ export class Member {
   /** With the cause, unless it has stopped as told. A stuck thread may never get here. */
   readonly ended = this.#ended.promise;
 
-  constructor({ main, carry, settings, listeners }: Post, onEntry: (entry: Entry) => void) {
-    this.#timeout = settings.workerTimeout;
+  constructor(post: Post, onEntry: (entry: Entry) => void) {
+    this.#post = post;
     this.#onEntry = onEntry;
-    const carrier = this.#carrier = carry(main, listeners, {
+    this.#carrier = post.carry(post.main, {
       onReport: (report) => this.#hear(report),
       onEnd: (cause) => this.end(`it has ended (${cause})`),
     });
-    const ports = listeners.map(({ mode, hostname, port }) => ({ mode, hostname, port }));
-    carrier.send({ type: "start", job: { settings, listeners: ports } });
     this.#timer = setInterval(() => this.#check(), PING_TIME);
   }
 
   /** Resolves once `counts` is fresh. Only one ping is ever under way. */
   ping(): Promise<void> {
-    if (this.state === "ended") return Promise.resolve();
+    if (this.state !== "serving") return Promise.resolve();
     if (!this.#pong) this.#carrier.send({ type: "ping" });
     return (this.#pong ??= Promise.withResolvers()).promise;
   }
@@ -75,9 +74,22 @@ export class Member {
     this.#ended.resolve(cause);
   }
 
+  /** Only once it has loaded: a thread drops the messages that come before it listens. */
+  #assign(): void {
+    if (this.state !== "starting") return this.end();
+    const { settings, listeners } = this.#post;
+    try {
+      for (const { shared } of listeners) this.#carrier.sendPort(shared!);
+    } catch (error) {
+      return this.end(reason(error));
+    }
+    const ports = listeners.map(({ mode, hostname, port }) => ({ mode, hostname, port }));
+    this.#carrier.send({ type: "start", job: { settings, listeners: ports } });
+  }
+
   #check(): void {
     if (this.state === "stopping") return;
-    const limit = this.state === "starting" ? START_TIME : this.#timeout;
+    const limit = this.state === "starting" ? START_TIME : this.#post.settings.workerTimeout;
     if (this.#silence++ * PING_TIME < limit) return void this.ping();
     const cause = `it has been stuck for ${limit / 1000} s`;
     if (this.#carrier.forceful || this.state === "starting") return this.end(cause);
@@ -88,6 +100,8 @@ export class Member {
 
   #hear(report: Report): void {
     switch (report.type) {
+      case "loaded":
+        return this.#assign();
       case "log":
         return report.entries.forEach(this.#onEntry);
       case "ready":
@@ -97,7 +111,7 @@ export class Member {
         return this.#ready.resolve(report.serving);
       case "pong":
         this.counts = report.counts;
-        if (this.state !== "starting") this.#silence = 0;
+        this.#silence = 0;
         this.#pong?.resolve();
         this.#pong = undefined;
         return;

@@ -15,6 +15,7 @@ export type Order =
 
 /** From a worker to the supervisor. After `failed` or `stopped` it waits to be ended. */
 export type Report =
+  | { type: "loaded" }
   | { type: "ready"; serving: Serving }
   | { type: "failed"; reason: string }
   | { type: "log"; entries: Entry[] }

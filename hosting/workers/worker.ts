@@ -1,3 +1,5 @@
+import { stripTypeScriptTypes } from "node:module";
+import process from "node:process";
 import { catchStrayErrors, refuseExits } from "../../site/faults.ts";
 import { Metrics, type MetricsSnapshot } from "../admin/metrics.ts";
 import { within } from "../deadline.ts";
@@ -58,6 +60,7 @@ export async function workHere<S extends WorkerSettings>(
 ): Promise<{ snapshot(): MetricsSnapshot } & Service> {
   catchStrayErrors(log);
   refuseExits();
+  wakeParser();
 
   const metrics = new Metrics();
   const counting: Loggers["hooks"] = {
@@ -85,4 +88,19 @@ export async function workHere<S extends WorkerSettings>(
       log.warn(`Cleaning up takes more than ${DISPOSE_TIME / 1000} s; stopping without it`);
     },
   };
+}
+
+/**
+ * The first time that the runtime parses code in the main thread, it opens a file, and panics if it
+ * cannot. Once file descriptors have run out, the stack of any error would lead to just that.
+ */
+function wakeParser(): void {
+  const { emitWarning } = process;
+  // The call is experimental, which is of no concern to whoever runs the server.
+  process.emitWarning = () => {};
+  try {
+    stripTypeScriptTypes("if (0);");
+  } finally {
+    process.emitWarning = emitWarning;
+  }
 }

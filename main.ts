@@ -37,5 +37,7 @@ const wire: Wire<Settings> = async (settings, ports, { log, hooks }) => {
   };
 };
 
-if (import.meta.url.endsWith(WORKER_MARK)) (await import("./hosting/workers/inside.ts")).work(wire);
+// Inside node_modules, a module's own URL loses its query.
+const isWorker = [import.meta.url, Deno.mainModule].some((url) => url?.endsWith(WORKER_MARK));
+if (isWorker) (await import("./hosting/workers/inside.ts")).work(wire);
 else if (import.meta.main) await run(Deno.args, (flags) => serveRoot(flags, import.meta.url, wire));

@@ -6,7 +6,8 @@ export const VERSION = "0.1.0";
 
 const INTRODUCTION = `dynserve ${VERSION}: a web server for live site folders
 
-Usage: deno run --allow-read --allow-write --allow-net main.ts [COMMAND] [FLAGS]`;
+Usage: dynserve [COMMAND] [FLAGS]
+   or: deno run --allow-read --allow-write --allow-net main.ts [COMMAND] [FLAGS]`;
 
 const CLOSING =
   `Each setting is also a key of .env, in any letter case, and with --allow-env a process

@@ -61,6 +61,7 @@ function serveCommand(root: string): string {
   const { mainModule } = Deno;
   const program = mainModule.startsWith("file:") ? near(fileURLToPath(mainModule)) : mainModule;
   const flags = near(root) === "" ? "" : ` --root=${shellWord(near(root))}`;
+  if (!mainModule.endsWith("/main.ts")) return `dynserve${flags} --dev`;
   return `deno run --allow-read --allow-write --allow-net ${shellWord(program)}${flags} --dev`;
 }
 

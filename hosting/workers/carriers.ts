@@ -1,4 +1,5 @@
 import { type SendHandle, spawn } from "node:child_process";
+import { fileURLToPath } from "node:url";
 import { Worker } from "node:worker_threads";
 import { reason } from "../fault.ts";
 import type { SharedPort } from "../shared-port.ts";
@@ -43,7 +44,10 @@ export const inThread: Carry = (main, { onReport, onEnd }) => {
 };
 
 export const inProcess: Carry = (main, { onReport, onEnd }) => {
-  const child = spawn(Deno.execPath(), ["run", "--allow-all", "--quiet", main + WORKER_MARK], {
+  // Inside node_modules, the runtime does not look for it.
+  const config = fileURLToPath(new URL("deno.json", main));
+  const args = ["run", "--allow-all", "--quiet", "--config", config, main + WORKER_MARK];
+  const child = spawn(Deno.execPath(), args, {
     // As the leader of a group, it can be ended together with what it starts.
     detached: true,
     stdio: ["ignore", "inherit", "inherit", "ipc"],

@@ -90,5 +90,6 @@ Deno.test("worker processes do not outlive the supervisor", async () => {
   const workers = await site.everyWorker();
   site.process.kill("SIGKILL");
   await until(() => !workers.some(({ pid }) => isRunning(pid)));
-  assert.equal(await outcome(site.request("/")), "ECONNREFUSED");
+  // A process counts as ended a moment before its last thread lets go of the port.
+  await until(async () => await outcome(site.request("/")) === "ECONNREFUSED");
 });

@@ -1,3 +1,4 @@
+import { acmeWarnings } from "../hosting/acme/warnings.ts";
 import { StartFault } from "../hosting/fault.ts";
 import { planListeners, reserve } from "../hosting/listeners.ts";
 import { openLogs } from "../hosting/log/logs.ts";
@@ -35,7 +36,8 @@ export async function serveRoot(flags: Flags, main: string, wire: Wire<Settings>
 
   await using logs = openLogs(settings);
   onHangUp(logs.reopen);
-  for (const warning of [...warnings, ...plan.warnings]) logs.log.warn(warning);
+  warnings.push(...plan.warnings, ...acmeWarnings(settings, plan));
+  for (const warning of warnings) logs.log.warn(warning);
 
   if (workers > 1) {
     const { Pool } = await import("../hosting/workers/pool.ts");

@@ -1,6 +1,7 @@
 import type { Config } from "../../site/config/load.ts";
 import type { Logger } from "../../site/options.ts";
 import type { Backend } from "../../site/shared/backend.ts";
+import { within } from "../deadline.ts";
 import type { KeyPair } from "../pem.ts";
 import { answerChallenges, type Handler } from "./challenges.ts";
 import { Copies } from "./copies.ts";
@@ -17,11 +18,11 @@ export interface AcmeSettings {
   acmeEmail?: string;
   acmeDirectory?: string;
   /** Set when the store is on another machine. */
-  store?: unknown;
+  store?: string;
 }
 
 /** Automatic certificates for the hosts of a config. */
-export class Acme {
+export class Acme implements AsyncDisposable {
   readonly #keeping: Keeping;
   readonly #keepers = new Map<string, Keeper>();
   /** Keepers of removed hosts, until they have let go of their leases. */
@@ -47,24 +48,13 @@ export class Acme {
     return answerChallenges(this.#keeping.records, handler);
   }
 
-  /** Takes each version of the config. */
-  readonly follow = (config: Config): void => {
-    if (this.#state === "closed") return;
-    const hosts = certifiableHosts(config);
-    for (const host of this.#keepers.keys()) if (!hosts.has(host)) this.#drop(host);
-    for (const host of hosts.difference(this.#keepers)) {
-      const keeper = new Keeper(host, this.#keeping);
-      this.#keepers.set(host, keeper);
-      if (this.#state === "running") keeper.start();
-    }
-  };
-
-  /** Reads what is stored. Done before ports open, it spares visitors the default certificate. */
-  async load(): Promise<void> {
-    const { promise: late, resolve } = Promise.withResolvers<void>();
-    const timer = setTimeout(resolve, LOAD_TIMEOUT);
-    await Promise.race([late, Promise.all(this.#keepers.values().map((one) => one.load()))]);
-    clearTimeout(timer);
+  /**
+   * Takes the hosts of each version of the config, and reads what is stored for them. Done before
+   * ports open, it spares the first visitors the default certificate.
+   */
+  async follow(sites: { watchConfig(listener: (config: Config) => void): void }): Promise<void> {
+    sites.watchConfig((config) => this.#take(config));
+    await within(LOAD_TIMEOUT, Promise.all(this.#keepers.values().map((one) => one.load())));
   }
 
   /** Begins to order and renew. The ports must be open by now, for the authority calls back. */
@@ -74,11 +64,22 @@ export class Acme {
     for (const keeper of this.#keepers.values()) keeper.start();
   }
 
-  async close(): Promise<void> {
+  async [Symbol.asyncDispose](): Promise<void> {
     this.#state = "closed";
     this.#unsubscribe();
     for (const host of this.#keepers.keys()) this.#drop(host);
     await Promise.all(this.#stopping);
+  }
+
+  #take(config: Config): void {
+    if (this.#state === "closed") return;
+    const hosts = certifiableHosts(config);
+    for (const host of this.#keepers.keys()) if (!hosts.has(host)) this.#drop(host);
+    for (const host of hosts.difference(this.#keepers)) {
+      const keeper = new Keeper(host, this.#keeping);
+      this.#keepers.set(host, keeper);
+      if (this.#state === "running") keeper.start();
+    }
   }
 
   #drop(host: string): void {

@@ -22,7 +22,7 @@ export class Busy extends Error {
  * The `acme-client` package. It is shown no process variables, since its debug logger lists them
  * all on loading, which needs a permission. By `require`, so that no other code runs meanwhile.
  */
-export function loadLibrary(): typeof Library {
+function loadLibrary(): typeof Library {
   const { env } = process;
   process.env = {};
   try {

@@ -146,12 +146,7 @@ export class Keeper {
     try {
       issued = await order(this.#keeping, host, signal);
     } catch (error) {
-      if (signal.aborted) return;
-      const backOff = this.#fail(error);
-      // Servers that can read the newer format have no cause to wait.
-      if (!(error instanceof NewerFormat)) await records.saveBackOff(host, backOff);
-      return;
-      return;
+      return signal.aborted ? undefined : await this.#fail(error);
     }
     await this.#hold(issued);
     const dates = `until ${when(issued.expiresAt)}; renewal at ${when(renewalTime(issued))}`;
@@ -160,7 +155,7 @@ export class Keeper {
     await records.clearBackOff(host);
   }
 
-  #fail(error: unknown): BackOff {
+  async #fail(error: unknown): Promise<void> {
     const { held } = this, failures = (this.#backOff?.failures ?? 0) + 1;
     // The text is the authority's, and may quote a whole page.
     const cause = reason(error).replace(/\s+/g, " ").slice(0, 500);
@@ -169,7 +164,10 @@ export class Keeper {
     this.#keeping.log.error(
       `Cannot get a certificate for ${this.#host}: ${cause}; next try at ${when(retryAt)}${end}`,
     );
-    return this.#backOff = { failures, retryAt, cause };
+    this.#backOff = { failures, retryAt, cause };
+    // Servers that can read the newer format have no cause to wait.
+    if (error instanceof NewerFormat) return;
+    await this.#keeping.records.saveBackOff(this.#host, this.#backOff);
   }
 
   /** Serves this one from now on, if it is the newest. */

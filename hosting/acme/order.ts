@@ -1,13 +1,12 @@
 import { generateKeyPairSync } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Authorization, Client, Order } from "acme-client";
-import { loadLibrary, openClient } from "./client.ts";
+import { openClient } from "./client.ts";
 import { checkIssued, type Issued } from "./format.ts";
 import type { Records } from "./records.ts";
+import { signingRequest } from "./request.ts";
 
 const ORDER_TIMEOUT = 180_000;
-/** The most that a certificate's common name holds. */
-const LONGEST_COMMON_NAME = 64;
 
 export interface Authority {
   directory: string;
@@ -28,9 +27,7 @@ export async function order(
     await proveControl(client, placed, authority.records, signal);
 
     const key = newKey();
-    const commonName = host.length <= LONGEST_COMMON_NAME ? host : undefined;
-    const [, request] = await loadLibrary().crypto.createCsr({ commonName, altNames: [host] }, key);
-    await client.finalizeOrder(placed, request);
+    await client.finalizeOrder(placed, signingRequest(host, key));
     const done = await leave("processing", client, placed, signal);
     if (done.status !== "valid") throw new Error(explain(done));
 

@@ -1,7 +1,10 @@
 import assert from "node:assert/strict";
+import "reflect-metadata";
+import { Pkcs10CertificateRequest, SubjectAlternativeNameExtension } from "@peculiar/x509";
 import * as fc from "fast-check";
 import { decode, decodeIssued, encodeIssued } from "../../hosting/acme/format.ts";
 import { certifiableHosts } from "../../hosting/acme/hosts.ts";
+import { signingRequest } from "../../hosting/acme/request.ts";
 import { renewalTime, waitAfter } from "../../hosting/acme/schedule.ts";
 import { acmeWarnings } from "../../hosting/acme/warnings.ts";
 import { planListeners } from "../../hosting/listeners.ts";
@@ -68,4 +71,15 @@ Deno.test("ports that cannot serve challenges or certificates give a warning", (
   assert.match(warn({ dyn: p443 }), /no plain port 80/);
   assert.match(warn({ https: p80 }), /no plain port 80/);
   assert.match(warn({ http: p80 }), /no port takes TLS/);
+});
+
+Deno.test("another library reads and verifies requests for names of every length", async () => {
+  for (let length = 6; length <= 253; length++) {
+    const host = ".test".padStart(length, "a");
+    const request = new Pkcs10CertificateRequest(signingRequest(host, certificate.key));
+    assert.ok(await request.verify(), host);
+    assert.equal(request.subject, length > 64 ? "" : `CN=${host}`);
+    const { names } = request.getExtension("2.5.29.17") as SubjectAlternativeNameExtension;
+    assert.deepEqual(names.toJSON(), [{ type: "dns", value: host }]);
+  }
 });

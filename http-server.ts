@@ -10,7 +10,7 @@ import type { SiteOptions } from "./site/options.ts";
 import { sendErrorPage } from "./site/pages/error.ts";
 import { addSiteHeaders, redirectSite } from "./site/policies.ts";
 import { RateLimiter } from "./site/rate-limit.ts";
-import { parsePath } from "./site/request-path.ts";
+import { parsePath } from "./engine/request-path.ts";
 import { type Explain, VisitRescue } from "./site/rescue.ts";
 import { Sites } from "./site/sites.ts";
 import { Freshness } from "./site/tree/freshness.ts";

@@ -14,7 +14,7 @@ import type { SiteFile } from "./lookup/site-file.ts";
 import type { SiteOptions } from "./options.ts";
 import { HTML } from "./pages/layout.ts";
 import { type ListedFile, listingPage } from "./pages/listing.ts";
-import { encodeSegments } from "./request-path.ts";
+import { encodeSegments } from "../engine/request-path.ts";
 import { route } from "./routing.ts";
 import type { Freshness } from "./tree/freshness.ts";
 import type { Place, Tree } from "./tree/tree.ts";

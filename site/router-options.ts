@@ -1,7 +1,7 @@
 import { isAbsolute, join, resolve } from "node:path";
 import { HttpError, quote } from "../engine/errors.ts";
-import { encodeSegments, parsePath, type RequestPath } from "./request-path.ts";
-import { namesBelow } from "./tree/paths.ts";
+import { encodeSegments, parsePath, type RequestPath } from "../engine/request-path.ts";
+import { namesBelow } from "../engine/files/paths.ts";
 import type { Visit } from "./visit.ts";
 
 /** How a router hands a request back to the server. Both resolve when it has been dealt with. */
@@ -10,23 +10,26 @@ export interface Onward {
   refuse(error: HttpError, get: string, shown: unknown): Promise<void>;
 }
 
-/** Answers with a file, by default `opt.get`, and resolves when that has been dealt with. */
-type Pass = (path?: string) => Promise<void>;
-/** Answers with an error page, which gets `error` as `opt.err`. */
-type Refuse = (path?: string, error?: unknown) => Promise<void>;
-
 /** The `opt` of a socket-style router. */
 export type RouterOptions = {
   /** The file that the URL names, whether or not it exists. */
   get: string;
-  handler: Pass;
-  file: Pass;
-  directory: Pass;
-  e400: Refuse;
-  e403: Refuse;
-  e404: Refuse;
-  e409: Refuse;
-  e500: Refuse;
+  /** Answers with a file, by default `get`, and resolves when that has been dealt with. */
+  handler: (path?: string) => Promise<void>;
+  /** The same as `handler`. */
+  file: RouterOptions["handler"];
+  /** The same as `handler`. */
+  directory: RouterOptions["handler"];
+  /** Answers with the error page for 400, which gets `error` as `opt.err`. */
+  e400: (path?: string, error?: unknown) => Promise<void>;
+  /** The same, for 403. */
+  e403: RouterOptions["e400"];
+  /** The same, for 404. */
+  e404: RouterOptions["e400"];
+  /** The same, for 409. */
+  e409: RouterOptions["e400"];
+  /** The same, for 500. */
+  e500: RouterOptions["e400"];
 };
 
 /** The file that a visit's path names, whether or not it exists. */

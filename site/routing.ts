@@ -8,7 +8,7 @@ import { runFor } from "./faults.ts";
 import type { Answer } from "./kinds/kind.ts";
 import type { SiteFile } from "./lookup/site-file.ts";
 import type { SiteOptions } from "./options.ts";
-import { parsePath, type RequestPath, splitRaw } from "./request-path.ts";
+import { parsePath, type RequestPath, splitRaw } from "../engine/request-path.ts";
 import { attempt, VisitRescue } from "./rescue.ts";
 import { routerOptions } from "./router-options.ts";
 import { type Next, Visit } from "./visit.ts";

@@ -11,7 +11,7 @@ import type { SiteOptions } from "./options.ts";
 import { SiteSpace } from "./shared/site-space.ts";
 import { Site } from "./site.ts";
 import { Freshness } from "./tree/freshness.ts";
-import { isWithin } from "./tree/paths.ts";
+import { isWithin } from "../engine/files/paths.ts";
 import { type Place, Tree } from "./tree/tree.ts";
 
 /** An entry of the config with one of its folders. */

@@ -3,7 +3,7 @@ import { replyOf, type Socket } from "../engine/socket.ts";
 import type { WebCall } from "../engine/web/call.ts";
 import { VisitOptions } from "./code/opt.ts";
 import type { SiteFile } from "./lookup/site-file.ts";
-import type { RequestPath } from "./request-path.ts";
+import type { RequestPath } from "../engine/request-path.ts";
 import type { Site } from "./site.ts";
 import type { Destination } from "./sites.ts";
 

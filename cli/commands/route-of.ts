@@ -4,7 +4,7 @@ import { StartFault } from "../../hosting/fault.ts";
 import { parseAuthority } from "../../site/config/authority.ts";
 import { isDisallowed } from "../../site/lookup/secrets.ts";
 import type { SiteFile } from "../../site/lookup/site-file.ts";
-import { parsePath, type RequestPath } from "../../site/request-path.ts";
+import { parsePath, type RequestPath } from "../../engine/request-path.ts";
 import type { Survey } from "../../site/survey.ts";
 import type { Settings } from "../table.ts";
 import { kindName } from "./route-map.ts";

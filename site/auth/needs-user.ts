@@ -1,5 +1,5 @@
 import type { SiteFile } from "../lookup/site-file.ts";
-import { parsePath } from "../request-path.ts";
+import { parsePath } from "../../engine/request-path.ts";
 import type { Visit } from "../visit.ts";
 
 /** Whether the visit must sign in before anything is done with its path. */

@@ -3,7 +3,7 @@ import { HttpError } from "../../engine/errors.ts";
 import { HOP_BY_HOP } from "../../engine/fields.ts";
 import { parseAuthority } from "../config/authority.ts";
 import type { SiteFile } from "../lookup/site-file.ts";
-import { splitRaw } from "../request-path.ts";
+import { splitRaw } from "../../engine/request-path.ts";
 import { authorityOf, type Visit } from "../visit.ts";
 
 type Variables = Record<string, string>;

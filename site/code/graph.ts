@@ -4,7 +4,7 @@ import { dirname, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { type FileFacts, fileFacts } from "../../engine/files/facts.ts";
 import type { Freshness } from "../tree/freshness.ts";
-import { isWithin } from "../tree/paths.ts";
+import { isWithin } from "../../engine/files/paths.ts";
 
 /** The query that marks a URL as site code, and tells its versions apart. */
 export const MARK = "dynserve=";

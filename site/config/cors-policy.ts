@@ -1,17 +1,5 @@
+import { allowedNames, type Cors, spellOrigin } from "../../engine/cors.ts";
 import type { JsonNode } from "../data/json.ts";
-
-/** Which other origins may call a site. Only listed origins can be given credentials. */
-export type Cors =
-  & {
-    /** The value of `Access-Control-Allow-Methods`; undefined allows whichever is asked for. */
-    methods?: string;
-    /** The same, for `Access-Control-Allow-Headers`. */
-    headers?: string;
-  }
-  & (
-    | { origins: "*"; credentials: false }
-    | { origins: ReadonlySet<string>; credentials: boolean }
-  );
 
 export const CORS_FIELDS: readonly string[] = ["origins", "methods", "headers", "credentials"];
 
@@ -41,17 +29,12 @@ export function readCors(node: JsonNode, warnings: string[]): Cors | undefined {
   return { origins: "*", credentials, methods, headers };
 }
 
-/** Spells an origin as browsers send it. */
 function readOrigin(node: JsonNode): string {
-  const text = node.string().trim();
-  if (text === "*") return text;
-  const url = /^[^/]+:\/\/[^/?#@*,]+\/?$/.test(text) ? URL.parse(text) : null;
-  if (!url) throw node.expected('"*" or origins such as "https://example.test"');
-  return `${url.protocol}//${url.host}`;
+  const origin = spellOrigin(node.string());
+  if (!origin) throw node.expected('"*" or origins such as "https://example.test"');
+  return origin;
 }
 
 function readNames(node: JsonNode | undefined): string | undefined {
-  const names = node?.oneOrMany().map((item) => item.token());
-  // Browsers take * literally in a request with credentials, so it is answered by name.
-  return names?.includes("*") ? undefined : names?.join(", ");
+  return allowedNames(node?.oneOrMany().map((item) => item.token()));
 }

@@ -6,7 +6,7 @@ import { readText } from "../data/text.ts";
 import { type Fault, locateFault } from "../faults.ts";
 import { compact, HTML, page } from "../pages/layout.ts";
 import type { Markup } from "../template/markup.ts";
-import { namesBelow } from "../tree/paths.ts";
+import { namesBelow } from "../../engine/files/paths.ts";
 
 /** Statuses that tell of a fault. A 503, like a 404, is an answer that the site means to give. */
 const FAULTY = new Set([500, 502, 504, 508]);

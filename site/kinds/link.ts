@@ -3,7 +3,7 @@ import { HttpError } from "../../engine/errors.ts";
 import { FileFault, quote } from "../data/fault.ts";
 import { readText } from "../data/text.ts";
 import type { SiteFile } from "../lookup/site-file.ts";
-import { namesBelow } from "../tree/paths.ts";
+import { namesBelow } from "../../engine/files/paths.ts";
 import { perVersion } from "../tree/per-version.ts";
 import type { Place } from "../tree/tree.ts";
 import type { Kind, Services } from "./kind.ts";

@@ -1,6 +1,6 @@
 import { basename, dirname, join } from "node:path";
 import type { FileFacts } from "../../engine/files/facts.ts";
-import { namesBelow } from "../tree/paths.ts";
+import { namesBelow } from "../../engine/files/paths.ts";
 import { perVersion } from "../tree/per-version.ts";
 import type { Place, Tree } from "../tree/tree.ts";
 import { type AllowList, readAllowList } from "./allow-list.ts";

@@ -1,5 +1,5 @@
 import type { FileFacts } from "../../engine/files/facts.ts";
-import { encodeSegments } from "../request-path.ts";
+import { encodeSegments } from "../../engine/request-path.ts";
 import type { Markup } from "../template/markup.ts";
 import { compact, page } from "./layout.ts";
 

@@ -1,5 +1,5 @@
 import { HttpError, quote } from "../../engine/errors.ts";
-import { encodeSegments, type RequestPath, splitRaw } from "../request-path.ts";
+import { encodeSegments, type RequestPath, splitRaw } from "../../engine/request-path.ts";
 import type { Visit } from "../visit.ts";
 import type { Upstream } from "./upstream.ts";
 

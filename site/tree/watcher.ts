@@ -1,6 +1,6 @@
 import { dirname, join } from "node:path";
 import type { Logger } from "../options.ts";
-import { isWithin } from "./paths.ts";
+import { isWithin } from "../../engine/files/paths.ts";
 
 /** What to hear of in a folder: all below it, or only some names. */
 export type Reach = "deep" | readonly string[];

@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import { HttpError } from "../../engine/errors.ts";
 import { originOf } from "../../engine/upstream/origin.ts";
 import { upstreamTarget } from "../../site/proxy/target.ts";
-import { parsePath } from "../../site/request-path.ts";
+import { parsePath } from "../../engine/request-path.ts";
 import { as, users } from "../auth/support.ts";
 import { Raw } from "../support/raw.ts";
 import { startSite } from "../support/site.ts";

@@ -5,7 +5,7 @@ import { parseRanges } from "../../engine/files/ranges.ts";
 import { Lru } from "../../engine/lru.ts";
 import { EXTRA } from "../../site/code/script.ts";
 import { FileFault } from "../../site/data/fault.ts";
-import { encodeSegments, parsePath } from "../../site/request-path.ts";
+import { encodeSegments, parsePath } from "../../engine/request-path.ts";
 import { translate } from "../../site/template/translate.ts";
 
 const RUNS = { seed: 20261220, numRuns: 1000 };

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { HttpError, quote } from "../engine/errors.ts";
+import { HttpError, quote } from "./errors.ts";
 
 /** A request's path, taken apart once. */
 export interface RequestPath {

@@ -27,6 +27,8 @@ export interface ListenerOptions {
   fd?: number;
   /** Without it, all connections are plain text. */
   handshaker?: Handshaker;
+  /** The peer waits for a greeting, so no byte can tell: all are TLS with a handshaker, or none. */
+  speaksFirst?: boolean;
   clock: Clock;
   /** Time for the first byte and the TLS handshake together. */
   openingTimeout: number;
@@ -91,13 +93,14 @@ export class Listener {
   }
 
   #accept(socket: NetSocket): void {
-    const { clock, handshaker, openingTimeout, onOpeningTimeout } = this.#options;
+    const { clock, handshaker, speaksFirst, openingTimeout, onOpeningTimeout } = this.#options;
     const peer: Peer = {
       address: toAddress(socket.remoteAddress, socket.remotePort),
       localPort: socket.localPort ?? 0,
       secure: false,
       acceptedAt: clock.now,
     };
+    if (speaksFirst && !handshaker) return void this.#open(socket, peer);
     const drop = (): void => void socket.destroy();
     const deadline: Timed = {
       tick(): void {
@@ -117,6 +120,7 @@ export class Listener {
     socket.on("error", drop).on("end", drop).on("close", opened);
     socket.once("data", (first: Uint8Array) => {
       if (!handshaker || first[0] !== TLS_HANDSHAKE) {
+        if (speaksFirst) return drop();
         const wire = this.#open(socket, peer);
         opened();
         return wire.receive(first);

@@ -1,0 +1,141 @@
+import { Buffer } from "node:buffer";
+import type { WebSocketConnection } from "../connections/websocket.ts";
+import type { Wire, WireUser } from "../transport/wire.ts";
+
+/** What a session runs on. */
+export interface Carrier {
+  readonly open: boolean;
+  /** The number of bytes that have not left yet. */
+  readonly backlog: number;
+  /** What the peer sends. It is read no faster than it is taken. */
+  input(): AsyncIterable<Uint8Array>;
+  write(text: string, endLine: boolean): void;
+  /** Resolves when the peer is ready for more, or gone. */
+  ready(): Promise<void> | undefined;
+  /** Answers a telnet timing mark. */
+  mark?(): void;
+  /** Closes once all is sent. */
+  end(): void;
+  /** Closes as soon as it can. */
+  cut(): void;
+}
+
+/** IAC WONT TIMING-MARK. After Ctrl-C, telnet shows nothing until it hears an answer. */
+const NO_MARK = "\xff\xfc\x06";
+
+/** Raw TCP or TLS. */
+export class WireCarrier implements Carrier, WireUser {
+  readonly #wire: Wire;
+  readonly #onClose: (cause?: "stalled") => void;
+  readonly #held: Uint8Array[] = [];
+  #ended = false;
+  #wake: (() => void) | undefined;
+  #drain: PromiseWithResolvers<void> | undefined;
+
+  constructor(wire: Wire, onClose: (cause?: "stalled") => void) {
+    this.#wire = wire;
+    this.#onClose = onClose;
+    wire.user = this;
+  }
+
+  get open(): boolean {
+    return this.#wire.open;
+  }
+
+  get backlog(): number {
+    return this.#wire.backlog;
+  }
+
+  async *input(): AsyncGenerator<Uint8Array, void> {
+    while (this.#held.length > 0 || !this.#ended) {
+      const bytes = this.#held.shift();
+      if (this.#held.length === 0) this.#wire.setPaused(false);
+      if (bytes) yield bytes;
+      else await new Promise<void>((resolve) => this.#wake = resolve);
+    }
+  }
+
+  write(text: string, endLine: boolean): void {
+    // A short string costs far less to queue than a buffer. UTF-8 has no byte that reads as IAC.
+    this.#wire.write(Buffer.from(endLine ? `${text}\r\n` : text).toString("latin1"));
+  }
+
+  ready(): Promise<void> | undefined {
+    if (this.open && this.#wire.congested) return (this.#drain ??= Promise.withResolvers()).promise;
+  }
+
+  mark(): void {
+    this.#wire.write(NO_MARK);
+  }
+
+  end(): void {
+    this.#wire.end();
+    this.#release();
+  }
+
+  cut(): void {
+    this.#wire.destroy();
+  }
+
+  onData(bytes: Uint8Array): void {
+    this.#held.push(bytes);
+    if (!this.#wake) this.#wire.setPaused(true);
+    this.#rouse();
+  }
+
+  onEnd(): void {
+    this.#ended = true;
+    this.#rouse();
+  }
+
+  onDrain(): void {
+    this.#drain?.resolve();
+    this.#drain = undefined;
+  }
+
+  onClose(cause?: "stalled"): void {
+    this.#release();
+    this.#onClose(cause);
+  }
+
+  /** Deadlines and stopping are the same on every carrier, so the session sees to them. */
+  onTick(): void {}
+  onShutdown(): void {}
+
+  #rouse(): void {
+    this.#wake?.();
+    this.#wake = undefined;
+  }
+
+  #release(): void {
+    this.#held.length = 0;
+    this.onEnd();
+    this.onDrain();
+  }
+}
+
+const LINE_END = Buffer.from("\n");
+
+/** A WebSocket: the end of a message ends a line, and each line is sent as a message. */
+export function webSocketCarrier(ws: WebSocketConnection): Carrier {
+  let sent: Promise<void> | undefined;
+  return {
+    get open(): boolean {
+      return ws.open;
+    },
+    get backlog(): number {
+      return ws.bufferedAmount;
+    },
+    async *input(): AsyncGenerator<Uint8Array, void> {
+      for await (const message of ws) {
+        const bytes = typeof message === "string" ? Buffer.from(message) : message;
+        yield bytes;
+        if (bytes.at(-1) !== LINE_END[0]) yield LINE_END;
+      }
+    },
+    write: (text) => void (sent = ws.send(text)),
+    ready: () => sent,
+    end: () => void ws.end(),
+    cut: () => void ws.end(),
+  };
+}

@@ -1,0 +1,177 @@
+import { setImmediate } from "node:timers";
+import type { Clock, Timed } from "../transport/clock.ts";
+import type { Carrier } from "./carriers.ts";
+import type {
+  CommandTable,
+  LineEnd,
+  LineLimits,
+  LineServerOptions,
+  LineSession,
+} from "./options.ts";
+import { type LineEvent, LineParser, MARK, TOO_LONG } from "./parser.ts";
+import { inert, type LineCall, parseCall } from "./text.ts";
+
+/** What the sessions of one server share. */
+export interface Service<User> {
+  readonly hooks: LineServerOptions<User>;
+  readonly commands: CommandTable<User>;
+  readonly limits: LineLimits;
+  readonly clock: Clock;
+  /** Those that were let in and have not ended. */
+  readonly sessions: Set<LineSession<User>>;
+  /** Never throws. */
+  report(error: unknown, session?: LineSession<User>): void;
+}
+
+export type Identity = Pick<LineSession, "id" | "address" | "transport" | "certificate">;
+
+/** A session that never has to wait still gives way to others after this many lines. */
+const TURN = 128;
+/** Any web page can make a browser post to a raw port, with commands in the body. */
+const HTTP_REQUEST = /^[A-Z]+ \/\S* HTTP\/1\.[01]$/;
+
+/** The life of one session: its hooks and its lines in order, its limits, and its end. */
+export class Conversation<User> implements Timed {
+  readonly #session: LineSession<User>;
+  readonly #service: Service<User>;
+  readonly #carrier: Carrier;
+  readonly #aborter = new AbortController();
+  #reason: LineEnd | undefined;
+  #busy = false;
+  #stopping = false;
+  #first = true;
+  #activeAt: number;
+  #turn = 0;
+  #rest: Promise<void> | undefined;
+
+  constructor(service: Service<User>, carrier: Carrier, identity: Identity) {
+    this.#service = service;
+    this.#carrier = carrier;
+    this.#activeAt = service.clock.now;
+    this.#session = {
+      ...identity,
+      signal: this.#aborter.signal,
+      user: undefined,
+      send: (line) => this.#write(inert(String(line)), true),
+      write: (text) => this.#write(String(text), false),
+      close: () => this.end("closed"),
+    };
+  }
+
+  /** Resolves when the last hook has finished, and never rejects. */
+  async run(): Promise<void> {
+    const { hooks, clock, sessions, report } = this.#service, session = this.#session;
+    clock.add(this);
+    let admitted = false;
+    try {
+      admitted = await hooks.onConnect?.(session) !== false;
+      if (admitted && !this.#reason) {
+        sessions.add(session);
+        await this.#read();
+      }
+    } catch (error) {
+      report(error, session);
+    }
+    this.end("left");
+    try {
+      if (admitted) await hooks.onDisconnect?.(session, this.#reason!);
+    } catch (error) {
+      report(error, session);
+    }
+  }
+
+  /** Ends once the running command has finished. */
+  stop(): void {
+    this.#stopping = true;
+    if (!this.#busy) this.end("shutdown");
+  }
+
+  end(reason: LineEnd): void {
+    if (this.#reason) return;
+    this.#reason = reason;
+    this.#service.clock.delete(this);
+    this.#service.sessions.delete(this.#session);
+    if (reason === "unread") this.#carrier.cut();
+    else this.#carrier.end();
+    this.#aborter.abort();
+  }
+
+  tick(): void {
+    const { clock, limits } = this.#service;
+    // A WebSocket does not tell of its end while messages wait behind a command.
+    if (!this.#carrier.open) return this.end("left");
+    if (this.#busy || !clock.passed(this.#activeAt, limits.idleTimeout)) return;
+    this.#session.send("Idle for too long");
+    this.end("idle");
+  }
+
+  async #read(): Promise<void> {
+    const parser = new LineParser(this.#service.limits.maxLine);
+    for await (const bytes of this.#carrier.input()) {
+      for (const event of parser.feed(bytes)) {
+        if (this.#reason) return;
+        await this.#take(event);
+        if (this.#stopping) this.end("shutdown");
+        await this.#ready();
+      }
+      if (this.#reason) return;
+    }
+  }
+
+  async #take(event: LineEvent): Promise<void> {
+    const session = this.#session, { limits, clock, report } = this.#service;
+    if (event === MARK) return this.#carrier.mark?.();
+    const first = this.#first;
+    this.#first = false;
+    if (event === TOO_LONG) {
+      session.send(`Line too long: the most is ${limits.maxLine} bytes`);
+      // It may have been a request line, padded so as not to be seen.
+      if (first) this.end("closed");
+      return;
+    }
+    if (first && HTTP_REQUEST.test(event)) return this.end("closed");
+    const call = parseCall(event);
+    this.#busy = true;
+    try {
+      if (call) await this.#dispatch(call);
+    } catch (error) {
+      // A command that gives up because its session has ended has not failed.
+      const { aborted, reason } = session.signal;
+      if (!aborted || error !== reason) report(error, session);
+      session.send("The command failed");
+    }
+    this.#busy = false;
+    this.#activeAt = clock.now;
+  }
+
+  async #dispatch(call: LineCall): Promise<void> {
+    const session = this.#session, { hooks, commands } = this.#service;
+    if (await hooks.beforeCommand?.(session, call) === false || this.#reason) return;
+    const command = commands.get(call.name);
+    if (!command) {
+      if (hooks.onUnknown) await hooks.onUnknown(session, call);
+      else session.send(`Unknown command: ${call.name}`);
+    } else if (command.signIn && (session.user ?? false) === false) {
+      session.send("Sign in first");
+    } else {
+      await command.run(session, call);
+      await hooks.afterCommand?.(session, call);
+    }
+  }
+
+  #write(text: string, endLine: boolean): Promise<void> {
+    if (this.#carrier.backlog > this.#service.limits.maxQueued) this.end("unread");
+    if (!this.#reason) this.#carrier.write(text, endLine);
+    return this.#ready();
+  }
+
+  /** No loop around this can starve other sessions. */
+  #ready(): Promise<void> {
+    if (++this.#turn < TURN) return this.#carrier.ready() ?? Promise.resolve();
+    return this.#rest ??= new Promise<void>((resolve) => setImmediate(resolve)).then(() => {
+      this.#rest = undefined;
+      this.#turn = 0;
+      return this.#carrier.ready();
+    });
+  }
+}

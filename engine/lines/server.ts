@@ -1,0 +1,177 @@
+import type { Handler } from "../dispatcher.ts";
+import { HttpError } from "../errors.ts";
+import type { Address } from "../transport/address.ts";
+import { Clock } from "../transport/clock.ts";
+import { Listener, type Peer } from "../transport/listener.ts";
+import { createHandshaker, type TlsOptions } from "../transport/tls.ts";
+import type { Wire } from "../transport/wire.ts";
+import type { WebSocketOptions } from "../websocket/handshake.ts";
+import { type Carrier, webSocketCarrier, WireCarrier } from "./carriers.ts";
+import { Conversation, type Identity, type Service } from "./conversation.ts";
+import {
+  commandTable,
+  type LineServerOptions,
+  type LineSession,
+  MAX_DELAY,
+  resolveLineLimits,
+} from "./options.ts";
+
+/** Where a line server takes raw connections. */
+export interface LineListenOptions {
+  /** The port; 0 picks a free one. */
+  port: number;
+  /** The address to bind. Default: all, IPv4 and IPv6. */
+  hostname?: string;
+  /** With it, the port speaks only TLS. */
+  tls?: Omit<TlsOptions, "alpn">;
+}
+
+/** Room in one WebSocket message for a paste of many lines. */
+const PASTE = 64 * 1024;
+
+/**
+ * A telnet-style service: the same commands over TCP, TLS and WebSocket.
+ *
+ * ```ts
+ * const lines = new LineServer({ commands: { echo: (session, { text }) => session.send(text) } });
+ * await lines.listen({ port: 0 });
+ * await lines.shutdown();
+ * ```
+ */
+export class LineServer<User = unknown> implements AsyncDisposable {
+  readonly #service: Service<User>;
+  readonly #tickInterval: number;
+  readonly #listeners: Listener[] = [];
+  readonly #running = new Map<Conversation<User>, Promise<void>>();
+  #lastId = 0;
+  #ticker: ReturnType<typeof setInterval> | undefined;
+  #ticking: Promise<void> | undefined;
+  #closed: Promise<void> | undefined;
+
+  /** Checks the options. Nothing runs before `listen` or `websocket`. */
+  constructor(options: LineServerOptions<User>) {
+    const limits = resolveLineLimits(options.limits), { tickInterval = 1000 } = options;
+    if (!(tickInterval >= 1 && tickInterval <= MAX_DELAY)) {
+      throw new RangeError(`Cannot set tickInterval to ${tickInterval}: use 1 to ${MAX_DELAY}`);
+    }
+    this.#tickInterval = tickInterval;
+    this.#service = {
+      hooks: options,
+      commands: commandTable(options.commands),
+      limits,
+      clock: new Clock(Math.min(limits.idleTimeout, limits.stallTimeout)),
+      sessions: new Set(),
+      report(error, session): void {
+        if (!options.onError) return console.error(error);
+        Promise.try(() => options.onError?.(error, session)).catch(console.error);
+      },
+    };
+  }
+
+  /** The sessions that were let in and have not ended, oldest first. */
+  get sessions(): ReadonlySet<LineSession<User>> {
+    return this.#service.sessions;
+  }
+
+  /** Sends one line, as `send` does, to every session or to those that `to` picks. */
+  broadcast(line: string, to?: (session: LineSession<User>) => unknown): void {
+    for (const session of this.sessions) if (!to || to(session)) session.send(line);
+  }
+
+  /** Takes TCP or TLS connections on one more port, and gives the address that it is bound to. */
+  async listen({ port, hostname, tls }: LineListenOptions): Promise<Address> {
+    const { clock, limits: { stallTimeout }, report } = this.#service;
+    const listener = new Listener({
+      port,
+      hostname,
+      handshaker: tls && await createHandshaker(tls, [], report),
+      speaksFirst: true,
+      clock,
+      openingTimeout: stallTimeout,
+      stallTimeout,
+      onWire: (wire, peer) => this.#accept(wire, peer),
+      onOpeningTimeout: () => {},
+      onError: report,
+    });
+    const address = await listener.listen();
+    if (this.#closed) {
+      await listener.close(0);
+      throw new TypeError("Cannot listen: the line server has been shut down");
+    }
+    this.#listeners.push(listener);
+    this.#startTicking();
+    return address;
+  }
+
+  /** A handler for `serve` or a route, which runs a session on each WebSocket. */
+  websocket(options: WebSocketOptions = {}): Handler {
+    const maxMessage = options.maxMessage ?? this.#service.limits.maxLine + PASTE;
+    this.#startTicking();
+    return async (socket) => {
+      if (this.#closed) throw new HttpError(503, "The line server has been shut down");
+      const ws = await socket.websocket({ ...options, maxMessage });
+      if (!ws) {
+        throw new HttpError(426, "A line server needs a WebSocket", {
+          headers: { upgrade: "websocket" },
+        });
+      }
+      const { address, certificate } = socket.client;
+      const transport = socket.type === "tcp" ? "ws" : "wss";
+      const conversation = this.#begin(webSocketCarrier(ws), { address, certificate, transport });
+      ws.on("close", () => conversation.end("left"));
+      await this.#running.get(conversation);
+    };
+  }
+
+  /**
+   * Stops accepting and ticking, lets running commands finish, and ends every session. After
+   * `timeout` ms (default 30,000) it waits no longer.
+   */
+  shutdown({ timeout = 30_000 }: { timeout?: number } = {}): Promise<void> {
+    // Put off, so that whatever the stopping sets off already finds the server closed.
+    return this.#closed ??= Promise.resolve().then(() => this.#close(timeout));
+  }
+
+  /** Shuts down. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.shutdown();
+  }
+
+  #accept(wire: Wire, { address, certificate, secure }: Peer): void {
+    const carrier = new WireCarrier(wire, (stalled) => {
+      conversation.end(stalled ? "unread" : this.#closed ? "shutdown" : "left");
+    });
+    const transport = secure ? "tls" : "tcp";
+    const conversation = this.#begin(carrier, { address, certificate, transport });
+  }
+
+  #begin(carrier: Carrier, peer: Omit<Identity, "id">): Conversation<User> {
+    const conversation = new Conversation(this.#service, carrier, { id: ++this.#lastId, ...peer });
+    // No hook runs before the caller has the conversation.
+    const life = Promise.resolve().then(() => this.#closed ? carrier.end() : conversation.run());
+    this.#running.set(conversation, life.finally(() => this.#running.delete(conversation)));
+    return conversation;
+  }
+
+  #startTicking(): void {
+    const { hooks, report } = this.#service;
+    if (!hooks.onTick || this.#closed) return;
+    this.#ticker ??= setInterval(() => {
+      this.#ticking ??= Promise.try(() => hooks.onTick?.()).catch(report).then(() => {
+        this.#ticking = undefined;
+      });
+    }, this.#tickInterval);
+  }
+
+  async #close(timeout: number): Promise<void> {
+    clearInterval(this.#ticker);
+    const listeners = this.#listeners.map((listener) => listener.close(timeout));
+    for (const conversation of this.#running.keys()) conversation.stop();
+    const late = Promise.withResolvers<void>();
+    const timer = setTimeout(late.resolve, Math.min(timeout, MAX_DELAY));
+    await Promise.race([Promise.all([...this.#running.values(), this.#ticking]), late.promise]);
+    clearTimeout(timer);
+    for (const conversation of this.#running.keys()) conversation.end("shutdown");
+    await Promise.all(listeners);
+  }
+}

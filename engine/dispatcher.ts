@@ -88,5 +88,10 @@ export function failReply(reply: Reply, error: unknown): void {
     return failReply(fresh, broken);
   }
   if (rescue) return rescue.answer(error, fresh);
-  socketFor(fresh).close(`${fresh.status} ${reasonPhrase(fresh.status)}\n`);
+  answerPlainly(fresh);
+}
+
+/** Answers with no more than the status and its phrase. */
+export function answerPlainly(reply: Reply): void {
+  socketFor(reply).close(`${reply.status} ${reasonPhrase(reply.status)}\n`);
 }

@@ -4,6 +4,7 @@ import { ALPN, Protocols } from "./connections/protocols.ts";
 import { Dispatcher, type Handler, type Observers } from "./dispatcher.ts";
 import { quote } from "./errors.ts";
 import { type Limits, resolveLimits } from "./limits.ts";
+import { Router } from "./router/router.ts";
 import type { Address } from "./transport/address.ts";
 import { Listener } from "./transport/listener.ts";
 import { createHandshaker, type TlsOptions } from "./transport/tls.ts";
@@ -36,7 +37,7 @@ export interface Server extends AsyncDisposable {
 /** Starts a server, and resolves once it listens. */
 export async function serve(
   options: ServeOptions,
-  handler: Handler | FetchHandler,
+  handler: Handler | FetchHandler | Router,
 ): Promise<Server> {
   const { port, hostname, tls, mode = tls ? "https" : "http" } = options;
   if (!["http", "https", "dyn"].includes(mode)) {
@@ -48,7 +49,7 @@ export async function serve(
     throw new TypeError('Cannot serve in mode "http" with tls.clientCa: nobody would be checked');
   }
   const limits = resolveLimits(options.limits);
-  const handle = typeof handler === "function" ? handler : fetchHandler(handler);
+  const handle = socketHandler(handler);
   const host = new Dispatcher(handle, limits, options);
   const protocols = new Protocols(host, mode === "https" || checksClients);
   const onError = (error: unknown): void => host.report(error);
@@ -70,4 +71,9 @@ export async function serve(
   let closed: Promise<void> | undefined;
   const shutdown = ({ timeout = 30_000 } = {}): Promise<void> => closed ??= listener.close(timeout);
   return { addr, shutdown, [Symbol.asyncDispose]: () => shutdown() };
+}
+
+function socketHandler(handler: Handler | FetchHandler | Router): Handler {
+  if (handler instanceof Router) return (socket) => handler.handle(socket);
+  return typeof handler === "function" ? handler : fetchHandler(handler);
 }

@@ -1,6 +1,6 @@
 import { constants, runInThisContext } from "node:vm";
 import { FileFault } from "../data/fault.ts";
-import { html, raw } from "../template/markup.ts";
+import { html, raw } from "../../engine/markup.ts";
 import type { SiteFile } from "../lookup/site-file.ts";
 import type { Visit } from "../visit.ts";
 import type { Imports } from "./imports.ts";

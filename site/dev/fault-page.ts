@@ -5,7 +5,7 @@ import { FileFault } from "../data/fault.ts";
 import { readText } from "../data/text.ts";
 import { type Fault, locateFault } from "../faults.ts";
 import { compact, HTML, page } from "../pages/layout.ts";
-import type { Markup } from "../template/markup.ts";
+import type { Markup } from "../../engine/markup.ts";
 import { namesBelow } from "../../engine/files/paths.ts";
 
 /** Statuses that tell of a fault. A 503, like a 404, is an answer that the site means to give. */

@@ -4,7 +4,7 @@ import { provideData, streamsBody } from "../code/client-data.ts";
 import { compileScript, type Script } from "../code/script.ts";
 import { readText } from "../data/text.ts";
 import { runFor } from "../faults.ts";
-import { escaped, joined } from "../template/markup.ts";
+import { escaped, joined } from "../../engine/markup.ts";
 import { perVersion } from "../tree/per-version.ts";
 import type { Kind, Services } from "./kind.ts";
 

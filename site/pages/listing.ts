@@ -1,6 +1,6 @@
 import type { FileFacts } from "../../engine/files/facts.ts";
 import { encodeSegments } from "../../engine/request-path.ts";
-import type { Markup } from "../template/markup.ts";
+import type { Markup } from "../../engine/markup.ts";
 import { compact, page } from "./layout.ts";
 
 const STYLE = compact`

@@ -1,0 +1,210 @@
+import { resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import type { WebSocketConnection } from "../connections/websocket.ts";
+import { quote } from "../errors.ts";
+import type { EventStream, EventStreamOptions } from "../event-stream.ts";
+import { TOKEN } from "../fields.ts";
+import type { Socket } from "../socket.ts";
+import type { WebSocketOptions } from "../websocket/handshake.ts";
+import { type Next, runChain } from "./chain.ts";
+import { contextFor, type RouteContext, type RouteHandler } from "./context.ts";
+import type { Files } from "./files.ts";
+import { type Matcher, matchStart, matchWhole, type Place, type RouteParams } from "./pattern.ts";
+import { Trip } from "./trip.ts";
+
+/** A route, middleware, a folder or a mounted router. */
+interface Layer {
+  match: Matcher;
+  /** Undefined for all. */
+  method?: string;
+  run(trip: Trip, place: Place, next: Next): Promise<void>;
+}
+
+/**
+ * Routes and middleware, tried in the order in which they were added. `Base` is the prefix that
+ * it will be mounted at, for the types of that prefix's params.
+ *
+ * ```ts
+ * import { Router, serve } from "../mod.ts";
+ *
+ * const router = new Router().get("/users/:id", ({ params, json }) => json({ id: params.id }));
+ * await using server = await serve({ port: 0 }, router);
+ * ```
+ */
+export class Router<Base extends string = "/"> {
+  readonly #layers: Layer[] = [];
+  #files: Promise<Files> | undefined;
+
+  /** Adds a route for GET, which also serves HEAD. */
+  get<Pattern extends string | RegExp>(
+    pattern: Pattern,
+    ...handlers: RouteHandler<RouteParams<Base> & RouteParams<Pattern>>[]
+  ): this {
+    return this.on("GET", pattern, ...handlers);
+  }
+
+  /** Adds a route for POST. */
+  post<Pattern extends string | RegExp>(
+    pattern: Pattern,
+    ...handlers: RouteHandler<RouteParams<Base> & RouteParams<Pattern>>[]
+  ): this {
+    return this.on("POST", pattern, ...handlers);
+  }
+
+  /** Adds a route for PUT. */
+  put<Pattern extends string | RegExp>(
+    pattern: Pattern,
+    ...handlers: RouteHandler<RouteParams<Base> & RouteParams<Pattern>>[]
+  ): this {
+    return this.on("PUT", pattern, ...handlers);
+  }
+
+  /** Adds a route for PATCH. */
+  patch<Pattern extends string | RegExp>(
+    pattern: Pattern,
+    ...handlers: RouteHandler<RouteParams<Base> & RouteParams<Pattern>>[]
+  ): this {
+    return this.on("PATCH", pattern, ...handlers);
+  }
+
+  /** Adds a route for DELETE. */
+  delete<Pattern extends string | RegExp>(
+    pattern: Pattern,
+    ...handlers: RouteHandler<RouteParams<Base> & RouteParams<Pattern>>[]
+  ): this {
+    return this.on("DELETE", pattern, ...handlers);
+  }
+
+  /** Adds a route for any one method, or for all with `"*"`. */
+  on<Pattern extends string | RegExp>(
+    method: string,
+    pattern: Pattern,
+    ...handlers: RouteHandler<RouteParams<Base> & RouteParams<Pattern>>[]
+  ): this {
+    if (!TOKEN.test(method)) throw new TypeError(`Cannot route the method ${quote(method)}`);
+    const only = method === "*" ? undefined : method.toUpperCase();
+    return this.#add({ match: matchWhole(pattern), method: only, run: chain(handlers) });
+  }
+
+  /** Adds middleware for every request that gets this far. */
+  use(...handlers: RouteHandler<RouteParams<Base>>[]): this;
+  /** Adds middleware for a path and all below it. */
+  use<Prefix extends string>(
+    prefix: Prefix,
+    ...handlers: RouteHandler<RouteParams<Base> & RouteParams<Prefix>>[]
+  ): this;
+  use(...given: unknown[]): this {
+    const prefix = typeof given[0] === "string" ? given.shift() as string : "/";
+    return this.#add({ match: matchStart(prefix), run: chain(given) });
+  }
+
+  /** Gives another router the paths below a prefix. What it does not answer goes on in this one. */
+  mount<Prefix extends string>(prefix: Prefix, router: Router | Router<NoInfer<Prefix>>): this {
+    if (!(router instanceof Router) || Object.is(router, this)) {
+      throw new TypeError(`Cannot mount at ${quote(prefix)}: that takes another Router`);
+    }
+    return this.#add({
+      match: matchStart(prefix),
+      run: (trip, place, next) => router.#walk(trip, place, 0, next),
+    });
+  }
+
+  /**
+   * Serves a folder below a prefix, but never a dot-file or anything outside it. `fallback` names
+   * the file in it, such as `"index.html"`, that stands in for missing pages.
+   */
+  files(prefix: string, folder: string | URL, options: { fallback?: string } = {}): this {
+    const root = folder instanceof URL ? fileURLToPath(folder) : resolve(folder);
+    if (folder === "" || !Deno.statSync(root).isDirectory) {
+      throw new TypeError(`Cannot serve ${quote(String(folder))}: it is not a folder`);
+    }
+    return this.#add({
+      match: matchStart(prefix),
+      async run(trip, { rest }, next): Promise<void> {
+        const files = await trip.files();
+        if (!await files.sendFrom(trip, root, rest, options.fallback)) await next();
+      },
+    });
+  }
+
+  /** Adds a route that accepts WebSockets. Other requests go on, and get 426 if nothing answers. */
+  websocket<Pattern extends string | RegExp>(
+    pattern: Pattern,
+    handler: (
+      connection: WebSocketConnection,
+      context: RouteContext<RouteParams<Base> & RouteParams<Pattern>>,
+    ) => unknown,
+    options?: WebSocketOptions,
+  ): this {
+    checkHandlers([handler]);
+    return this.#add({
+      match: matchWhole(pattern),
+      method: "GET",
+      async run(trip, { params }, next): Promise<void> {
+        const connection = await trip.socket.websocket(options);
+        trip.needsUpgrade = !connection;
+        await (connection ? handler(connection, contextFor(trip, params as never)) : next());
+      },
+    });
+  }
+
+  /** Adds a route for server-sent events. The stream stays open until either side closes it. */
+  events<Pattern extends string | RegExp>(
+    pattern: Pattern,
+    handler: (
+      stream: EventStream,
+      context: RouteContext<RouteParams<Base> & RouteParams<Pattern>>,
+    ) => unknown,
+    options?: EventStreamOptions,
+  ): this {
+    checkHandlers([handler]);
+    return this.get(pattern, async (context) => {
+      const stream = context.socket.sse(options);
+      // As after HEAD: a handler that waits for the signal would never hear of it.
+      if (!stream.signal.aborted) await handler(stream, context);
+    });
+  }
+
+  /** Answers a request. `serve` calls this, and so may a handler of your own. */
+  async handle(socket: Socket): Promise<void> {
+    if (socket.client.method === "OPTIONS" && socket.client.path === "*") {
+      socket.status = 204;
+      return socket.close();
+    }
+    // The table of media types is loaded only by programs that send files.
+    const files = (): Promise<Files> =>
+      this.#files ??= import("./files.ts").then(({ Files }) => new Files());
+    const trip = new Trip(socket, files);
+    await this.#walk(trip, { params: {}, rest: trip.path.segments }, 0, () => trip.finish());
+  }
+
+  #add(layer: Layer): this {
+    this.#layers.push(layer);
+    return this;
+  }
+
+  #walk(trip: Trip, place: Place, from: number, last: Next): Promise<void> {
+    for (let i = from; i < this.#layers.length; i++) {
+      const { match, method, run } = this.#layers[i], after = match(place);
+      if (!after || method !== undefined && !trip.accepts(method)) continue;
+      if (method === "GET" && trip.method === "HEAD" && this.#hasHead(place, i)) continue;
+      return run(trip, after, () => this.#walk(trip, place, i + 1, last));
+    }
+    return last();
+  }
+
+  /** A route for HEAD itself wins over one for GET, though it was added later. */
+  #hasHead(place: Place, from: number): boolean {
+    return this.#layers.slice(from).some(({ method, match }) => method === "HEAD" && match(place));
+  }
+}
+
+function chain(handlers: readonly unknown[]): Layer["run"] {
+  checkHandlers(handlers);
+  return (trip, { params }, next) => runChain(trip, params, handlers, next);
+}
+
+function checkHandlers(handlers: readonly unknown[]): asserts handlers is RouteHandler[] {
+  if (handlers.length > 0 && handlers.every((handler) => typeof handler === "function")) return;
+  throw new TypeError("Cannot add a route or middleware: its handlers must be functions");
+}

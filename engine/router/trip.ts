@@ -1,0 +1,69 @@
+import { HttpError, quote } from "../errors.ts";
+import type { Reply } from "../reply.ts";
+import { parsePath, type RequestPath } from "../request-path.ts";
+import { replyOf, type Socket } from "../socket.ts";
+import type { Files } from "./files.ts";
+
+/** One request on its way through a router, and through those mounted in it. */
+export class Trip {
+  readonly socket: Socket;
+  readonly reply: Reply;
+  readonly method: string;
+  readonly path: RequestPath;
+  readonly state: Record<string, unknown> = {};
+  readonly files: () => Promise<Files>;
+  query: URLSearchParams | undefined;
+  /** Whether a WebSocket route would have taken it, had it been a handshake. */
+  needsUpgrade = false;
+  /** The methods of the routes that have this path, but not this method. */
+  readonly allowed = new Set<string>();
+  /** Whether a route of this method has had it. */
+  offered = false;
+
+  constructor(socket: Socket, files: () => Promise<Files>) {
+    const { client } = socket;
+    this.socket = socket;
+    this.reply = replyOf(socket);
+    this.method = client.method;
+    this.path = parsePath(client.path);
+    this.files = files;
+    try {
+      decodeURIComponent(this.path.raw);
+    } catch (cause) {
+      // Different paths would otherwise give the same params.
+      throw new HttpError(400, `The path ${quote(this.path.raw)} is not UTF-8`, { cause });
+    }
+  }
+
+  /** Whether a route for `method` serves this request. If not, that is noted for `Allow`. */
+  accepts(method: string): boolean {
+    if (method === this.method || method === "GET" && this.method === "HEAD") {
+      return this.offered = true;
+    }
+    this.allowed.add(method);
+    if (method === "GET") this.allowed.add("HEAD");
+    return false;
+  }
+
+  /** A whole answer must not become the tail of one that has begun. */
+  checkUnanswered(): void {
+    if (this.reply.untouched || !this.reply.live) return;
+    throw new TypeError("Cannot answer: the response has begun");
+  }
+
+  /** Deals with a request that no route has answered. */
+  async finish(): Promise<void> {
+    const { socket, method } = this, path = quote(this.path.raw);
+    if (this.needsUpgrade) {
+      throw new HttpError(426, `${path} is for WebSockets`, { headers: { upgrade: "websocket" } });
+    }
+    if (this.offered || this.allowed.size === 0) throw new HttpError(404, `No route has ${path}`);
+    const allow = [...this.allowed.add("OPTIONS")].sort().join(", ");
+    if (method !== "OPTIONS") {
+      throw new HttpError(405, `${path} does not take ${quote(method)}`, { headers: { allow } });
+    }
+    socket.status = 204;
+    socket.setHeader("allow", allow);
+    await socket.close();
+  }
+}

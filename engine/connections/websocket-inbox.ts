@@ -59,7 +59,7 @@ const OPNAMES: Record<number, WebSocketFrame["opname"]> = {
   [PONG]: "pong",
 };
 /** With this many messages or bytes that nobody has taken, reading stops. */
-const MAX_HELD = 256, MAX_HELD_BYTES = 256 * 1024;
+export const MAX_HELD = 256, MAX_HELD_BYTES = 256 * 1024;
 /** Pings and pongs that are kept for a later listener. They never stop the reading. */
 const MAX_HELD_CONTROL = 64;
 const NOBODY: readonly never[] = [];

@@ -63,8 +63,7 @@ export class WebSocketConnection implements AsyncIterable<string | Uint8Array> {
 
   /** Sends a string as text, and bytes as binary. */
   send(message: Content): Promise<void> {
-    const binary = ArrayBuffer.isView(message) || message instanceof ArrayBuffer;
-    return binary ? this.sendBinary(message) : this.sendText(message);
+    return isBinary(message) ? this.sendBinary(message) : this.sendText(message);
   }
 
   /** Sends a text message. Bytes must be UTF-8. */
@@ -104,7 +103,11 @@ export class WebSocketConnection implements AsyncIterable<string | Uint8Array> {
   }
 }
 
-function controlPayload(content: Content | undefined): Uint8Array {
+export function isBinary(message: Content): boolean {
+  return ArrayBuffer.isView(message) || message instanceof ArrayBuffer;
+}
+
+export function controlPayload(content: Content | undefined): Uint8Array {
   const bytes = toBytes(content ?? NO_BYTES);
   if (bytes.length <= MAX_CONTROL) return bytes;
   throw new RangeError(`Cannot send a ping or pong of ${bytes.length} bytes: the most is 125`);

@@ -1,5 +1,6 @@
 import { connect, isIP, type Socket as NetSocket } from "node:net";
 import process from "node:process";
+import type { LoadedTls } from "../clients/tls.ts";
 import type { Host } from "../exchange.ts";
 import type { Timed } from "../transport/clock.ts";
 import { callerLeft, type Origin, UpstreamFault } from "./origin.ts";
@@ -25,7 +26,7 @@ export async function dial(origin: Origin, timing: Timing, caller: Caller): Prom
       fail(`took no connection in headTimeout (${headTimeout} ms)`, 504);
     },
   };
-  const socket = open(origin);
+  const socket = openSocket(origin);
   socket.once(origin.secure ? "secureConnect" : "connect", resolve);
   socket.on("error", (error) => fail(`cannot be reached: ${why(error)}`));
   clock.add(deadline);
@@ -53,15 +54,19 @@ export function outliveWrites(socket: NetSocket, onFailure: () => void): void {
     });
 }
 
-function open({ secure, hostname: host, port, socketPath, ca }: Origin): NetSocket {
+/** Begins to connect. Nothing is to be written before `connect`, or with TLS `secureConnect`. */
+export function openSocket(origin: Origin & Partial<LoadedTls>): NetSocket {
+  const { secure, hostname: host, port, socketPath, ca, cert, key, verify } = origin;
   if (socketPath) return connect({ path: socketPath });
   if (!secure) return connect({ host, port });
   // RFC 6066, 3: an address is not a server name.
   const servername = isIP(host) ? undefined : host;
-  return process.getBuiltinModule("node:tls").connect({ host, port, servername, ca });
+  const checks = verify === undefined ? {} : { rejectUnauthorized: verify };
+  return process.getBuiltinModule("node:tls")
+    .connect({ host, port, servername, ca, cert, key, ...checks });
 }
 
 /** A name with several addresses fails once for each, under an error with no message. */
-function why(error: Error): string {
+export function why(error: Error): string {
   return error instanceof AggregateError ? error.errors.map(why).join(", ") : error.message;
 }

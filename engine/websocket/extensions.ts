@@ -25,6 +25,14 @@ export function acceptCompression(
   }
 }
 
+/** What a client offers: any window and any takeover, in both directions. */
+export const COMPRESSION_OFFER = `${NAME}; client_max_window_bits`;
+
+/** Reads the answer to that offer, where a window must have a size (RFC 7692, 7.1.2.2). */
+export function answeredCompression(answer: string): Compression | undefined {
+  return /client_max_window_bits(?![ \t]*=)/i.test(answer) ? undefined : readCompression(answer);
+}
+
 /** Reads one offer or answer. Gives nothing for another extension, or for faulty parameters. */
 export function readCompression(member: string): Compression | undefined {
   const [name, ...parameters] = member.toLowerCase().split(";").map((part) => trimBlanks(part));

@@ -8,6 +8,7 @@ import { TrustedProxies } from "./site/forwarded.ts";
 import { labelRequest } from "./site/label.ts";
 import type { SiteOptions } from "./site/options.ts";
 import { sendErrorPage } from "./site/pages/error.ts";
+import type { Plugins } from "./site/plugins/plugins.ts";
 import { addSiteHeaders, redirectSite } from "./site/policies.ts";
 import { RateLimiter } from "./site/rate-limit.ts";
 import { parsePath } from "./engine/request-path.ts";
@@ -25,14 +26,16 @@ export class HttpServer {
   readonly #sites: Sites;
   readonly #limiter: RateLimiter;
   readonly #proxies: TrustedProxies | undefined;
+  readonly #plugins: Plugins | undefined;
   readonly #dev: Promise<Dev> | undefined;
 
   /** Throws a `FileFault` when the config has one. */
-  constructor(options: SiteOptions) {
+  constructor(options: SiteOptions, plugins?: Plugins) {
     this.#options = options;
+    this.#plugins = plugins;
     this.#freshness = new Freshness(options.cacheTime, options.log);
     const tree = new Tree(options.root, this.#freshness);
-    this.#answerer = new Answerer(options, this.#freshness, tree);
+    this.#answerer = new Answerer(options, this.#freshness, tree, plugins?.loaded);
     this.#sites = new Sites(options, this.#freshness, tree, this.#answerer.gate);
     this.#limiter = new RateLimiter(options.log, options.hasPeers ? options.backend : undefined);
     if (options.trustProxy.length > 0) this.#proxies = new TrustedProxies(options.trustProxy);
@@ -49,6 +52,7 @@ export class HttpServer {
 
   readonly #serve = (socket: Socket, explain?: Explain): void | Promise<void> => {
     const reply = replyOf(socket), { exchange } = reply;
+    this.#plugins?.watch(exchange);
     if (socket.client.path === "*") return reply.end();
     this.#freshness.tick();
     this.#proxies?.apply(exchange);
@@ -69,8 +73,8 @@ export class HttpServer {
 
   readonly #answer = (visit: Visit): void | Promise<void> => {
     if (redirectSite(visit, this.#options)) return;
-    const { router } = visit.site.config;
-    return router ? this.#answerer.route(visit, router) : this.#answerer.lookUp(visit);
+    const { answer } = this.#answerer;
+    return this.#plugins ? this.#plugins.offer(visit, answer) : answer(visit);
   };
 
   /** Each key of the config, and where it leads. */

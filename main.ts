@@ -8,6 +8,7 @@ import { openStore } from "./hosting/store/open.ts";
 import { Certificates } from "./hosting/tls/certificates.ts";
 import { type Wire, WORKER_MARK } from "./hosting/workers/worker.ts";
 import { HttpServer } from "./http-server.ts";
+import { Plugins } from "./site/plugins/plugins.ts";
 
 /** Wires the parts of one worker together, and starts to listen. */
 const wire: Wire<Settings> = async (settings, ports, { log, hooks }) => {
@@ -17,7 +18,9 @@ const wire: Wire<Settings> = async (settings, ports, { log, hooks }) => {
   const backend = parts.use(openStore(settings, log));
   await backend.check();
   const listeners = new Listeners(), tlsPort = () => listeners.tlsPort();
-  const sites = new HttpServer({ ...siteSettings(settings), log, backend, tlsPort });
+  const options = { ...siteSettings(settings), log, backend, tlsPort };
+  const plugins = parts.use(await Plugins.load(options));
+  const sites = new HttpServer(options, plugins);
   parts.defer(() => sites.close());
   const certificates = parts.use(new Certificates(settings, needsTls, sites, log));
   const acme = settings.acme
@@ -26,6 +29,7 @@ const wire: Wire<Settings> = async (settings, ports, { log, hooks }) => {
   if (needsTls) await acme?.follow(sites);
   const tls = needsTls ? await certificates.options(acme?.issued) : undefined;
   const limits = resolveLimits(settings);
+  await plugins?.start();
   await listeners.open(ports, { tls, limits, ...hooks }, acme?.wrap(sites.handle) ?? sites.handle);
   acme?.start(certificates.has);
 

@@ -12,6 +12,7 @@
 
 export { HttpError } from "./engine/errors.ts";
 export type { Client, EventStream, Socket, WebSocketConnection } from "./engine/mod.ts";
+export type { FetchContext, FetchResult } from "./engine/web/handler.ts";
 export type { Authenticate } from "./site/auth/module.ts";
 export type { Imports } from "./site/code/imports.ts";
 export type { Shared } from "./site/code/opt.ts";
@@ -23,6 +24,14 @@ export type {
   SocketHandler,
 } from "./site/code/socket-style.ts";
 export type { Context, RouterContext, WebHandler, WebRouter } from "./site/code/web-style.ts";
+export type {
+  FileHandlers,
+  FileKind,
+  KindFile,
+  Plugin,
+  ResponseHead,
+  StartContext,
+} from "./site/plugins/plugin.ts";
 export type { RouterOptions } from "./site/router-options.ts";
 export type { Store } from "./site/shared/store.ts";
 export type { Topics } from "./site/shared/topics.ts";

@@ -65,6 +65,7 @@ export function siteSettings(settings: Settings): Omit<SiteOptions, "log" | "bac
     cacheTime: settings.cacheTime,
     trustProxy: settings.trustProxy,
     dev: settings.dev,
+    plugins: settings.plugins,
     hasPeers: settings.workers !== 1 || settings.store !== undefined,
     labelRequests: settings.admin !== undefined,
     maxTerminals: settings.maxTerminals,

@@ -85,6 +85,7 @@ const sites = {
   cgiTimeout: row(time(1), 60_000, "CGI script that neither reads nor writes"),
   maxScripts: row(count(1), 64, "CGI scripts running at once"),
   maxTerminals: row(count(1), 64, "Terminal sessions that run at once"),
+  plugins: row(list({ ...text, placeholder: "MODULE" }), [], "Plugins: paths, npm: or jsr:"),
   openai_key: optional(text, "Key for AI pages and imports.openAI", { fallback: "OPENAI_API_KEY" }),
   openai_url: optional(types.url, "Base URL for them; unset, OpenAI's"),
   ollama_url: optional(types.url, "URL of Ollama; unset, port 11434 of this machine"),

@@ -1,3 +1,4 @@
+import { isAbsolute } from "node:path";
 import { HttpError, quote } from "../engine/errors.ts";
 import { Guard } from "./auth/guard.ts";
 import { fileNeedsUser, urlNeedsUser } from "./auth/needs-user.ts";
@@ -14,6 +15,9 @@ import type { SiteFile } from "./lookup/site-file.ts";
 import type { SiteOptions } from "./options.ts";
 import { HTML } from "./pages/layout.ts";
 import { type ListedFile, listingPage } from "./pages/listing.ts";
+import { PluginGate } from "./plugins/gate.ts";
+import { PluginKind } from "./plugins/kinds.ts";
+import type { Loaded } from "./plugins/load.ts";
 import { encodeSegments } from "../engine/request-path.ts";
 import { route } from "./routing.ts";
 import type { Freshness } from "./tree/freshness.ts";
@@ -33,17 +37,33 @@ export class Answerer {
   readonly #kinds: Kind[] = [];
   readonly #sendStatic: Answer;
 
-  constructor(options: SiteOptions, freshness: Freshness, tree: Tree) {
+  constructor(
+    options: SiteOptions,
+    freshness: Freshness,
+    tree: Tree,
+    plugins: readonly Loaded[] = [],
+  ) {
     this.#options = options;
-    const gate = this.gate = new Gate(tree, this.#kinds, options.dataLimits.maxDataFile);
+    const SiteGate = plugins.length > 0 ? PluginGate : Gate;
+    const gate = this.gate = new SiteGate(tree, this.#kinds, options.dataLimits.maxDataFile);
     const graph = this.#graph = new ModuleGraph(freshness);
     this.#cache = new ResponseCache(graph);
     this.#guard = new Guard(graph, options.log);
     const imports = createImports(options);
     const services: Services = { options, tree, gate, graph, imports, run: this.run };
     this.#kinds.push(...KINDS.map((create) => create(services)));
+    for (const { source, plugin: { kinds = [] } } of plugins) {
+      if (isAbsolute(source)) gate.withheld.add(source);
+      for (const kind of kinds) this.#kinds.push(new PluginKind(kind, source, services));
+    }
     this.#sendStatic = staticFiles(services);
   }
+
+  /** Answers by the site's router, if it has one, or else by its files. */
+  readonly answer = (visit: Visit): void | Promise<void> => {
+    const { router } = visit.site.config;
+    return router ? this.route(visit, router) : this.lookUp(visit);
+  };
 
   /** Gives the visit to the site's router, which may hand it back. */
   route(visit: Visit, router: string): void | Promise<void> {

@@ -31,6 +31,8 @@ export interface SiteOptions {
   maxTerminals: number;
   /** Peers whose forwarding headers are believed. */
   trustProxy: readonly AddressRange[];
+  /** Modules of plugins: paths from the root, or `npm:` and `jsr:` specifiers. */
+  plugins?: readonly string[];
   /** Whether pages refresh on save, and faults show their source, for this machine. */
   dev?: boolean;
   /** Whether requests are marked with their site, for metrics. */

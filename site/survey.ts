@@ -8,6 +8,7 @@ import type { Gate } from "./lookup/gate.ts";
 import { isHiddenName } from "./lookup/secrets.ts";
 import type { SiteFile } from "./lookup/site-file.ts";
 import type { SiteOptions } from "./options.ts";
+import { type Loaded, loadPlugins } from "./plugins/load.ts";
 import { SiteSpace } from "./shared/site-space.ts";
 import { Site } from "./site.ts";
 import { Freshness } from "./tree/freshness.ts";
@@ -46,14 +47,26 @@ export class Survey implements AsyncDisposable {
   readonly #tree: Tree;
   readonly #answerer: Answerer;
 
-  /** Throws a config's fault, unless `onFault` takes it and the rest can still be read. */
-  constructor(options: SiteOptions, onFault?: OnFault) {
+  /**
+   * Throws a fault of the config or the plugins, unless `onFault` takes it and the rest can still
+   * be read. Plugins are imported for their kinds, but not started.
+   */
+  static async of(options: SiteOptions, onFault?: OnFault): Promise<Survey> {
+    const plugins = await loadPlugins(options.plugins ?? [], options.root).catch((error) => {
+      if (!onFault) throw error;
+      onFault(error);
+      return [];
+    });
+    return new Survey(options, plugins, onFault);
+  }
+
+  private constructor(options: SiteOptions, plugins: Loaded[], onFault?: OnFault) {
     this.#options = options;
     this.config = loadConfig(options.root, options.dataLimits, onFault);
     const freshness = new Freshness(Infinity, options.log);
     freshness.close();
     this.#tree = new Tree(options.root, freshness);
-    this.#answerer = new Answerer(options, freshness, this.#tree);
+    this.#answerer = new Answerer(options, freshness, this.#tree, plugins);
     this.gate = this.#answerer.gate;
     for (const path of tlsFilesOf(this.config, options.root)) this.gate.withheld.add(path);
   }

@@ -64,7 +64,7 @@ function checkCertificates(
 
 /** Gives the amount that it has looked at, in words. */
 async function checkSites(settings: Settings, needsTls: boolean, report: Report): Promise<string> {
-  await using survey = new Survey(report.siteOptions(settings), report.fault);
+  await using survey = await Survey.of(report.siteOptions(settings), report.fault);
   const { file, entries, warnings } = survey.config;
   for (const warning of warnings) report.warn(warning);
   checkCertificates(settings, needsTls, survey, report);

@@ -18,7 +18,7 @@ const WIDEST = 48;
 export async function run(flags: Flags, url?: string): Promise<number> {
   requirePermission("read", [rootOf(flags)], "to read the sites");
   const { settings, warnings } = loadSettings(flags), report = new Report(settings.root);
-  await using survey = new Survey(report.siteOptions(settings));
+  await using survey = await Survey.of(report.siteOptions(settings));
   for (const warning of [...warnings, ...survey.config.warnings]) report.warn(warning);
 
   const outcome = url === undefined ? undefined : routeOf(url, survey, settings);

@@ -1,0 +1,79 @@
+import type { Client } from "../../engine/client.ts";
+import { HttpError, quote } from "../../engine/errors.ts";
+import type { Exchange, Head, Outlet } from "../../engine/exchange.ts";
+import { type Fields, fieldText } from "../../engine/fields.ts";
+import { reasonPhrase } from "../../engine/status.ts";
+import { hookFault, type Loaded } from "./load.ts";
+import type { Plugin, ResponseHead } from "./plugin.ts";
+
+/** A filter that lets plugins change the head of a response. Content passes untouched. */
+export class ResponseHooks implements Outlet {
+  readonly #exchange: Exchange;
+  readonly #next: Outlet;
+  #plugins: readonly Loaded[];
+
+  constructor(exchange: Exchange, plugins: readonly Loaded[]) {
+    this.#exchange = exchange;
+    this.#next = exchange.outlet;
+    this.#plugins = plugins;
+  }
+
+  respond(head: Head, content: Uint8Array): void {
+    const changed = this.#change(head);
+    if (changed) this.#next.respond(changed, content);
+  }
+
+  begin(head: Head): void {
+    const changed = this.#change(head);
+    if (changed) this.#next.begin(changed);
+  }
+
+  write(bytes: Uint8Array): void {
+    this.#next.write(bytes);
+  }
+
+  end(trailers?: Fields): void {
+    this.#next.end(trailers);
+  }
+
+  /** Gives nothing when a hook has failed the request. */
+  #change(head: Head): Head | undefined {
+    const exchange = this.#exchange;
+    for (const loaded of this.#plugins) {
+      try {
+        head = runHook(loaded.plugin, head, exchange.client);
+      } catch (error) {
+        // The error page passes neither this hook nor the filters of the answer that it replaces,
+        // where the response cache would take it for that answer's content.
+        this.#plugins = this.#plugins.filter((other) => other !== loaded);
+        exchange.outlet = this;
+        const fault = error instanceof HttpError ? error : hookFault(loaded, "response", error);
+        exchange.host.fail(exchange, fault);
+        return undefined;
+      }
+    }
+    return head;
+  }
+}
+
+function runHook(plugin: Plugin, head: Head, client: Client): Head {
+  const headers = new Headers(), shown: ResponseHead = { status: head.status, headers };
+  for (let i = 0; i < head.fields.length; i += 2) {
+    headers.append(head.fields[i], head.fields[i + 1]);
+  }
+  const result: unknown = plugin.response!(shown, client);
+  if (result instanceof Promise) {
+    result.catch(() => {});
+    throw new TypeError("The hook gave a promise, but a head cannot wait: it must not be async");
+  }
+  const { status } = shown, fields: Fields = [];
+  if (!Number.isInteger(status) || status < 200 || status > 999) {
+    throw new RangeError(`Cannot send the status ${quote(String(status))}: use 200 to 999`);
+  }
+  for (const [name, value] of shown.headers) {
+    const isFraming = name === "content-length" || name === "transfer-encoding";
+    if (!isFraming) fields.push(name, fieldText(name, value));
+  }
+  const message = status === head.status ? head.message : reasonPhrase(status);
+  return { status, message, fields, length: head.length };
+}

@@ -11,9 +11,9 @@ const WATCHED_CHAT = {
   ),
   "http/welcome/demos/chat.mod.ts": `
     import chat from "./real-chat.ts";
-    export default function (socket, url) {
+    export default function (socket, ...rest) {
       console.log("chat over " + socket.client.httpVersion);
-      return chat(socket, url);
+      return chat(socket, ...rest);
     }`,
 };
 

@@ -8,14 +8,14 @@ import { FileFault } from "../data/fault.ts";
 import { runFor } from "../faults.ts";
 import type { Visit } from "../visit.ts";
 
-/** A user's name, null for a stranger, or the answer to give in place of the 401. */
-type Verdict = string | null | undefined | Response;
-
-/** The default export of an `auth` module. Its request has no body. */
+/**
+ * The default export of an `auth` module. Its request has no body. It gives a user's name, null
+ * for a stranger, or the answer to send in place of the 401.
+ */
 export type Authenticate = (
   request: Request,
   context: Pick<FetchContext, "remoteAddr">,
-) => Verdict | Promise<Verdict>;
+) => string | null | undefined | Response | Promise<string | null | undefined | Response>;
 
 /** The user whom the site's module names, if any. Its own `Response` has been sent by then. */
 export async function askModule(modules: Modules, visit: Visit): Promise<string | void> {

@@ -1,15 +1,15 @@
 import type { OpenAI } from "openai";
 import { Sdk } from "../ai/sdk.ts";
-import type { Logger, SiteOptions } from "../options.ts";
+import type { SiteOptions } from "../options.ts";
 
 /** The `imports` that site code gets. */
 export interface Imports {
   /** The server's logger. */
-  readonly logsole: Logger;
+  readonly logsole: Pick<Console, "debug" | "info" | "log" | "warn" | "error">;
   /** The client class of the `openai` package. */
-  readonly OpenAI: typeof OpenAI;
+  readonly OpenAI: typeof import("openai")["OpenAI"];
   /** A client for `openai_key` and `openai_url`. Without a key, reading this throws. */
-  readonly openAI: OpenAI;
+  readonly openAI: InstanceType<Imports["OpenAI"]>;
 }
 
 export function createImports({ log, openai: { key, url } }: SiteOptions): Imports {

@@ -8,7 +8,9 @@ const PLAIN = { writable: true, enumerable: true, configurable: true };
 
 /** What handlers of both styles get of the state that workers and machines share. */
 export interface Shared {
+  /** The site's stored values. */
   readonly store: Store;
+  /** The site's messages. */
   readonly topics: Topics;
 }
 

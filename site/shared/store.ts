@@ -4,9 +4,11 @@ import { checkedInteger, checkedJson, checkedName, checkedOptions, refusal } fro
 
 /** A site's JSON values, which all workers and machines share and a restart keeps. */
 export interface Store {
+  /** The value of a key, or undefined when it has none. */
   get<T = unknown>(key: string): Promise<T | undefined>;
   /** With `ttl`, the value is gone after that many ms. */
   set(key: string, value: unknown, options?: { ttl?: number }): Promise<void>;
+  /** Removes a key, if it is there. */
   delete(key: string): Promise<void>;
   /** Adds to a whole number, from 0, and gives the sum. `ttl` counts only when this makes the key. */
   increment(key: string, by?: number, options?: { ttl?: number }): Promise<number>;

@@ -5,6 +5,7 @@ import { checkedJson, checkedName, checkedOptions, refusal } from "./checks.ts";
 
 /** A site's messages, which reach whoever listens at that moment, in any worker or machine. */
 export interface Topics {
+  /** Sends a JSON value to those who listen to `topic`. */
   publish(topic: string, message: unknown): Promise<void>;
   /**
    * Listens until `signal` aborts or the function that this gives is called; at the longest, until

@@ -50,7 +50,7 @@ export class Recorder implements Outlet {
 
   #start(head: Head): void {
     this.#length = head.length;
-    if (this.#recording.onHead(head)) this.#content = new ByteCollector();
+    this.#content = this.#recording.onHead(head) ? new ByteCollector() : undefined;
   }
 
   #add(bytes: Uint8Array): void {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { constants, deflateRawSync } from "node:zlib";
+import { certificate } from "../support/certificate.ts";
 import { startExample } from "../support/example.ts";
 import { sleep, until } from "../support/wait.ts";
 import { connect, rawServer, wsServer } from "./support.ts";
@@ -83,17 +83,20 @@ Deno.test("a loop that begins late and lags misses nothing, and ends with stop",
 });
 
 Deno.test("what came before the server hung up is still delivered", async () => {
-  const large = "a".repeat(8 << 20), small = "\x81\x01b".repeat(1000);
-  const packed = deflateRawSync(large, { finishFlush: constants.Z_SYNC_FLUSH }).subarray(0, -4);
-  const frame = String.fromCharCode(0xc1, 126, packed.length >> 8, packed.length & 255, ...packed);
-  await using server = await rawServer((head, socket) => {
-    queueMicrotask(() => socket.end());
-    return `${head}Sec-WebSocket-Extensions: permessage-deflate\r\n\r\n${frame}${small}\x88\x00`;
-  });
-  await using client = connect(server.url, { reconnect: false }, []);
-  const lengths = await Array.fromAsync(client, (message) => message.length);
-  assert.deepEqual(lengths, [large.length, ...Array(1000).fill(1)]);
-  assert.equal(client.seen.close[0].clean, true);
+  for (const tls of [undefined, certificate]) {
+    for (const sent of [["a".repeat(8 << 20)], Array(1000).fill("b")]) {
+      await using server = await wsServer({ tls, perMessageDeflate: true });
+      await using client = connect(server.url, { reconnect: false, tls: { verify: false } }, []);
+      await client.next("open");
+      const [peer] = server.peers;
+      await Promise.all(sent.map((text) => new Promise((done) => peer.send(text, done))));
+      peer.close(1000);
+      peer._socket.end();
+      await sleep(100); // The reader lags.
+      assert.equal((await Array.fromAsync(client)).length, sent.length);
+      assert.deepEqual(client.seen.close, [{ code: 1000, reason: "", clean: true }]);
+    }
+  }
 });
 
 Deno.test("the heartbeat pings an idle server, and gives up a silent one", async () => {

@@ -32,7 +32,7 @@ export type {
   ResponseHead,
   StartContext,
 } from "./site/plugins/plugin.ts";
-export type { RouterOptions } from "./site/router-options.ts";
+export type { RouterOptions } from "./site/router/options.ts";
 export type { Store } from "./site/shared/store.ts";
 export type { Topics } from "./site/shared/topics.ts";
 export type { Next, SiteUrl } from "./site/visit.ts";

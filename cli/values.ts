@@ -4,7 +4,7 @@ import { StartFault } from "../hosting/fault.ts";
 import type { Endpoint } from "../hosting/listeners.ts";
 import { quote } from "../site/data/fault.ts";
 import { nearest } from "../site/data/nearest.ts";
-import type { AddressRange } from "../site/forwarded.ts";
+import type { AddressRange } from "../site/arrival/forwarded.ts";
 
 /** How the text of a setting becomes its value. */
 export interface ValueType<T> {

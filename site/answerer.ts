@@ -19,7 +19,7 @@ import { PluginGate } from "./plugins/gate.ts";
 import { PluginKind } from "./plugins/kinds.ts";
 import type { Loaded } from "./plugins/load.ts";
 import { encodeSegments } from "../engine/request-path.ts";
-import { route } from "./routing.ts";
+import { route } from "./router/route.ts";
 import type { Freshness } from "./tree/freshness.ts";
 import type { Place, Tree } from "./tree/tree.ts";
 import type { Visit } from "./visit.ts";

@@ -1,5 +1,5 @@
 import type { DataLimits } from "./data/json.ts";
-import type { AddressRange } from "./forwarded.ts";
+import type { AddressRange } from "./arrival/forwarded.ts";
 import type { Backend } from "./shared/backend.ts";
 
 /** Where the site server reports. Arguments are shown as `console.log` would show them. */

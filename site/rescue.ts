@@ -8,8 +8,8 @@ import { describeFault } from "./faults.ts";
 import type { Answer } from "./kinds/kind.ts";
 import type { Logger } from "./options.ts";
 import { sendErrorPage } from "./pages/error.ts";
-import { addSiteHeaders } from "./policies.ts";
-import { namedFile } from "./router-options.ts";
+import { addSiteHeaders } from "./arrival/policies.ts";
+import { namedFile } from "./router/options.ts";
 import { Visit } from "./visit.ts";
 
 /** Refusals that are part of ordinary traffic, which the access log tells enough of. */

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { loadTls } from "../../hosting/certificate.ts";
+import { loadTls } from "../../hosting/tls/load.ts";
 import { planListeners } from "../../hosting/listeners.ts";
 import { Certificates } from "../../hosting/tls/certificates.ts";
 import type { Config } from "../../site/config/load.ts";

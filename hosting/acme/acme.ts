@@ -1,8 +1,8 @@
 import type { Config } from "../../site/config/load.ts";
 import type { Logger } from "../../site/options.ts";
 import type { Backend } from "../../site/shared/backend.ts";
-import { within } from "../deadline.ts";
-import type { KeyPair } from "../pem.ts";
+import { within } from "../../engine/time.ts";
+import type { KeyPair } from "../tls/pem.ts";
 import { answerChallenges, type Handler } from "./challenges.ts";
 import { Copies } from "./copies.ts";
 import { certifiableHosts } from "./hosts.ts";

@@ -1,4 +1,4 @@
-import { belongsTo, type KeyPair, parseCertificates, parseKey } from "../pem.ts";
+import { belongsTo, type KeyPair, parseCertificates, parseKey } from "../tls/pem.ts";
 
 const FORMAT_VERSION = 1;
 

@@ -1,4 +1,4 @@
-import { within } from "../deadline.ts";
+import { within } from "../../engine/time.ts";
 import { reason } from "../fault.ts";
 import { LogFile } from "./file.ts";
 import { type Loggers, type LogSettings, makeLoggers, type WriteEntry } from "./logger.ts";

@@ -4,7 +4,7 @@ import { type PairFiles, resolvePair } from "../../site/config/tls.ts";
 import type { OnFault } from "../../site/config/tolerate.ts";
 import { quote } from "../../site/data/fault.ts";
 import { reason } from "../fault.ts";
-import type { KeyPair } from "../pem.ts";
+import type { KeyPair } from "./pem.ts";
 import type { Claim } from "./list.ts";
 import { Source, type Surroundings } from "./source.ts";
 

@@ -2,7 +2,7 @@ import { isIP } from "node:net";
 import process from "node:process";
 import { parentPort } from "node:worker_threads";
 import { isSiteCode } from "../../site/faults.ts";
-import { openLibc } from "../../site/terminal/libc.ts";
+import { openLibc } from "../../site/system/libc.ts";
 import { reason } from "../fault.ts";
 import { makeLoggers, type WriteEntry } from "../log/logger.ts";
 import { type Handle, receive } from "../shared-port.ts";

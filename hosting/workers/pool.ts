@@ -1,5 +1,5 @@
 import { merge, type MetricsSnapshot } from "../admin/metrics.ts";
-import { within } from "../deadline.ts";
+import { within } from "../../engine/time.ts";
 import { reason, StartFault } from "../fault.ts";
 import type { Logs } from "../log/logs.ts";
 import { inProcess, inThread } from "./carriers.ts";

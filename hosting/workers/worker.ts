@@ -2,7 +2,7 @@ import { stripTypeScriptTypes } from "node:module";
 import process from "node:process";
 import { catchStrayErrors, refuseExits } from "../../site/faults.ts";
 import { Metrics, type MetricsSnapshot } from "../admin/metrics.ts";
-import { within } from "../deadline.ts";
+import { within } from "../../engine/time.ts";
 import type { Endpoint, Listener } from "../listeners.ts";
 import type { Loggers, LogSettings } from "../log/logger.ts";
 import { SharedPort } from "../shared-port.ts";

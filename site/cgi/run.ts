@@ -1,6 +1,6 @@
 import { dirname } from "node:path";
 import { HttpError } from "../../engine/errors.ts";
-import type { ProcessGroups } from "../processes.ts";
+import type { ProcessGroups } from "../system/processes.ts";
 import type { Input } from "./input.ts";
 
 export interface RunOptions {

@@ -1,5 +1,5 @@
 import type { Socket } from "../../engine/socket.ts";
-import type { RouterOptions } from "../router-options.ts";
+import type { RouterOptions } from "../router/options.ts";
 import type { SiteUrl } from "../visit.ts";
 import type { Imports } from "./imports.ts";
 import type { Shared } from "./opt.ts";

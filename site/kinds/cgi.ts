@@ -8,7 +8,7 @@ import { respond } from "../cgi/response.ts";
 import { Run } from "../cgi/run.ts";
 import type { SiteConfig } from "../config/site-config.ts";
 import type { SiteFile } from "../lookup/site-file.ts";
-import { ProcessGroups, requireRun } from "../processes.ts";
+import { ProcessGroups, requireRun } from "../system/processes.ts";
 import { attempt } from "../rescue.ts";
 import { perVersion } from "../tree/per-version.ts";
 import type { Visit } from "../visit.ts";

@@ -1,6 +1,6 @@
 import type { Logger } from "../options.ts";
-import { ProcessGroups } from "../processes.ts";
-import type { Libc } from "./libc.ts";
+import { ProcessGroups } from "../system/processes.ts";
+import type { Libc } from "../system/libc.ts";
 
 /**
  * Ends all that was started in a terminal. A shell gives each job a process group of its own, so

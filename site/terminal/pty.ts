@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { type IPty, spawn } from "@lydell/node-pty";
 import type { TerminalConfig } from "./config.ts";
-import type { Libc } from "./libc.ts";
+import type { Libc } from "../system/libc.ts";
 import type { Size } from "./screen.ts";
 
 /** Bytes of input that may wait for a program that is not reading. */

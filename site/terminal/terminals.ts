@@ -6,7 +6,7 @@ import type { SiteOptions } from "../options.ts";
 import type { Visit } from "../visit.ts";
 import type { TerminalConfig } from "./config.ts";
 import { Jobs } from "./jobs.ts";
-import { openLibc } from "./libc.ts";
+import { openLibc } from "../system/libc.ts";
 import { sendAsset, sendPage } from "./page.ts";
 import { Pty } from "./pty.ts";
 import type { Size } from "./screen.ts";

@@ -4,7 +4,7 @@ import { unknownClient } from "../../engine/client.ts";
 import { serveAdmin } from "../../hosting/admin/admin.ts";
 import { merge, Metrics } from "../../hosting/admin/metrics.ts";
 import { prometheusText } from "../../hosting/admin/prometheus.ts";
-import { labelRequest } from "../../site/label.ts";
+import { labelRequest } from "../../site/arrival/label.ts";
 import { request } from "../support/request.ts";
 import { samples } from "./support.ts";
 

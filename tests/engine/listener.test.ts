@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import type { TLSSocket } from "node:tls";
 import { type Handler, serve } from "../../engine/mod.ts";
-import { selfSigned } from "../../hosting/self-signed.ts";
+import { selfSigned } from "../../hosting/tls/self-signed.ts";
 import { certificate } from "../support/certificate.ts";
 import { Raw, type RawOptions } from "../support/raw.ts";
 import { until } from "../support/wait.ts";

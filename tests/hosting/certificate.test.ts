@@ -3,8 +3,8 @@ import * as x509 from "@peculiar/x509";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { createPrivateKey, generateKeyPairSync, X509Certificate } from "node:crypto";
-import { loadTls } from "../../hosting/certificate.ts";
-import { selfSigned } from "../../hosting/self-signed.ts";
+import { loadTls } from "../../hosting/tls/load.ts";
+import { selfSigned } from "../../hosting/tls/self-signed.ts";
 import { scratch } from "./scratch.ts";
 
 const DAY = 86_400_000;

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import type { Socket } from "node:net";
-import { selfSigned } from "../../hosting/self-signed.ts";
+import { selfSigned } from "../../hosting/tls/self-signed.ts";
 import { certificate } from "../support/certificate.ts";
 import { Raw } from "../support/raw.ts";
 import { startSite } from "../support/site.ts";

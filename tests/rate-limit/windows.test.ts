@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { openStore } from "../../hosting/store/open.ts";
-import { RateLimiter } from "../../site/rate-limit.ts";
+import { RateLimiter } from "../../site/arrival/rate-limit.ts";
 import { until } from "../support/wait.ts";
 
 /** A real store whose calls are counted and can be made to fail, and a clock to set. */

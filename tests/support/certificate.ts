@@ -1,4 +1,4 @@
-import { selfSigned } from "../../hosting/self-signed.ts";
+import { selfSigned } from "../../hosting/tls/self-signed.ts";
 
 const DAY = 86_400_000;
 

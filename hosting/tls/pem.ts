@@ -1,5 +1,5 @@
 import { createPrivateKey, createPublicKey, type KeyObject, X509Certificate } from "node:crypto";
-import { FileFault } from "../site/data/fault.ts";
+import { FileFault } from "../../site/data/fault.ts";
 
 /** A certificate with its chain, and its private key, as PEM. */
 export interface KeyPair {

@@ -1,11 +1,11 @@
-import { HttpError } from "../engine/errors.ts";
-import { Lru } from "../engine/lru.ts";
-import { InnerExchange } from "../engine/web/inner-exchange.ts";
-import { clientOf } from "./auth/throttle.ts";
-import type { RateLimit } from "./config/rate-limit.ts";
-import type { Logger } from "./options.ts";
-import type { Backend } from "./shared/backend.ts";
-import type { Visit } from "./visit.ts";
+import { HttpError } from "../../engine/errors.ts";
+import { Lru } from "../../engine/lru.ts";
+import { InnerExchange } from "../../engine/web/inner-exchange.ts";
+import { clientOf } from "../auth/throttle.ts";
+import type { RateLimit } from "../config/rate-limit.ts";
+import type { Logger } from "../options.ts";
+import type { Backend } from "../shared/backend.ts";
+import type { Visit } from "../visit.ts";
 
 const SPACE = "rate";
 const MAX_WINDOWS = 50_000;

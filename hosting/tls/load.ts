@@ -1,8 +1,8 @@
-import { FileFault } from "../site/data/fault.ts";
-import type { Logger } from "../site/options.ts";
-import { StartFault } from "./fault.ts";
-import { localCertificate } from "./local-certificate.ts";
-import { readNeeded } from "./needed-file.ts";
+import { FileFault } from "../../site/data/fault.ts";
+import type { Logger } from "../../site/options.ts";
+import { StartFault } from "../fault.ts";
+import { localCertificate } from "./local.ts";
+import { readNeeded } from "../needed-file.ts";
 import { belongsTo, type KeyPair, parseCertificates, parseKey } from "./pem.ts";
 
 export interface TlsSettings {

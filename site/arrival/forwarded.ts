@@ -1,8 +1,8 @@
 import { BlockList, isIP } from "node:net";
-import type { Exchange } from "../engine/exchange.ts";
-import { listOf } from "../engine/fields.ts";
-import { checkAuthority } from "../engine/target.ts";
-import { type Address, toAddress } from "../engine/transport/address.ts";
+import type { Exchange } from "../../engine/exchange.ts";
+import { listOf } from "../../engine/fields.ts";
+import { checkAuthority } from "../../engine/target.ts";
+import { type Address, toAddress } from "../../engine/transport/address.ts";
 
 /** An address, or all that share its first `bits` bits. */
 export interface AddressRange {

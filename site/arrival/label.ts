@@ -1,4 +1,4 @@
-import type { Client } from "../engine/mod.ts";
+import type { Client } from "../../engine/mod.ts";
 
 /** A symbol, so that it stays out of `JSON.stringify(socket.client)`. */
 const SITE = Symbol("site");

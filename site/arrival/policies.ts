@@ -1,7 +1,7 @@
-import { applyCors } from "../engine/cors.ts";
-import type { SiteOptions } from "./options.ts";
-import { splitRaw } from "../engine/request-path.ts";
-import type { Visit } from "./visit.ts";
+import { applyCors } from "../../engine/cors.ts";
+import type { SiteOptions } from "../options.ts";
+import { splitRaw } from "../../engine/request-path.ts";
+import type { Visit } from "../visit.ts";
 
 /** Gives a reply what the config adds to all of a site's. True when that has answered it. */
 export function addSiteHeaders({ reply, socket, site }: Visit): boolean {

@@ -3,7 +3,7 @@ import { serveRoot } from "./cli/serve.ts";
 import { siteSettings } from "./cli/settings.ts";
 import type { Settings } from "./cli/table.ts";
 import { resolveLimits } from "./engine/limits.ts";
-import { Listeners } from "./hosting/listeners.ts";
+import { Listeners } from "./hosting/ports/listeners.ts";
 import { openStore } from "./hosting/store/open.ts";
 import { Certificates } from "./hosting/tls/certificates.ts";
 import { type Wire, WORKER_MARK } from "./hosting/workers/worker.ts";

@@ -5,7 +5,7 @@ import { BOOLEAN_WORD, suggestion } from "./values.ts";
 /** The text given for each setting that has a flag. */
 export type Flags = Map<Name, string>;
 
-export interface CommandLine {
+interface CommandLine {
   flags: Flags;
   /** What is neither a flag nor a flag's value. */
   words: string[];

@@ -1,6 +1,6 @@
 import { dataFolder } from "../hosting/data-folder.ts";
 import { StartFault } from "../hosting/fault.ts";
-import { authority, type ListenerPlan } from "../hosting/listeners.ts";
+import { authority, type ListenerPlan } from "../hosting/ports/plan.ts";
 import type { Settings } from "./table.ts";
 
 const PURPOSES = {

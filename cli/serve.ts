@@ -1,7 +1,8 @@
 import { acmeWarnings } from "../hosting/acme/warnings.ts";
 import { StartFault } from "../hosting/fault.ts";
-import { planListeners, reserve } from "../hosting/listeners.ts";
 import { openLogs } from "../hosting/log/logs.ts";
+import { reserve } from "../hosting/ports/listeners.ts";
+import { planListeners } from "../hosting/ports/plan.ts";
 import { onHangUp, stopSignal } from "../hosting/signals.ts";
 import { usesProcesses } from "../hosting/workers/isolation.ts";
 import { type Service, type Wire, workHere } from "../hosting/workers/worker.ts";

@@ -4,7 +4,7 @@ import { type DataLimits, DEFAULT_DATA_LIMITS } from "../site/data/json.ts";
 import * as types from "./values.ts";
 
 /** One setting. Its flag, `.env` key, process variables and help all follow from its row. */
-export interface Row<T = unknown> {
+interface Row<T = unknown> {
   type: types.ValueType<T>;
   initial: T;
   help: string;

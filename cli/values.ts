@@ -1,10 +1,10 @@
 import { isIP } from "node:net";
 import { resolve } from "node:path";
 import { StartFault } from "../hosting/fault.ts";
-import type { Endpoint } from "../hosting/listeners.ts";
+import type { Endpoint } from "../hosting/ports/plan.ts";
+import type { AddressRange } from "../site/arrival/forwarded.ts";
 import { quote } from "../site/data/fault.ts";
 import { nearest } from "../site/data/nearest.ts";
-import type { AddressRange } from "../site/arrival/forwarded.ts";
 
 /** How the text of a setting becomes its value. */
 export interface ValueType<T> {

@@ -1,8 +1,8 @@
-import { setImmediate } from "node:timers";
 import { ByteCollector } from "./bytes.ts";
 import { responseStalled } from "./connections/deadlines.ts";
 import type { Exchange } from "./exchange.ts";
 import { type Content, type Reply, toBytes } from "./reply.ts";
+import { nextTurn } from "./time.ts";
 import type { Channel, WireUser } from "./transport/wire.ts";
 
 /** A connection that has left HTTP. */
@@ -116,7 +116,7 @@ class Handover implements Duplex, WireUser {
     channel.write(typeof content === "string" ? bytes : new Uint8Array(bytes));
     if ((this.#turn += bytes.length + 1024) >= TURN) {
       this.#turn = 0;
-      await new Promise((resolve) => setImmediate(resolve));
+      await nextTurn();
     }
     const { signal } = this.#exchange;
     // On a connection that is ending, a write waits for that end and then fails.

@@ -2,8 +2,3 @@
 export class StartFault extends Error {
   override name = "StartFault";
 }
-
-/** The message of whatever was thrown. */
-export function reason(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
-}

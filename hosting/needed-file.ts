@@ -1,6 +1,6 @@
+import { reason } from "../engine/errors.ts";
 import { FileFault } from "../site/data/fault.ts";
 import { readText } from "../site/data/text.ts";
-import { reason } from "./fault.ts";
 
 /** Reads a text file that the server cannot start without. Any failure is a `FileFault`. */
 export function readNeeded(path: string): string {

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { isWithin } from "../engine/files/paths.ts";
 import { Answerer } from "./answerer.ts";
 import { type Config, type Entry, loadConfig, tlsFilesOf } from "./config/load.ts";
 import { normalisePath } from "./config/site-config.ts";
@@ -12,7 +13,6 @@ import { type Loaded, loadPlugins } from "./plugins/load.ts";
 import { SiteSpace } from "./shared/site-space.ts";
 import { Site } from "./site.ts";
 import { Freshness } from "./tree/freshness.ts";
-import { isWithin } from "../engine/files/paths.ts";
 import { type Place, Tree } from "./tree/tree.ts";
 
 /** An entry of the config with one of its folders. */
@@ -26,7 +26,7 @@ export interface SurveyedSite {
 }
 
 /** Something met in a site's folder. `names` lead from there to the folder that it is, or is in. */
-export type Sight =
+type Sight =
   & { names: string[] }
   & (
     | { is: "folder"; place: Place }

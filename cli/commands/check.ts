@@ -1,7 +1,7 @@
 import { join } from "node:path";
-import { loadTls } from "../../hosting/tls/load.ts";
-import { planListeners } from "../../hosting/listeners.ts";
+import { planListeners } from "../../hosting/ports/plan.ts";
 import { Certificates } from "../../hosting/tls/certificates.ts";
+import { loadTls } from "../../hosting/tls/load.ts";
 import type { Config } from "../../site/config/load.ts";
 import { tolerate } from "../../site/config/tolerate.ts";
 import { FileFault, quote } from "../../site/data/fault.ts";

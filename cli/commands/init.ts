@@ -1,7 +1,8 @@
 import { dirname, join, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { reason } from "../../engine/errors.ts";
 import { unlessMissing } from "../../engine/files/facts.ts";
-import { reason, StartFault } from "../../hosting/fault.ts";
+import { StartFault } from "../../hosting/fault.ts";
 import { oneLine } from "../../hosting/log/format.ts";
 import { configPath } from "../../site/config/load.ts";
 import type { Flags } from "../flags.ts";

@@ -1,7 +1,7 @@
 import { sep } from "node:path";
-import { reason } from "../../hosting/fault.ts";
-import { openStore } from "../../hosting/store/open.ts";
+import { reason } from "../../engine/errors.ts";
 import { oneLine } from "../../hosting/log/format.ts";
+import { openStore } from "../../hosting/store/open.ts";
 import type { Logger, SiteOptions } from "../../site/options.ts";
 import { siteSettings } from "../settings.ts";
 import type { Settings } from "../table.ts";

@@ -10,7 +10,7 @@ import type { Survey, SurveyedSite } from "../../site/survey.ts";
 import type { Place } from "../../site/tree/tree.ts";
 
 /** One line of `routes`. */
-export interface Route {
+interface Route {
   path: string;
   kind: string;
   /** Relative to the site's folder. */
@@ -167,7 +167,7 @@ export function kindName({ kind }: SiteFile): string {
 }
 
 /** A router does not answer for its own name. */
-export function isRouter(site: Site, file: SiteFile): boolean {
+function isRouter(site: Site, file: SiteFile): boolean {
   const { router } = site.config;
   return router !== undefined && site.file(router)?.facts.path === file.facts.path;
 }

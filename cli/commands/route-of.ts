@@ -1,16 +1,16 @@
 import { relative } from "node:path";
 import { HttpError, quote } from "../../engine/errors.ts";
+import { parsePath, type RequestPath } from "../../engine/request-path.ts";
 import { StartFault } from "../../hosting/fault.ts";
 import { parseAuthority } from "../../site/config/authority.ts";
 import { isDisallowed } from "../../site/lookup/secrets.ts";
 import type { SiteFile } from "../../site/lookup/site-file.ts";
-import { parsePath, type RequestPath } from "../../engine/request-path.ts";
 import type { Survey } from "../../site/survey.ts";
 import type { Settings } from "../table.ts";
 import { kindName } from "./route-map.ts";
 
 /** What one URL leads to, as labelled values. `status` is there when that is a refusal. */
-export type Outcome = Partial<
+type Outcome = Partial<
   Record<"site" | "redirect" | "file" | "kind" | "as" | "params" | "status", string>
 >;
 

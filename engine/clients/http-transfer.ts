@@ -1,4 +1,5 @@
 import { clearTimeout, setTimeout } from "node:timers";
+import { MAX_DELAY } from "../time.ts";
 import { explain, HttpClientError, type HttpStep } from "./http-error.ts";
 
 /** Hears how many bytes of a body have gone by, and of how many if known. `false` cancels. */
@@ -20,8 +21,8 @@ const SLICE = 64 * 1024;
 
 /** Refuses a time that a timer would silently turn into none, or into 1 ms. */
 export function checkTimeout(name: string, ms: number): number {
-  if (typeof ms === "number" && ms >= 0 && ms < 2 ** 31) return ms;
-  throw new RangeError(`Cannot set ${name} to ${ms}: it must be from 0 to ${2 ** 31 - 1} ms`);
+  if (typeof ms === "number" && ms >= 0 && ms <= MAX_DELAY) return ms;
+  throw new RangeError(`Cannot set ${name} to ${ms}: it must be from 0 to ${MAX_DELAY} ms`);
 }
 
 /** The life of a request, through its redirects to the last byte. Its first failure is its error. */

@@ -1,4 +1,5 @@
 import process from "node:process";
+import { reason } from "../errors.ts";
 
 /** Whom a client trusts, and how it proves who it is. */
 export interface ClientTls {
@@ -60,6 +61,6 @@ function read<T>(name: string, parse: () => T): T {
   try {
     return parse();
   } catch (cause) {
-    throw new TypeError(`Cannot use tls.${name}: ${(cause as Error).message}`, { cause });
+    throw new TypeError(`Cannot use tls.${name}: ${reason(cause)}`, { cause });
   }
 }

@@ -1,5 +1,6 @@
 import type { Socket as NetSocket } from "node:net";
 import { Link, type LinkUser, type WebSocketClose } from "../connections/websocket-link.ts";
+import { reason } from "../errors.ts";
 import { Http1Parser } from "../http1/parser.ts";
 import { responseGrammar } from "../http1/response.ts";
 import { DEFAULT_LIMITS, type Limits } from "../limits.ts";
@@ -19,7 +20,7 @@ export interface Terms {
 }
 
 /** Whoever hears of an attempt. None of these may throw. */
-export interface AttemptUser {
+interface AttemptUser {
   readonly inbox: Pick<LinkUser, "full" | "behind">;
   onOpen(answer: Answer): void;
   onFrame(frame: Frame): void;
@@ -88,7 +89,7 @@ export class Attempt implements WireUser {
       this.#parser.feed(bytes);
       answer = this.#readAnswer();
     } catch (error) {
-      this.#fail(`sent a bad response: ${(error as Error).message}`);
+      this.#fail(`sent a bad response: ${reason(error)}`);
     }
     if (answer) this.#open(answer);
   }

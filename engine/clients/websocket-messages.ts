@@ -3,7 +3,7 @@ import { MAX_HELD, MAX_HELD_BYTES } from "../connections/websocket-inbox.ts";
 type Message = string | Uint8Array;
 
 /** What the queue needs from its client. */
-export interface MessagesOwner {
+interface MessagesOwner {
   listening(): boolean;
   emit(message: Message): void;
   /** The queue may no longer be full or behind. */

@@ -1,9 +1,9 @@
-import { setImmediate } from "node:timers";
 import { asBuffer } from "../bytes.ts";
 import { controlPayload, isBinary } from "../connections/websocket.ts";
-import { quote } from "../errors.ts";
+import { quote, reason } from "../errors.ts";
 import { resolveLimits } from "../limits.ts";
 import { type Content, toBytes } from "../reply.ts";
+import { MAX_DELAY, nextTurn } from "../time.ts";
 import { Offer } from "../websocket/offer.ts";
 import {
   BINARY,
@@ -27,7 +27,7 @@ export type { WebSocketClientEvents, WebSocketClientOptions };
 
 type Name = keyof WebSocketClientEvents;
 
-const FIRST_WAIT = 100, MAX_TIMER = 2 ** 31 - 1;
+const FIRST_WAIT = 100;
 /** A connection must last this long to reset the wait: a full server accepts, then closes. */
 const HELD = 1000;
 
@@ -56,8 +56,8 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
   constructor(url: string | URL, options: WebSocketClientOptions = {}) {
     const { headers = {}, protocols = [], compress = true } = options;
     const { reconnect = true, maxWait = 10_000 } = options;
-    if (!(maxWait >= 1 && maxWait <= MAX_TIMER)) {
-      throw new RangeError(`Cannot set maxWait to ${maxWait}: use 1 to ${MAX_TIMER} ms`);
+    if (!(maxWait >= 1 && maxWait <= MAX_DELAY)) {
+      throw new RangeError(`Cannot set maxWait to ${maxWait}: use 1 to ${MAX_DELAY} ms`);
     }
     this.#url = webSocketUrl(url);
     this.#reconnect = reconnect;
@@ -161,7 +161,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
   async #send(opcode: number, payload: string | Uint8Array): Promise<boolean> {
     const attempt = this.#attempt;
     // Not at once, or a loop that tries again would keep the connection from ever opening.
-    if (!attempt?.link?.open) return new Promise((resolve) => setImmediate(resolve, false));
+    if (!attempt?.link?.open) return nextTurn().then(() => false);
     await attempt.link.send(opcode, payload);
     const { fault, close } = attempt.outcome;
     return !fault && close?.code !== CloseCode.abnormal;
@@ -183,7 +183,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
         },
       });
     } catch (cause) {
-      const message = `Cannot connect to ${this.#url.origin}: ${(cause as Error).message}`;
+      const message = `Cannot connect to ${this.#url.origin}: ${reason(cause)}`;
       this.#timer = setTimeout(() => this.#conclude({ fault: { message, cause } }));
     }
   }

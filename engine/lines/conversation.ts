@@ -1,4 +1,4 @@
-import { setImmediate } from "node:timers";
+import { nextTurn } from "../time.ts";
 import type { Clock, Timed } from "../transport/clock.ts";
 import type { Carrier } from "./carriers.ts";
 import type {
@@ -168,7 +168,7 @@ export class Conversation<User> implements Timed {
   /** No loop around this can starve other sessions. */
   #ready(): Promise<void> {
     if (++this.#turn < TURN) return this.#carrier.ready() ?? Promise.resolve();
-    return this.#rest ??= new Promise<void>((resolve) => setImmediate(resolve)).then(() => {
+    return this.#rest ??= nextTurn().then(() => {
       this.#rest = undefined;
       this.#turn = 0;
       return this.#carrier.ready();

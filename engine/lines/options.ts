@@ -75,8 +75,6 @@ export interface LineServerOptions<User = unknown> {
   limits?: Partial<LineLimits>;
 }
 
-export const MAX_DELAY = 2 ** 31 - 1;
-
 export function resolveLineLimits(given: Partial<LineLimits> = {}): LineLimits {
   const limits = { maxLine: 4096, maxQueued: 2 ** 20, idleTimeout: 600_000, stallTimeout: 60_000 };
   for (const name of Object.keys(limits) as (keyof LineLimits)[]) {

@@ -1,5 +1,6 @@
 import type { Handler } from "../dispatcher.ts";
 import { HttpError } from "../errors.ts";
+import { MAX_DELAY, within } from "../time.ts";
 import type { Address } from "../transport/address.ts";
 import { Clock } from "../transport/clock.ts";
 import { Listener, type Peer } from "../transport/listener.ts";
@@ -12,7 +13,6 @@ import {
   commandTable,
   type LineServerOptions,
   type LineSession,
-  MAX_DELAY,
   resolveLineLimits,
 } from "./options.ts";
 
@@ -167,10 +167,7 @@ export class LineServer<User = unknown> implements AsyncDisposable {
     clearInterval(this.#ticker);
     const listeners = this.#listeners.map((listener) => listener.close(timeout));
     for (const conversation of this.#running.keys()) conversation.stop();
-    const late = Promise.withResolvers<void>();
-    const timer = setTimeout(late.resolve, Math.min(timeout, MAX_DELAY));
-    await Promise.race([Promise.all([...this.#running.values(), this.#ticking]), late.promise]);
-    clearTimeout(timer);
+    await within(timeout, Promise.all([...this.#running.values(), this.#ticking]));
     for (const conversation of this.#running.keys()) conversation.end("shutdown");
     await Promise.all(listeners);
   }

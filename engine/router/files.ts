@@ -8,7 +8,7 @@ import { contentType } from "../files/types.ts";
 import { Lru } from "../lru.ts";
 import { encodeSegments } from "../request-path.ts";
 import { contextFor } from "./context.ts";
-import type { Trip } from "./trip.ts";
+import type { FileSource, Trip } from "./trip.ts";
 
 const INDEX = "index.html";
 const KNOWN_FILES = 10_000;
@@ -16,11 +16,10 @@ const KNOWN_FILES = 10_000;
 const WITHHELD = Deno.build.os === "windows" ? /^\.|[/\\\0:]/ : /^\.|[/\\\0]/;
 
 /** Finds and sends the files of one router. */
-export class Files {
+export class Files implements FileSource {
   readonly #sender = new FileSender();
   readonly #known = new Lru<string, FileFacts>(KNOWN_FILES);
 
-  /** Sends the file that a handler names. */
   async sendOne(trip: Trip, file: string | URL, root?: string | URL): Promise<void> {
     const path = pathOf(file);
     const found = root === undefined
@@ -30,7 +29,6 @@ export class Files {
     await this.#send(trip, found);
   }
 
-  /** Answers from a folder, and tells whether it has. */
   async sendFrom(
     trip: Trip,
     root: string,

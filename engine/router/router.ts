@@ -8,9 +8,8 @@ import type { Socket } from "../socket.ts";
 import type { WebSocketOptions } from "../websocket/handshake.ts";
 import { type Next, runChain } from "./chain.ts";
 import { contextFor, type RouteContext, type RouteHandler } from "./context.ts";
-import type { Files } from "./files.ts";
 import { type Matcher, matchStart, matchWhole, type Place, type RouteParams } from "./pattern.ts";
-import { Trip } from "./trip.ts";
+import { type FileSource, Trip } from "./trip.ts";
 
 /** A route, middleware, a folder or a mounted router. */
 interface Layer {
@@ -33,7 +32,7 @@ interface Layer {
  */
 export class Router<Base extends string = "/"> {
   readonly #layers: Layer[] = [];
-  #files: Promise<Files> | undefined;
+  #files: Promise<FileSource> | undefined;
 
   /** Adds a route for GET, which also serves HEAD. */
   get<Pattern extends string | RegExp>(
@@ -172,7 +171,7 @@ export class Router<Base extends string = "/"> {
       return socket.close();
     }
     // The table of media types is loaded only by programs that send files.
-    const files = (): Promise<Files> =>
+    const files = (): Promise<FileSource> =>
       this.#files ??= import("./files.ts").then(({ Files }) => new Files());
     const trip = new Trip(socket, files);
     await this.#walk(trip, { params: {}, rest: trip.path.segments }, 0, () => trip.finish());

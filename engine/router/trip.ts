@@ -2,7 +2,14 @@ import { HttpError, quote } from "../errors.ts";
 import type { Reply } from "../reply.ts";
 import { parsePath, type RequestPath } from "../request-path.ts";
 import { replyOf, type Socket } from "../socket.ts";
-import type { Files } from "./files.ts";
+
+/** What sends a router's files. It is loaded on first use. */
+export interface FileSource {
+  /** Sends the file that a handler names. */
+  sendOne(trip: Trip, file: string | URL, root?: string | URL): Promise<void>;
+  /** Answers from a folder, and tells whether it has. */
+  sendFrom(trip: Trip, root: string, names: readonly string[], fallback?: string): Promise<boolean>;
+}
 
 /** One request on its way through a router, and through those mounted in it. */
 export class Trip {
@@ -11,7 +18,7 @@ export class Trip {
   readonly method: string;
   readonly path: RequestPath;
   readonly state: Record<string, unknown> = {};
-  readonly files: () => Promise<Files>;
+  readonly files: () => Promise<FileSource>;
   query: URLSearchParams | undefined;
   /** Whether a WebSocket route would have taken it, had it been a handshake. */
   needsUpgrade = false;
@@ -20,7 +27,7 @@ export class Trip {
   /** Whether a route of this method has had it. */
   offered = false;
 
-  constructor(socket: Socket, files: () => Promise<Files>) {
+  constructor(socket: Socket, files: () => Promise<FileSource>) {
     const { client } = socket;
     this.socket = socket;
     this.reply = replyOf(socket);

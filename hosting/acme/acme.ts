@@ -1,7 +1,7 @@
+import { within } from "../../engine/time.ts";
 import type { Config } from "../../site/config/load.ts";
 import type { Logger } from "../../site/options.ts";
 import type { Backend } from "../../site/shared/backend.ts";
-import { within } from "../../engine/time.ts";
 import type { KeyPair } from "../tls/pem.ts";
 import { answerChallenges, type Handler } from "./challenges.ts";
 import { Copies } from "./copies.ts";
@@ -13,7 +13,7 @@ const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
 /** How long a store that does not answer may hold up the start. */
 const LOAD_TIMEOUT = 2000;
 
-export interface AcmeSettings {
+interface AcmeSettings {
   root: string;
   acmeEmail?: string;
   acmeDirectory?: string;

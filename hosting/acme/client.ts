@@ -1,7 +1,8 @@
 import { createRequire } from "node:module";
-import process from "node:process";
 import type * as Library from "acme-client";
-import { reason } from "../fault.ts";
+import { reason } from "../../engine/errors.ts";
+import { retryDelay } from "../../engine/time.ts";
+import { showVariables } from "../../site/system/variables.ts";
 
 const CALL_TIMEOUT = 30_000;
 
@@ -11,10 +12,9 @@ export class Busy extends Error {
   /** The wait that it asks for, in ms. */
   readonly wait: number;
 
-  constructor(message: string, retryAfter: string | null) {
+  constructor(message: string, wait = 0) {
     super(message);
-    const text = retryAfter ?? "";
-    this.wait = (/^\d+$/.test(text) ? Number(text) * 1000 : Date.parse(text) - Date.now()) || 0;
+    this.wait = wait;
   }
 }
 
@@ -23,13 +23,8 @@ export class Busy extends Error {
  * all on loading, which needs a permission. By `require`, so that no other code runs meanwhile.
  */
 function loadLibrary(): typeof Library {
-  const { env } = process;
-  process.env = {};
-  try {
-    return createRequire(import.meta.resolve("acme-client"))("acme-client");
-  } finally {
-    process.env = env;
-  }
+  using _narrowed = showVariables(() => false);
+  return createRequire(import.meta.resolve("acme-client"))("acme-client");
 }
 
 /**
@@ -69,7 +64,7 @@ async function call(url: string, method: string, payload: unknown, signal: Abort
   const data = text && headers.get("content-type")?.includes("json") ? JSON.parse(text) : text;
   if (status === 429 || status >= 500) {
     const detail = data?.detail ? `: ${data.detail}` : "";
-    throw new Busy(`${url} answered ${status}${detail}`, headers.get("retry-after"));
+    throw new Busy(`${url} answered ${status}${detail}`, retryDelay(headers));
   }
   return { status, headers: Object.fromEntries(headers), data };
 }

@@ -1,5 +1,5 @@
+import { reason } from "../../engine/errors.ts";
 import type { Logger } from "../../site/options.ts";
-import { reason } from "../fault.ts";
 import { Busy } from "./client.ts";
 import type { Copies } from "./copies.ts";
 import { type Issued, NewerFormat } from "./format.ts";

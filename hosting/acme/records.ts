@@ -1,4 +1,5 @@
 import type { Backend } from "../../site/shared/backend.ts";
+import { type Lease, letExpire, takeLease } from "../../site/shared/lease.ts";
 import { decode, decodeIssued, encode, encodeIssued, type Issued } from "./format.ts";
 import type { BackOff } from "./schedule.ts";
 
@@ -9,12 +10,6 @@ const LEASE_TIME = 30_000;
 const CHALLENGE_TIME = 600_000;
 /** Failures are forgotten when nobody has tried again for this long. */
 const FAILURE_MEMORY = 86_400_000;
-
-/** The sole right to do something, among all workers and machines. */
-export interface Lease extends AsyncDisposable {
-  /** Aborts if it has passed to another. */
-  lost: AbortSignal;
-}
 
 /** What the store holds for one authority. */
 export class Records {
@@ -85,30 +80,8 @@ export class Records {
   }
 
   /** Gives undefined while another holds the lease of that name. */
-  async lease(name: string): Promise<Lease | undefined> {
+  lease(name: string): Promise<Lease | undefined> {
     const key = this.#key("lease", name), holder = encode({ holder: crypto.randomUUID() });
-    const swap = (from?: string, to?: string) =>
-      this.#backend.swap(SPACE, key, from, to, to ? LEASE_TIME : undefined);
-    if (!await swap(undefined, holder)) return undefined;
-
-    const lost = new AbortController();
-    const extend = async () => {
-      // After an outage it may be gone without another having taken it.
-      if (await swap(holder, holder) || await swap(undefined, holder)) return;
-      lost.abort(new Error("another server has taken over"));
-    };
-    let extending = Promise.resolve();
-    const timer = setInterval(() => extending = extend().catch(letExpire), LEASE_TIME / 3);
-    return {
-      lost: lost.signal,
-      async [Symbol.asyncDispose]() {
-        clearInterval(timer);
-        await extending;
-        await swap(holder, undefined).catch(letExpire);
-      },
-    };
+    return takeLease((...swap) => this.#backend.swap(SPACE, key, ...swap), holder, LEASE_TIME);
   }
 }
-
-/** For a failed call on a key that has a time to live. */
-function letExpire(): void {}

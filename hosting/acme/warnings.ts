@@ -1,4 +1,4 @@
-import type { ListenerPlan } from "../listeners.ts";
+import type { ListenerPlan } from "../ports/plan.ts";
 
 /** What about the ports would keep automatic certificates from working. */
 export function acmeWarnings(settings: { acme: boolean }, plan: ListenerPlan): string[] {

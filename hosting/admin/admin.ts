@@ -1,17 +1,18 @@
+import { reason } from "../../engine/errors.ts";
 import { HttpError, serve, type Socket } from "../../engine/mod.ts";
-import { reason, StartFault } from "../fault.ts";
-import { authority, type Endpoint } from "../listeners.ts";
+import { StartFault } from "../fault.ts";
+import { authority, type Endpoint } from "../ports/plan.ts";
 import type { MetricsSnapshot } from "./metrics.ts";
 import { PROMETHEUS_TYPE, prometheusText } from "./prometheus.ts";
 
 /** What the admin port tells of. */
-export interface Watched {
+interface Watched {
   snapshot(): MetricsSnapshot | Promise<MetricsSnapshot>;
   /** False once the server is stopping. */
   healthy(): boolean;
 }
 
-export interface Admin extends AsyncDisposable {
+interface Admin extends AsyncDisposable {
   /** As `http://host:port`, with the port that was bound. */
   url: string;
   close(): Promise<void>;

@@ -1,5 +1,6 @@
 import { dirname } from "node:path";
-import { reason, StartFault } from "../fault.ts";
+import { reason } from "../../engine/errors.ts";
+import { StartFault } from "../fault.ts";
 import type { Output } from "./sink.ts";
 
 export const LOG_MODE = 0o640;

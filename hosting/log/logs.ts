@@ -1,5 +1,5 @@
+import { reason } from "../../engine/errors.ts";
 import { within } from "../../engine/time.ts";
-import { reason } from "../fault.ts";
 import { LogFile } from "./file.ts";
 import { type Loggers, type LogSettings, makeLoggers, type WriteEntry } from "./logger.ts";
 import { type Output, Sink } from "./sink.ts";

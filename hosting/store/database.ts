@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlite";
 import { setTimeout as sleep } from "node:timers/promises";
-import { reason } from "../fault.ts";
+import { reason } from "../../engine/errors.ts";
 import { NewerFormat } from "./store.ts";
 
 const FORMAT = 1;

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { isIP } from "node:net";
 import type { createClient } from "redis";
-import { reason } from "../fault.ts";
+import { reason } from "../../engine/errors.ts";
 import { FORMAT, SCRIPT } from "./redis-script.ts";
 import { NewerFormat } from "./store.ts";
 

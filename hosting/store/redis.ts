@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
+import { reason } from "../../engine/errors.ts";
 import type { Logger } from "../../site/options.ts";
-import { reason } from "../fault.ts";
 import { placeOf, RedisLink } from "./redis-link.ts";
 import { NewerFormat, notACounter, type OpenStore } from "./store.ts";
 import { nameIn, Subscribers } from "./subscribers.ts";

@@ -1,16 +1,16 @@
+import { reason } from "../../engine/errors.ts";
 import type { TlsOptions } from "../../engine/mod.ts";
 import type { Config } from "../../site/config/load.ts";
 import { type OnFault, tolerate } from "../../site/config/tolerate.ts";
 import type { Logger } from "../../site/options.ts";
-import { loadTls, readKeyPair, readRoots, type TlsSettings } from "./load.ts";
-import { reason } from "../fault.ts";
 import { readNeeded } from "../needed-file.ts";
-import type { KeyPair } from "./pem.ts";
 import { type Claim, parseList } from "./list.ts";
+import { loadTls, readKeyPair, readRoots, type TlsSettings } from "./load.ts";
 import { Names, siteClaims } from "./names.ts";
+import type { KeyPair } from "./pem.ts";
 import { Source, type Surroundings } from "./source.ts";
 
-export interface CertificateSettings extends TlsSettings {
+interface CertificateSettings extends TlsSettings {
   certs?: string;
   clientCa?: string;
 }

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { reason } from "../../engine/errors.ts";
 import { FileFault } from "../../site/data/fault.ts";
 import type { Logger } from "../../site/options.ts";
 import { dataFolder, storeFile } from "../data-folder.ts";
-import { reason } from "../fault.ts";
 import { readNeeded } from "../needed-file.ts";
 import { belongsTo, type KeyPair, parseCertificates, parseKey } from "./pem.ts";
 

@@ -1,11 +1,11 @@
 import { isIP } from "node:net";
+import { reason } from "../../engine/errors.ts";
 import type { Config } from "../../site/config/load.ts";
 import { type PairFiles, resolvePair } from "../../site/config/tls.ts";
 import type { OnFault } from "../../site/config/tolerate.ts";
 import { quote } from "../../site/data/fault.ts";
-import { reason } from "../fault.ts";
-import type { KeyPair } from "./pem.ts";
 import type { Claim } from "./list.ts";
+import type { KeyPair } from "./pem.ts";
 import { Source, type Surroundings } from "./source.ts";
 
 type PairSource = Source<KeyPair | undefined>;

@@ -1,5 +1,5 @@
+import { reason } from "../../engine/errors.ts";
 import type { Logger } from "../../site/options.ts";
-import { reason } from "../fault.ts";
 
 /** What all sources of one server share. */
 export interface Surroundings {

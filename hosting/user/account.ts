@@ -1,5 +1,6 @@
+import { reason } from "../../engine/errors.ts";
 import { quote } from "../../site/data/fault.ts";
-import { reason, StartFault } from "../fault.ts";
+import { StartFault } from "../fault.ts";
 
 export interface Account {
   name: string;

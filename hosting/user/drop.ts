@@ -1,5 +1,6 @@
 import process from "node:process";
-import { reason, StartFault } from "../fault.ts";
+import { reason } from "../../engine/errors.ts";
+import { StartFault } from "../fault.ts";
 import { type Account, findAccount } from "./account.ts";
 import { checkAccess, findPackageFile, handOver, type Needs } from "./files.ts";
 

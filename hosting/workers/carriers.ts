@@ -1,8 +1,8 @@
 import { type SendHandle, spawn } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { Worker } from "node:worker_threads";
-import { reason } from "../fault.ts";
-import type { SharedPort } from "../shared-port.ts";
+import { reason } from "../../engine/errors.ts";
+import type { SharedPort } from "../ports/shared.ts";
 import type { Order, Report } from "./messages.ts";
 import { WORKER_MARK } from "./worker.ts";
 
@@ -15,7 +15,7 @@ export interface Carrier {
   end(): void;
 }
 
-export interface CarrierEvents {
+interface CarrierEvents {
   onReport(report: Report): void;
   onEnd(cause: string): void;
 }

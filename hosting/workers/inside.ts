@@ -1,11 +1,11 @@
 import { isIP } from "node:net";
 import process from "node:process";
 import { parentPort } from "node:worker_threads";
+import { reason } from "../../engine/errors.ts";
 import { isSiteCode } from "../../site/faults.ts";
 import { openLibc } from "../../site/system/libc.ts";
-import { reason } from "../fault.ts";
 import { makeLoggers, type WriteEntry } from "../log/logger.ts";
-import { type Handle, receive } from "../shared-port.ts";
+import { type Handle, receive } from "../ports/shared.ts";
 import { exit } from "../signals.ts";
 import { CHANNEL_FD } from "./carriers.ts";
 import type { Entry, Order, Report } from "./messages.ts";

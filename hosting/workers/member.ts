@@ -1,6 +1,6 @@
+import { reason } from "../../engine/errors.ts";
 import type { MetricsSnapshot } from "../admin/metrics.ts";
-import { reason } from "../fault.ts";
-import type { Listener } from "../listeners.ts";
+import type { Listener } from "../ports/plan.ts";
 import type { Carrier, Carry } from "./carriers.ts";
 import type { Entry, Report } from "./messages.ts";
 import type { Serving, WorkerSettings } from "./worker.ts";

@@ -1,6 +1,8 @@
-import { merge, type MetricsSnapshot } from "../admin/metrics.ts";
+import { setTimeout as sleep } from "node:timers/promises";
+import { reason } from "../../engine/errors.ts";
 import { within } from "../../engine/time.ts";
-import { reason, StartFault } from "../fault.ts";
+import { merge, type MetricsSnapshot } from "../admin/metrics.ts";
+import { StartFault } from "../fault.ts";
 import type { Logs } from "../log/logs.ts";
 import { inProcess, inThread } from "./carriers.ts";
 import { usesProcesses } from "./isolation.ts";
@@ -109,7 +111,7 @@ export class Pool implements Service {
       }
       if (this.#stopping) return;
       log.error(`${name} ${cause}. Starting another${pause ? ` in ${pause / 1000} s` : ""}`);
-      await new Promise((resolve) => setTimeout(resolve, pause));
+      await sleep(pause);
       if (this.#stopping) return;
       pause = Math.min(pause * 2 || FIRST_PAUSE, LONGEST_PAUSE);
       try {

@@ -1,11 +1,11 @@
 import { stripTypeScriptTypes } from "node:module";
 import process from "node:process";
+import { within } from "../../engine/time.ts";
 import { catchStrayErrors, refuseExits } from "../../site/faults.ts";
 import { Metrics, type MetricsSnapshot } from "../admin/metrics.ts";
-import { within } from "../../engine/time.ts";
-import type { Endpoint, Listener } from "../listeners.ts";
 import type { Loggers, LogSettings } from "../log/logger.ts";
-import { SharedPort } from "../shared-port.ts";
+import { type Endpoint, type Listener } from "../ports/plan.ts";
+import { SharedPort } from "../ports/shared.ts";
 
 /** Ends the URL of the main module when that is run as one of several workers. */
 export const WORKER_MARK = "?worker";
@@ -32,7 +32,7 @@ export interface Serving {
 }
 
 /** A worker's parts, wired together and listening. */
-export interface Wiring {
+interface Wiring {
   serving: Serving;
   /** Gives running requests `stopTimeout` to finish. */
   drain(): Promise<void>;

@@ -2,6 +2,7 @@ import type { Fields } from "../../engine/fields.ts";
 import { describeFault } from "../faults.ts";
 import type { Logger } from "../options.ts";
 import type { Backend } from "../shared/backend.ts";
+import { takeLease } from "../shared/lease.ts";
 
 /** A generation that went well, with the headers that its file asked for at the time. */
 export interface Page {
@@ -63,15 +64,16 @@ export class PageMemory {
 
   /** The right to generate, unless another has it. Without a store, everyone does. */
   async lease(id: string): Promise<Disposable | undefined> {
-    const token = crypto.randomUUID();
-    const swap = (from?: string, to?: string): Promise<boolean> =>
-      this.#backend.swap(SPACE, `lease:${id}`, from, to, LEASE_TIME).catch(() => true);
-    if (!await swap(undefined, token)) return undefined;
-    const renewal = setInterval(() => swap(token, token), LEASE_TIME / 3);
+    const held = await takeLease(
+      (...swap) => this.#backend.swap(SPACE, `lease:${id}`, ...swap).catch(() => true),
+      crypto.randomUUID(),
+      LEASE_TIME,
+    );
+    if (!held) return undefined;
+    // No page waits for the store to hear of the end.
     const lease = {
       [Symbol.dispose]: (): void => {
-        clearInterval(renewal);
-        if (this.#leases.delete(lease)) swap(token);
+        if (this.#leases.delete(lease)) held[Symbol.asyncDispose]();
       },
     };
     this.#leases.add(lease);

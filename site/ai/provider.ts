@@ -1,4 +1,5 @@
 import type { OpenAI } from "openai";
+import { MAX_DELAY, retryDelay } from "../../engine/time.ts";
 import type { SiteOptions } from "../options.ts";
 import type { AiConfig } from "./config.ts";
 import { Sdk } from "./sdk.ts";
@@ -10,7 +11,7 @@ export class ProviderFault extends Error {
 }
 
 /** How one generation is to run. */
-export interface Call {
+interface Call {
   /** The longest wait, in ms, for the reply or for its next piece. */
   readonly patience: number;
   /** Gets the text of a streamed reply as it comes, once there is more to it than blanks. */
@@ -88,7 +89,7 @@ export class Providers {
   #connect({ type }: AiConfig): OpenAI {
     const { openai, ollamaUrl = OLLAMA } = this.#options;
     // Retries and deadlines are ours, and the package's own log would bypass the server's.
-    const common = { maxRetries: 0, timeout: 2 ** 31 - 1, logLevel: "off" } as const;
+    const common = { maxRetries: 0, timeout: MAX_DELAY, logLevel: "off" } as const;
     if (type === "openai") {
       return this.#sdk.client({ ...common, apiKey: openai.key, baseURL: openai.url });
     }
@@ -111,7 +112,7 @@ export class Providers {
       : causes.join(": ");
     const safe = (key ? said.replaceAll(key, "[key]") : said).replace(/[\p{C}\s]+/gu, " ");
     const fault = new ProviderFault(safe.slice(0, 300));
-    fault.retryAfter = delayOf(headers?.get("retry-after") ?? "");
+    fault.retryAfter = retryDelay(headers);
     return fault;
   }
 }
@@ -128,10 +129,4 @@ async function* ask(client: OpenAI, config: AiConfig, signal: AbortSignal): Asyn
     const choice = chunk.choices?.find(({ index }) => !index);
     if (choice) yield { ...choice.delta, finish: choice.finish_reason };
   }
-}
-
-/** `Retry-After` is seconds or a date (RFC 9110 section 10.2.3). */
-function delayOf(value: string): number | undefined {
-  return (/^[\d.]+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now()) ||
-    undefined;
 }

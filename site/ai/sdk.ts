@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
-import process from "node:process";
 import type { ClientOptions, OpenAI } from "openai";
+import { showVariables } from "../system/variables.ts";
 
 /** The `openai` package, as one server uses it. Nothing is loaded until it is asked for. */
 export class Sdk {
@@ -36,16 +36,4 @@ function load(): typeof OpenAI {
 
 function permitted(variable: string): boolean {
   return Deno.permissions.querySync({ name: "env", variable }).state === "granted";
-}
-
-/**
- * Narrows `process.env` until the result is disposed. The constructor reads variables whatever its
- * options say, and on a terminal each such read would halt the server at a permission prompt.
- */
-function showVariables(shown: (name: string) => boolean): Disposable {
-  const { env } = process;
-  process.env = new Proxy({}, {
-    get: (_, name) => typeof name === "string" && shown(name) ? env[name] : undefined,
-  });
-  return { [Symbol.dispose]: () => void (process.env = env) };
 }

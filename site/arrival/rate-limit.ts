@@ -1,4 +1,4 @@
-import { HttpError } from "../../engine/errors.ts";
+import { HttpError, reason } from "../../engine/errors.ts";
 import { Lru } from "../../engine/lru.ts";
 import { InnerExchange } from "../../engine/web/inner-exchange.ts";
 import { clientOf } from "../auth/throttle.ts";
@@ -85,7 +85,7 @@ export class RateLimiter {
       return total;
     } catch (error) {
       if (this.#retryAt === undefined) {
-        const cause = error instanceof Error ? error.message : error;
+        const cause = reason(error);
         this.#log.warn(`Rate limits are counted by each worker until the store is back: ${cause}`);
       }
       this.#retryAt = performance.now() + REST;

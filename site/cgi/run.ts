@@ -1,9 +1,10 @@
 import { dirname } from "node:path";
 import { HttpError } from "../../engine/errors.ts";
+import { MAX_DELAY, within } from "../../engine/time.ts";
 import type { ProcessGroups } from "../system/processes.ts";
 import type { Input } from "./input.ts";
 
-export interface RunOptions {
+interface RunOptions {
   /** The script's file. */
   path: string;
   command: string[];
@@ -118,7 +119,7 @@ export class Run implements AsyncDisposable {
     } else if (!this.#awaitsClient && !this.#status) {
       this.#silence = setTimeout(() => {
         this.#fail(new HttpError(504, `The script was silent for cgiTimeout (${timeout} ms)`));
-      }, Math.min(timeout, 2 ** 31 - 1));
+      }, Math.min(timeout, MAX_DELAY));
     }
   }
 
@@ -170,10 +171,4 @@ export class Run implements AsyncDisposable {
     }
     if (pending) warn(pending.slice(0, MAX_LINE));
   }
-}
-
-/** Waits for `work`, but no longer than `time`. */
-function within(time: number, work: Promise<unknown>): Promise<unknown> {
-  const { promise, resolve } = Promise.withResolvers<void>(), timer = setTimeout(resolve, time);
-  return Promise.race([promise, work]).finally(() => clearTimeout(timer));
 }

@@ -1,4 +1,5 @@
 import { dirname } from "node:path";
+import { within } from "../../engine/time.ts";
 import { describeFault } from "../faults.ts";
 import type { SiteFile } from "../lookup/site-file.ts";
 import type { Logger } from "../options.ts";
@@ -156,11 +157,6 @@ export class Modules {
 }
 
 async function inTime(work: unknown): Promise<void> {
-  const { promise, reject } = Promise.withResolvers<never>();
-  const timer = setTimeout(() => reject(new Error(`It took over ${PATIENCE} ms`)), PATIENCE);
-  try {
-    await Promise.race([promise, work]);
-  } finally {
-    clearTimeout(timer);
-  }
+  if (await within(PATIENCE, Promise.resolve(work))) return;
+  throw new Error(`It took over ${PATIENCE} ms`);
 }

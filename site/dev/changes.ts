@@ -1,12 +1,12 @@
 import { basename, dirname, sep } from "node:path";
 import type { Exchange } from "../../engine/exchange.ts";
+import { namesBelow } from "../../engine/files/paths.ts";
 import { Lru } from "../../engine/lru.ts";
 import { isHiddenName, spellings } from "../lookup/secrets.ts";
 import type { Logger } from "../options.ts";
-import { namesBelow } from "../../engine/files/paths.ts";
 
 /** What open pages are told. With `styles`, nothing changed but stylesheets of those names. */
-export interface Change {
+interface Change {
   time: number;
   styles?: string[];
 }

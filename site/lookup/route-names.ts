@@ -1,5 +1,5 @@
 /** A file stem or folder that stands for segments: `[name]` for one, `[...name]` for the rest. */
-export interface Parameter {
+interface Parameter {
   name: string;
   isRest: boolean;
 }

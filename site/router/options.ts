@@ -1,11 +1,11 @@
 import { isAbsolute, join, resolve } from "node:path";
 import { HttpError, quote } from "../../engine/errors.ts";
-import { encodeSegments, parsePath, type RequestPath } from "../../engine/request-path.ts";
 import { namesBelow } from "../../engine/files/paths.ts";
+import { encodeSegments, parsePath, type RequestPath } from "../../engine/request-path.ts";
 import type { Visit } from "../visit.ts";
 
 /** How a router hands a request back to the server. Both resolve when it has been dealt with. */
-export interface Onward {
+interface Onward {
   lookUp(path: RequestPath | undefined): Promise<void>;
   refuse(error: HttpError, get: string, shown: unknown): Promise<void>;
 }

@@ -1,5 +1,6 @@
 import { HttpError, quote } from "../../engine/errors.ts";
 import type { Reply } from "../../engine/reply.ts";
+import { parsePath, type RequestPath, splitRaw } from "../../engine/request-path.ts";
 import { socketFor } from "../../engine/socket.ts";
 import type { WebCall } from "../../engine/web/call.ts";
 import { VisitOptions } from "../code/opt.ts";
@@ -8,13 +9,12 @@ import { runFor } from "../faults.ts";
 import type { Answer } from "../kinds/kind.ts";
 import type { SiteFile } from "../lookup/site-file.ts";
 import type { SiteOptions } from "../options.ts";
-import { parsePath, type RequestPath, splitRaw } from "../../engine/request-path.ts";
 import { attempt, VisitRescue } from "../rescue.ts";
-import { routerOptions } from "./options.ts";
 import { type Next, Visit } from "../visit.ts";
+import { routerOptions } from "./options.ts";
 
 /** The server, as far as a router hands requests back to it. */
-export interface Behind {
+interface Behind {
   readonly run: Answer;
   lookUp(visit: Visit, rewritten: boolean, router: SiteFile): void | Promise<void>;
 }

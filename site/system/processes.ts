@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from "node:timers/promises";
+
 /** Time between asking a group to end and making it, and between looks at it, in ms. */
 const GRACE = 1000, POLL = 20;
 
@@ -50,7 +52,7 @@ export class ProcessGroups {
 async function endGroup(pid: number, signal: Deno.Signal): Promise<void> {
   if (!send(pid, signal)) return;
   for (let waited = 0; waited < GRACE; waited += POLL) {
-    await new Promise((resolve) => setTimeout(resolve, POLL));
+    await sleep(POLL);
     // This tells whether any are left, and lets a stopped one act on the first signal.
     if (!send(pid, "SIGCONT")) return;
   }

@@ -4,7 +4,7 @@ import { isAbsolute, join, parse, sep } from "node:path";
 const MAX_LINKS = 40;
 
 /** A name in a folder, which is given by its real path. */
-export type Turn = [folder: string, name: string];
+type Turn = [folder: string, name: string];
 
 /** The symlinks on the way to an absolute path, and the name at which that way breaks off. */
 export function turnsOf(path: string): Turn[] {

@@ -7,7 +7,7 @@ import { certifiableHosts } from "../../hosting/acme/hosts.ts";
 import { signingRequest } from "../../hosting/acme/request.ts";
 import { renewalTime, waitAfter } from "../../hosting/acme/schedule.ts";
 import { acmeWarnings } from "../../hosting/acme/warnings.ts";
-import { planListeners } from "../../hosting/listeners.ts";
+import { planListeners } from "../../hosting/ports/plan.ts";
 import { loadConfig } from "../../site/config/load.ts";
 import { DEFAULT_DATA_LIMITS } from "../../site/data/json.ts";
 import { scratch } from "../hosting/scratch.ts";

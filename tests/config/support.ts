@@ -1,18 +1,13 @@
-import { dirname, join } from "node:path";
 import { parseAuthority } from "../../site/config/authority.ts";
 import { type Config, loadConfig } from "../../site/config/load.ts";
 import { DEFAULT_DATA_LIMITS } from "../../site/data/json.ts";
+import { type Files, writeFiles } from "../support/site.ts";
 
 /** Loads the config of a root that holds these files. */
-export function loadFiles(files: Record<string, string | Uint8Array>): Config {
+export function loadFiles(files: Files): Config {
   const root = Deno.makeTempDirSync();
   try {
-    for (const [name, content] of Object.entries(files)) {
-      const path = join(root, name);
-      Deno.mkdirSync(dirname(path), { recursive: true });
-      if (typeof content === "string") Deno.writeTextFileSync(path, content);
-      else Deno.writeFileSync(path, content);
-    }
+    writeFiles(root, files);
     return loadConfig(root, DEFAULT_DATA_LIMITS);
   } finally {
     Deno.removeSync(root, { recursive: true });

@@ -1,70 +1,8 @@
-import { serve, type ServeOptions, type Server } from "../engine/mod.ts";
-import { reason, StartFault } from "./fault.ts";
-import { SharedPort } from "./shared-port.ts";
-
-export interface Endpoint {
-  /** Absent: every address. */
-  hostname?: string;
-  port: number;
-}
-
-const MODES = ["http", "https", "dyn"] as const;
-
-type Mode = typeof MODES[number];
-
-export interface Listener extends Endpoint {
-  mode: Mode;
-  /** Set when the port is open already. */
-  shared?: SharedPort;
-}
-
-type ListenSettings = Record<Mode, Endpoint[]> & {
-  host: string | undefined;
-  useTls: boolean;
-  clientCa?: string;
-};
-
-export interface ListenerPlan {
-  listeners: Listener[];
-  needsTls: boolean;
-  warnings: string[];
-}
-
-/** Works out what to listen on. */
-export function planListeners(settings: ListenSettings): ListenerPlan {
-  const { host, useTls, https, clientCa } = settings;
-  const wanted = MODES.filter((mode) => useTls || mode !== "https").flatMap((mode) =>
-    settings[mode].map(({ hostname = host, port }) => ({ hostname, port, mode }))
-  );
-  if (wanted.length === 0) {
-    throw new StartFault("Nothing to listen on: only https ports are set, and useTls is off");
-  }
-  for (const one of wanted) {
-    const other = wanted.find(({ hostname, port }) =>
-      hostname === one.hostname && port === one.port
-    );
-    if (one.port === 0 || other === one) continue;
-    const twice = other?.mode === one.mode
-      ? `twice for ${one.mode}`
-      : `for both ${other?.mode} and ${one.mode}; dyn alone takes TLS and plain text`;
-    throw new StartFault(`Port ${one.port} is set ${twice}`);
-  }
-  // Plain text on a dyn port would go round the check of client certificates.
-  const dyn = !useTls ? "http" : clientCa ? "https" : "dyn";
-  const listeners = wanted.map((one): Listener => one.mode === "dyn" ? { ...one, mode: dyn } : one);
-  const needsTls = listeners.some(({ mode }) => mode !== "http"), warnings: string[] = [];
-  if (clientCa && !needsTls) {
-    throw new StartFault("clientCa is set, but no port takes TLS, so nobody would be checked");
-  }
-  if (clientCa && settings.http.length) warnings.push("clientCa does not guard the http ports");
-  if (!useTls && https.length) warnings.push("useTls is off, so the https ports stay closed");
-  return { listeners, needsTls, warnings };
-}
-
-/** `host:port` as in a URL. */
-export function authority(hostname: string, port: number): string {
-  return `${hostname.includes(":") ? `[${hostname}]` : hostname}:${port}`;
-}
+import { reason } from "../../engine/errors.ts";
+import { serve, type ServeOptions, type Server } from "../../engine/mod.ts";
+import { StartFault } from "../fault.ts";
+import { authority, type Listener } from "./plan.ts";
+import { SharedPort } from "./shared.ts";
 
 /** Binds the ports now, for workers that start later. They stay open for as long as `held`. */
 export async function reserve(listeners: Listener[], held: DisposableStack): Promise<Listener[]> {

@@ -1,5 +1,5 @@
 import { type AddressInfo, createServer, type Server, Socket } from "node:net";
-import { BACKLOG } from "../engine/transport/listener.ts";
+import { BACKLOG } from "../../engine/transport/listener.ts";
 
 /** The runtime's own object for a socket. Nothing public can copy a descriptor. */
 export interface Handle {

@@ -1,4 +1,4 @@
-import { reason } from "../fault.ts";
+import { reason } from "../../engine/errors.ts";
 
 /** Where bytes go: a file, or a standard stream. */
 export interface Output {

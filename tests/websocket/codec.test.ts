@@ -5,54 +5,12 @@ import * as fc from "fast-check";
 import { FrameDecoder } from "../../engine/websocket/decoder.ts";
 import { Inflater } from "../../engine/websocket/deflate.ts";
 import { encodeFrame } from "../../engine/websocket/encoder.ts";
-import { ProtocolError, type Role } from "../../engine/websocket/protocol.ts";
+import { ProtocolError } from "../../engine/websocket/protocol.ts";
 import { checkUtf8Start } from "../../engine/websocket/utf8.ts";
-import { BINARY, fragment, frame, MORE, PING, TEXT } from "./support.ts";
+import { decode, flips, LIMITS, message, sizes, traffic } from "./generators.ts";
+import { BINARY, fragment, frame, MORE, TEXT } from "./support.ts";
 
 const RUNS = { seed: 6455, numRuns: 300 };
-const LIMITS = { compression: true, maxMessage: 100_000, maxFragments: 8 };
-
-/** The frames in `input` cut at these sizes, and then the close code of the fault if any. */
-function decode(input: Uint8Array, sizes = [input.length], role: Role = "server") {
-  const decoder = new FrameDecoder({ role, ...LIMITS }), seen: unknown[] = [];
-  const copy = new Uint8Array(input);
-  try {
-    for (let at = 0, i = 0; at < copy.length; i++) {
-      const piece = copy.subarray(at, at += sizes[i % sizes.length]);
-      decoder.feed(i % 2 ? piece.slice() : piece);
-      for (let got; (got = decoder.next());) seen.push([got.opcode, Buffer.from(got.payload)]);
-    }
-  } catch (error) {
-    assert(error instanceof ProtocolError, `${error}`);
-    seen.push(error.code);
-  }
-  return seen;
-}
-
-const message = fc.oneof(
-  fc.string({ unit: "binary", size: "medium" }).map((text) => [TEXT, Buffer.from(text)] as const),
-  fc.uint8Array({ maxLength: 400, size: "max" }).map((b) => [BINARY, Buffer.from(b)] as const),
-);
-const sizes = fc.array(fc.integer({ min: 1, max: 300 }), { minLength: 1 });
-const flips = fc.array(fc.tuple(fc.nat(), fc.integer({ min: 1, max: 255 })), { minLength: 1 });
-
-const traffic = fc.array(fc.tuple(message, fc.option(fc.nat(60))), { minLength: 1 }).map((
-  list,
-) => ({
-  input: Buffer.concat(
-    list.flatMap(([[kind, bytes], cut]) =>
-      cut === null ? [frame(kind, bytes)] : [
-        fragment(kind, bytes.subarray(0, cut)),
-        frame(PING, "p"),
-        frame(MORE, bytes.subarray(cut)),
-      ]
-    ),
-  ),
-  frames: list.flatMap(([whole, cut]) =>
-    cut === null ? [whole] : [[PING, Buffer.from("p")], whole]
-  ),
-}));
-
 Deno.test("any split gives the frames that were sent", () => {
   fc.assert(
     fc.property(traffic, sizes, ({ input, frames }, sizes) => {

@@ -19,7 +19,7 @@ export interface Fault {
 const cause = new AsyncLocalStorage<Reply>();
 
 /** Stack frames show a URL decoded, spaces and all; the loader's messages leave it encoded. */
-const SITE_FRAME = new RegExp(String.raw`(file://(?:(?!file://).)+?)\?${MARK}[^\s:]*:(\d+)`);
+const SITE_FRAME = new RegExp(String.raw`(file://(?:(?!file://).)+?)\?${MARK}[^\s:?]*:(\d+)`);
 /** The loader reads ahead, so it may meet a fault in a file that has no version yet. */
 const LOADER_PLACE = /\sat (file:[^\s?]+)(?:\?\S*)?:(\d+):\d+$/;
 const VERSIONS = new RegExp(String.raw`\?${MARK}[\w.]*`, "g");
@@ -100,7 +100,7 @@ export function locateFault(error: unknown): Fault {
     // The runtime wraps a module's syntax error, and draws the line below it.
     const [, syntax] = /^(SyntaxError: .*)/.exec(error.message) ?? [];
     const because = error.cause instanceof Error ? ` (${error.cause.message})` : "";
-    const text = error.message.replace(/\s+at file:\S+$/, "");
+    const text = error.message.replace(/(?<!\s)\s+at file:\S+$/, "");
     const message = (syntax ?? `${error.name}: ${text}${because}`).replace(VERSIONS, "");
     return url ? { file: pathOf(url), line: Number(line), message } : { message };
   } catch {

@@ -103,6 +103,6 @@ export class HttpClient implements Disposable {
 function httpUrl(text: string | URL, base?: URL): URL {
   const url = URL.parse(text, base);
   if (url && isHttp(url)) return url;
-  const shown = String(text).replace(/\/\/.*@/, "//");
+  const shown = String(text).replace(/^((?:(?!\/\/).)*\/\/).*@/s, "$1");
   throw new TypeError(`Cannot use ${quote(shown)}: it is not an HTTP or HTTPS URL`);
 }

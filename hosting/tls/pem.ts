@@ -13,7 +13,9 @@ const USABLE_KINDS = ["rsa", "prime256v1", "secp384r1", "secp521r1", "ed25519"];
 /** The blocks whose label ends so, rid of the indents and line ends that editors add. */
 function blocks(text: string, label: string): string[] {
   const pattern = new RegExp(`-----BEGIN ([A-Z ]*${label})-----[^]*?(?:-----END \\1-----|$)`, "g");
-  return (text.match(pattern) ?? []).map((block) => block.replace(/\s*[\r\n]\s*/g, "\n") + "\n");
+  return (text.match(pattern) ?? []).map((block) =>
+    block.replace(/(?<!\s)\s*[\r\n]\s*/g, "\n") + "\n"
+  );
 }
 
 /** Every certificate in the text of `file`, in order. There is at least one. */

@@ -70,7 +70,7 @@ function finish(fields: Fields, rest: Uint8Array): ScriptHead {
   const head: ScriptHead = { fields, rest };
   const status = getField(fields, "status"), length = getField(fields, "content-length");
   if (status !== undefined) {
-    const [, code, message] = /^([2-9]\d\d)(?:[ \t]+(.*))?$/.exec(status) ?? [];
+    const [, code, message] = /^([2-9]\d\d)(?:[ \t]+(.*))?$/s.exec(status) ?? [];
     if (!code) throw bad(`status ${quote(status)} is not from 200 to 999`);
     Object.assign(head, { status: Number(code), message });
     removeField(fields, "status");

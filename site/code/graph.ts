@@ -28,6 +28,7 @@ interface Node extends Version {
 
 /** Site code shares the server's own engine, so that `instanceof HttpError` holds. */
 const ENGINE = fileURLToPath(new URL("../../engine", import.meta.url));
+const NAMED_FILE = /file:\/\/\/(?:(?!file:\/\/\/)[^\s"?])+?(?=[?"]|:\d+:\d)/g;
 const PATH_SPECIFIER = /^(?:\.{0,2}\/|file:)/;
 
 /**
@@ -99,7 +100,7 @@ export class ModuleGraph {
   /** Watches the files that a failed load names, which may never have come by the hook. */
   watchNamed(error: unknown): void {
     if (!(error instanceof Error)) return;
-    for (const [url] of String(error.message).matchAll(/file:\/\/\/[^\s"?]+?(?=[?"]|:\d+:\d)/g)) {
+    for (const [url] of String(error.message).matchAll(NAMED_FILE)) {
       try {
         const real = this.follow(fileURLToPath(url));
         if (real) this.#look(real);

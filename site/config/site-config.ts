@@ -136,7 +136,7 @@ function readRedirect(node: JsonNode): string {
   if (url.username || url.password || /[?#]|\$\d/.test(text)) {
     throw node.fault('"redirect" takes no user, query, fragment or $1; path and query are kept');
   }
-  return url.href.replace(/\/+$/, "");
+  return url.href.replace(/(?<!\/)\/+$/, "");
 }
 
 function readHeaders(node: JsonNode): [string, string][] {

@@ -107,7 +107,7 @@ export class Injector implements Outlet {
       if (!fields[i].startsWith("content-security-policy")) continue;
       fields[i + 1] = fields[i + 1].replace(DIRECTIVE, (_, name: string, sources: string) => {
         nonce = /'nonce-([\w+/=-]+)'/.exec(sources)?.[1] ?? nonce;
-        return `${name}${sources.replace(/\s+'none'/i, "")} http${place} ws${place}`;
+        return `${name}${sources.replace(/\s'none'/i, "")} http${place} ws${place}`;
       });
     }
     return nonce;

@@ -4,7 +4,13 @@ import { namesBelow } from "../../engine/files/paths.ts";
 import { perVersion } from "../tree/per-version.ts";
 import type { Place, Tree } from "../tree/tree.ts";
 import { type AllowList, readAllowList } from "./allow-list.ts";
-import { isControlFile, isHiddenName, isSourceName, isVideoSegment, spellings } from "./secrets.ts";
+import {
+  isControlFile,
+  isHiddenName,
+  isLeftover,
+  isSourceName,
+  isVideoSegment,
+} from "./secrets.ts";
 import type { Naming, SiteFile } from "./site-file.ts";
 import { Withheld } from "./withheld.ts";
 
@@ -27,7 +33,7 @@ export class Gate {
 
   kindOf(name: string): Naming | undefined {
     // `page.dyn.bak` is a leftover of `page.dyn`, not a template that makes a `.bak` file.
-    if (spellings(name).length > 1) return undefined;
+    if (isLeftover(name)) return undefined;
     return this.kinds.find((kind) => kind.ending.test(name));
   }
 

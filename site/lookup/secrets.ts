@@ -2,7 +2,7 @@ import type { FileFacts } from "../../engine/files/facts.ts";
 
 /** What editors, merges and compressors add to a name. */
 const LEFTOVER =
-  /(?:[~#]|\.(?:bak|backup|old|orig|rej|save|sw[a-p]|te?mp|new|copy|example|dist|gz|br|zst|map|~?\d+)|___jb_\w+___)$/i;
+  /(?:[~#]|\.(?:bak|backup|old|orig|rej|save|sw[a-p]|te?mp|new|copy|example|dist|gz|br|zst|map|~?\d+)|___jb_\w{1,32}___)$/i;
 
 /** Endings of files that are run or hold instructions, and of the source that they import. */
 const SOURCE = /\.(?:[cm]?ts|[jt]sx|dyn|link|cgi)$|^#?index\.sh$/i;
@@ -27,7 +27,12 @@ export function isSourceName(name: string): boolean {
   return MARKED.test(name) || spellings(name).some((spelling) => SOURCE.test(spelling));
 }
 
-/** A name, and each that it may be a leftover of. */
+/** Whether a name has such an ending. Unlike `spellings`, it is cheap for a name of any length. */
+export function isLeftover(name: string): boolean {
+  return LEFTOVER.test(name);
+}
+
+/** A name on disk, and each that it may be a leftover of. */
 export function spellings(name: string): string[] {
   const original = name.replace(LEFTOVER, "");
   return original === name ? [name] : [name, ...spellings(original)];

@@ -2,7 +2,7 @@ import { type Fields, getField } from "../../engine/fields.ts";
 import type { Call } from "./call.ts";
 import { mountOf } from "./target.ts";
 
-const COOKIE_PATH = /(;\s*path\s*=\s*)(\/[^;]*?)(?=\s*(?:;|$))/gi;
+const COOKIE_PATH = /(;\s*path\s*=\s*)(\/(?:[^;]*[^;\s])?)/gi;
 
 /** Turns the upstream's addresses in a response's fields into the client's, in place. */
 export function rewriteAddresses(fields: Fields, call: Call): void {

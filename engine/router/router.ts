@@ -16,6 +16,7 @@ interface Layer {
   match: Matcher;
   /** Undefined for all. */
   method?: string;
+  mounted?: Router<string>;
   run(trip: Trip, place: Place, next: Next): Promise<void>;
 }
 
@@ -102,8 +103,12 @@ export class Router<Base extends string = "/"> {
     if (!(router instanceof Router) || Object.is(router, this)) {
       throw new TypeError(`Cannot mount at ${quote(prefix)}: that takes another Router`);
     }
+    if (router.#leadsTo(this)) {
+      throw new TypeError(`Cannot mount at ${quote(prefix)}: the routers would contain each other`);
+    }
     return this.#add({
       match: matchStart(prefix),
+      mounted: router,
       run: (trip, place, next) => router.#walk(trip, place, 0, next),
     });
   }
@@ -180,6 +185,15 @@ export class Router<Base extends string = "/"> {
   #add(layer: Layer): this {
     this.#layers.push(layer);
     return this;
+  }
+
+  /** Whether `other` is mounted in this router, however deep. */
+  #leadsTo(other: Router<string>): boolean {
+    const reached = new Set<Router<string>>([this]);
+    for (const router of reached) {
+      for (const { mounted } of router.#layers) if (mounted) reached.add(mounted);
+    }
+    return reached.has(other);
   }
 
   #walk(trip: Trip, place: Place, from: number, last: Next): Promise<void> {

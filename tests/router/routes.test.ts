@@ -102,6 +102,16 @@ Deno.test("a faulty route is refused when it is added", () => {
   assert.throws(() => router.mount("/", router), /another Router/);
 });
 
+routing("routers cannot be mounted in a circle, but one may be mounted twice", async (serve) => {
+  const inner = new Router().get("/", show), middle = new Router().mount("/i", inner);
+  const outer = new Router().mount("/m", middle).mount("/i", inner);
+  assert.throws(() => middle.mount("/", outer), /contain each other/);
+  assert.throws(() => inner.mount("/", new Router().mount("/", outer)), /contain each other/);
+  await using server = await serve(outer);
+  for (const path of ["/i", "/m/i"]) assert.equal(await server.say(path), "200 {}");
+  assert.match(await server.say("/m/none"), /^404/);
+});
+
 Deno.test("any text comes back from its encoding as a param", () => {
   const text = fc.string({ unit: fc.constantFrom(..."%25Ff/\\.?#+ é😀\n"), minLength: 1 })
     .filter((name) => name !== "." && name !== "..");

@@ -1,8 +1,7 @@
 import { join } from "node:path";
+import { acmeWarnings } from "../../hosting/acme/warnings.ts";
 import { planListeners } from "../../hosting/ports/plan.ts";
-import { Certificates } from "../../hosting/tls/certificates.ts";
 import { loadTls } from "../../hosting/tls/load.ts";
-import type { Config } from "../../site/config/load.ts";
 import { tolerate } from "../../site/config/tolerate.ts";
 import { FileFault, quote } from "../../site/data/fault.ts";
 import type { Kind } from "../../site/kinds/kind.ts";
@@ -14,6 +13,7 @@ import type { Flags } from "../flags.ts";
 import { requirePermission } from "../permissions.ts";
 import { loadSettings, rootOf } from "../settings.ts";
 import type { Settings } from "../table.ts";
+import { surveyCertificates } from "./certificates.ts";
 import { checkAuth } from "./check-auth.ts";
 import { counted, Report } from "./report.ts";
 
@@ -35,8 +35,8 @@ export async function run(flags: Flags): Promise<number> {
 
 /** Tells whether any port takes TLS. */
 async function checkListeners(settings: Settings, report: Report): Promise<boolean> {
-  const { needsTls, warnings } = planListeners(settings);
-  for (const warning of warnings) report.warn(warning);
+  const plan = planListeners(settings), { needsTls, warnings } = plan;
+  for (const warning of [...warnings, ...acmeWarnings(settings, plan)]) report.warn(warning);
   const files = [settings.certfile, settings.keyfile, settings.cafile];
   if (!needsTls) return false;
   requirePermission(
@@ -49,25 +49,12 @@ async function checkListeners(settings: Settings, report: Report): Promise<boole
   return true;
 }
 
-function checkCertificates(
-  settings: Settings,
-  inUse: boolean,
-  survey: Survey,
-  report: Report,
-): void {
-  const sites = {
-    watchConfig: (listener: (config: Config) => void) => listener(survey.config),
-    withhold: (path: string) => survey.gate.withheld.add(path),
-  };
-  new Certificates(settings, inUse, sites, report.log, report.fault)[Symbol.dispose]();
-}
-
 /** Gives the amount that it has looked at, in words. */
 async function checkSites(settings: Settings, needsTls: boolean, report: Report): Promise<string> {
   await using survey = await Survey.of(report.siteOptions(settings), report.fault);
   const { file, entries, warnings } = survey.config;
   for (const warning of warnings) report.warn(warning);
-  checkCertificates(settings, needsTls, survey, report);
+  surveyCertificates(settings, needsTls, survey, report);
   const sites = entries.flatMap((entry) =>
     tolerate(report.fault, () => survey.sitesOf(entry)) ?? []
   );

@@ -7,6 +7,7 @@ import type { Flags } from "../flags.ts";
 import { requirePermission } from "../permissions.ts";
 import { loadSettings, rootOf } from "../settings.ts";
 import type { Settings } from "../table.ts";
+import { surveyCertificates } from "./certificates.ts";
 import { Report } from "./report.ts";
 import { kindName, RouteMap } from "./route-map.ts";
 import { routeOf } from "./route-of.ts";
@@ -20,6 +21,8 @@ export async function run(flags: Flags, url?: string): Promise<number> {
   const { settings, warnings } = loadSettings(flags), report = new Report(settings.root);
   await using survey = await Survey.of(report.siteOptions(settings));
   for (const warning of [...warnings, ...survey.config.warnings]) report.warn(warning);
+  requirePermission("read", [settings.certs], "to learn which files are keys");
+  surveyCertificates(settings, false, survey, report);
 
   const outcome = url === undefined ? undefined : routeOf(url, survey, settings);
   const blocks = outcome

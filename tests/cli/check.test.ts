@@ -84,3 +84,12 @@ Deno.test("the example root passes", async () => {
   const { code, stdout } = await command(REPOSITORY, ["check"]);
   assert.equal(code, 0, stdout);
 });
+
+Deno.test("check warns of ports that keep acme from working", async () => {
+  using folder = scratch({ "http/index.html": "home" });
+  const check = async (...ports: string[]) =>
+    (await command(folder.root, ["check", "--acme", ...ports])).stdout;
+  assert.match(await check("--http=80"), /^warning +acme is on, but no port takes TLS/m);
+  assert.match(await check("--https=443"), /^warning +acme is on, but no plain port 80/m);
+  assert.match(await check("--http=80", "--https=443"), /no faults, no warnings/);
+});

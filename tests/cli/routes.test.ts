@@ -111,3 +111,17 @@ Deno.test("symlinks that loop or multiply end, and names cannot steer a terminal
   assert.ok(stdout.includes(String.raw`\x1b[2J\x0ax\u202e.txt`));
   assert.doesNotMatch(stdout.replaceAll("\n", ""), /[\p{Cc}\p{Bidi_Control}]/u);
 });
+
+Deno.test("files of TLS that settings name are neither listed nor found", async () => {
+  const secrets = ["cert.txt", "key.txt", "chain.txt", "clients.txt", "a.crt", "a.key"];
+  using folder = scratch({
+    ...named(["open.txt", ...secrets]),
+    ".env": "certfile=http/cert.txt\nkeyfile=http/key.txt\ncafile=http/chain.txt\n" +
+      "clientCa=http/clients.txt\ncerts=http/list.txt\n",
+    "http/list.txt": "a.test:http/a.crt:http/a.key\n",
+  });
+  const { code, stdout, stderr } = await command(folder.root, ["routes"]);
+  assert.equal(code, 0, stderr);
+  assert.deepEqual(rows(stdout).map(([path]) => path), ["/open.txt"]);
+  assert.match((await command(folder.root, ["routes", "/key.txt"])).stdout, /404/);
+});

@@ -2,6 +2,53 @@ import { Buffer } from "node:buffer";
 
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
+/** The class behind `Buffer`, whose constructor checks nothing twice. */
+const Bytes = Reflect.get(Buffer, Symbol.species) as new (
+  memory: ArrayBufferLike,
+  offset: number,
+  length: number,
+) => Buffer;
+
+const encoder = new TextEncoder();
+
+/** Making native memory is slow, so small pieces are cut from a slab that they share. */
+const SLAB = 64 * 1024;
+
+let slab = new ArrayBuffer(0), slabUsed = 0;
+
+export function view(memory: ArrayBufferLike, offset: number, length: number): Buffer {
+  return new Bytes(memory, offset, length);
+}
+
+/** Room for bytes in passing. What lies around it is other requests', and must not be handed out. */
+export function allocate(size: number): Buffer {
+  if (size > SLAB / 3) return Buffer.allocUnsafeSlow(size);
+  if (slabUsed + size > slab.byteLength) {
+    slab = new ArrayBuffer(SLAB);
+    slabUsed = 0;
+  }
+  const bytes = view(slab, slabUsed, size);
+  slabUsed += (size + 7) & ~7;
+  return bytes;
+}
+
+/** Text as UTF-8, in memory from `allocate`. Most text is ASCII, and then needs no measuring. */
+export function encodeText(text: string): Buffer {
+  const bytes = allocate(text.length);
+  return encoder.encodeInto(text, bytes).read === text.length ? bytes : Buffer.from(text);
+}
+
+/** Writes text as one byte for each character. The runtime's own way makes an array first. */
+export function writeLatin1(text: string, bytes: Uint8Array, at: number): void {
+  const { length } = text;
+  if (length > 48) {
+    const room = at === 0 ? bytes : bytes.subarray(at),
+      { read, written } = encoder.encodeInto(text, room);
+    if (read === length && written === length) return;
+  }
+  for (let i = 0; i < length; i++) bytes[at + i] = text.charCodeAt(i);
+}
+
 /** The same memory, with the methods of a Buffer. */
 export function asBuffer(bytes: Uint8Array): Buffer {
   return bytes instanceof Buffer

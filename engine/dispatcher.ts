@@ -3,7 +3,7 @@ import { HttpError } from "./errors.ts";
 import type { Exchange, Host } from "./exchange.ts";
 import type { Limits } from "./limits.ts";
 import { Reply } from "./reply.ts";
-import { type Socket, socketFor } from "./socket.ts";
+import { DONE, type Socket, socketFor } from "./socket.ts";
 import { reasonPhrase } from "./status.ts";
 import { Clock } from "./transport/clock.ts";
 
@@ -49,7 +49,9 @@ export class Dispatcher implements Host {
     const reply = new Reply(exchange);
     try {
       const result = this.#handler(socketFor(reply));
-      if (result instanceof Promise) result.catch((error) => failReply(reply, error));
+      if (result !== DONE && result instanceof Promise) {
+        result.catch((error) => failReply(reply, error));
+      }
     } catch (error) {
       failReply(reply, error);
     }

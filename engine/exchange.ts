@@ -104,6 +104,11 @@ export abstract class Exchange {
     return this.#abort.signal;
   }
 
+  /** Whether nothing holds on to what was written, so that its memory may be used again. */
+  get flushed(): boolean {
+    return false;
+  }
+
   /** Sends a whole response. */
   respond(head: Head, content: Uint8Array): void {
     if (this.state !== "waiting") return;

@@ -1,5 +1,4 @@
-import { Buffer } from "node:buffer";
-import { NO_BYTES } from "./bytes.ts";
+import { encodeText, NO_BYTES } from "./bytes.ts";
 import { HttpError, quote } from "./errors.ts";
 import type { Exchange, Head } from "./exchange.ts";
 import { fieldName, type Fields, fieldText, parseLength } from "./fields.ts";
@@ -122,9 +121,9 @@ function declared(value: string): number {
 
 /** Content as bytes. Plain JavaScript may pass other values, which are sent as text. */
 export function toBytes(content: Content): Uint8Array {
-  if (typeof content === "string") return Buffer.from(content);
+  if (typeof content === "string") return encodeText(content);
   if (content instanceof Uint8Array) return content;
   if (content instanceof ArrayBuffer) return new Uint8Array(content);
-  if (!ArrayBuffer.isView(content)) return Buffer.from(String(content));
+  if (!ArrayBuffer.isView(content)) return encodeText(String(content));
   return new Uint8Array(content.buffer, content.byteOffset, content.byteLength);
 }

@@ -18,6 +18,11 @@ export function parsePath(target: string): RequestPath {
   const mark = target.indexOf("?");
   const written = mark < 0 ? target : target.slice(0, mark);
   if (written[0] !== "/") throw new HttpError(400, `The target ${quote(target)} is not a path`);
+  const query = mark < 0 ? "" : target.slice(mark);
+  // Most paths have nothing to decode or resolve.
+  if (!/%|\/[./]/.test(written)) {
+    return { segments: plainSegments(written), decoded: written, raw: written, query };
+  }
   const raws: string[] = [], names: string[] = [];
   const parts = written.slice(1).split("/");
   for (const [index, part] of parts.entries()) {
@@ -37,7 +42,7 @@ export function parsePath(target: string): RequestPath {
     segments,
     decoded: raws.at(-1) === "" ? `${joined}/` : joined,
     raw: `/${raws.join("/")}`,
-    query: mark < 0 ? "" : target.slice(mark),
+    query,
   };
 }
 
@@ -54,6 +59,16 @@ export function splitRaw({ raw }: RequestPath, count: number): [mount: string, r
     while (at < raw.length && raw[at] !== "/") at++;
   }
   return [raw.slice(0, at), raw.slice(at)];
+}
+
+function plainSegments(path: string): string[] {
+  const segments: string[] = [];
+  for (let from = 1, to; from < path.length; from = to + 1) {
+    to = path.indexOf("/", from);
+    if (to < 0) to = path.length;
+    segments.push(path.slice(from, to));
+  }
+  return segments;
 }
 
 function decodeSegment(part: string): string {

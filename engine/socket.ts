@@ -216,7 +216,8 @@ export class Socket {
   }
 }
 
-const DONE = Promise.resolve();
+/** What `close` gives. A handler that returns it has nothing left to wait for. */
+export const DONE: Promise<void> = Promise.resolve();
 
 function toFields(name: string, value: HeaderValue): string[] {
   const key = fieldName(name);

@@ -2,18 +2,19 @@ import { HttpError, quote } from "./errors.ts";
 
 /** RFC 3986, 3.2.2 and 3.2.3, without user information or percent-encoded names. */
 const AUTHORITY = /^(?:[\w.~!$&'()*+;=-]+|\[[0-9A-Fa-f:.]+\])(?::\d{0,5})?$/;
-/** The usual ones, which need no URL parser to vouch for them. */
-const PLAIN_AUTHORITY =
-  /^(?:(?!.*xn--)(?:[a-z\d-]+\.)*[a-z]+|(?:(?:1\d\d|[1-9]?\d)\.){3}(?:1\d\d|[1-9]?\d))(?::[1-5]?\d{1,4})?$/;
 const PLAIN_TARGET = /^[\x21\x22\x24-\x7e]+$/;
 const TARGET = /^[\x21\x22\x24-\x7e\x80-\xff]+$/;
 
+/** Requests come in runs for the same host, which need one check. */
+let lastAuthority: string | undefined;
+
 /** Refuses what cannot be a host and port. */
 export function checkAuthority(authority: string): void {
-  if (PLAIN_AUTHORITY.test(authority)) return;
+  if (authority === lastAuthority) return;
   if (!AUTHORITY.test(authority) || !URL.canParse(`http://${authority}`)) {
     throw new HttpError(400, `The host ${quote(authority)} is not valid`);
   }
+  lastAuthority = authority;
 }
 
 /** Checks a request target, and percent-encodes the raw UTF-8 that tools such as curl send. */

@@ -82,7 +82,7 @@ export class Answerer {
     }
     const found = site.find(
       mount ? path.segments.slice(mount) : path.segments,
-      `${mount}${path.raw}`,
+      mount ? `${mount}${path.raw}` : path.raw,
     );
     if (found && "listing" in found) return this.#list(visit, found.listing);
     if (!found || found.file.facts.path === router?.facts.path) return this.#fallBack(visit);

@@ -1,6 +1,6 @@
 import { HttpError, quote } from "../engine/errors.ts";
 import { type FileFacts, fileFacts } from "../engine/files/facts.ts";
-import { parseAuthority } from "./config/authority.ts";
+import { type Authority, parseAuthority } from "./config/authority.ts";
 import { type Config, configPath, loadConfig, tlsFilesOf } from "./config/load.ts";
 import type { SiteConfig } from "./config/site-config.ts";
 import type { Gate } from "./lookup/gate.ts";
@@ -31,6 +31,7 @@ export class Sites {
   #config: Config;
   #facts: FileFacts | undefined;
   #lastNews = "";
+  #asked: { authority: string; address?: Authority } = { authority: "" };
 
   /** Throws when the config has a fault. */
   constructor(options: SiteOptions, freshness: Freshness, tree: Tree, gate: Gate) {
@@ -60,7 +61,11 @@ export class Sites {
   }
 
   match(secure: boolean, authority: string, path: string): Destination | undefined {
-    const address = parseAuthority(authority);
+    // Requests come in runs for the same host.
+    if (authority !== this.#asked.authority) {
+      this.#asked = { authority, address: parseAuthority(authority) };
+    }
+    const { address } = this.#asked;
     if (!address) throw new HttpError(400, `The host ${quote(authority)} is not valid`);
     const { host, port = secure ? 443 : 80 } = address;
     const match = this.config.match(secure ? "https" : "http", host, port, path);
@@ -71,7 +76,7 @@ export class Sites {
 
   /** An entry of the config with one of its folders, relative to `http/`. */
   site(config: SiteConfig, dir: string): Site {
-    const byDir = this.#open.get().getOrInsertComputed(config, () => new Map());
+    const byDir = this.#open.get().getOrInsertComputed(config, newMap);
     let site = byDir.get(dir);
     if (!site) {
       site = new Site(config, this.#tree.home(dir), this.#gate, new SiteSpace(this.#options, dir));
@@ -122,4 +127,8 @@ export class Sites {
     this.#lastNews = news;
     return !repeated;
   }
+}
+
+function newMap(): Map<string, Site> {
+  return new Map();
 }

@@ -58,6 +58,10 @@ export class Http1Exchange extends Exchange {
     return this.#wire.congested;
   }
 
+  override get flushed(): boolean {
+    return this.outlet === this && this.#wire.backlog === 0;
+  }
+
   get upgradable(): boolean {
     return this.body?.complete ?? true;
   }

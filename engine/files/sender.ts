@@ -13,6 +13,7 @@ import { isCompressible } from "./types.ts";
 export interface StaticFile {
   facts: FileFacts;
   type: string;
+  compressible: boolean;
   /** Compressed copies that lie beside it. */
   readyMade?: Partial<Record<Encoding, FileFacts>>;
 }
@@ -29,7 +30,11 @@ export function staticFile(
   type: string,
   beside: (ending: string) => FileFacts | undefined,
 ): StaticFile {
-  const file: StaticFile = { facts, type };
+  const file: StaticFile = {
+    facts,
+    type,
+    compressible: facts.size >= SMALLEST_COMPRESSED && isCompressible(type),
+  };
   for (const [encoding, ending] of Object.entries(ENDINGS) as [Encoding, string][]) {
     const copy = beside(ending);
     // A copy older than its original would hide an edit. Some tools keep only whole seconds.
@@ -51,7 +56,7 @@ export class FileSender {
    */
   send(reply: Reply, file: StaticFile): void | Promise<void> {
     const { headers } = reply.exchange.client;
-    const compressible = file.facts.size >= SMALLEST_COMPRESSED && isCompressible(file.type);
+    const { compressible } = file;
     const negotiable = (compressible || file.readyMade !== undefined) &&
       getField(reply.fields, "content-encoding") === undefined;
     if (negotiable) reply.fields.push("vary", "Accept-Encoding");

@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { NO_BYTES } from "../bytes.ts";
 import type { Reply } from "../reply.ts";
 import type { Form } from "./cache.ts";
 import { createCompressor, type Encoding } from "./encodings.ts";
@@ -18,7 +19,7 @@ export async function sendPieces(
     const blocks = typeof piece === "string"
       ? [Buffer.from(piece, "latin1")]
       : file
-      ? readSpan(file, form, piece)
+      ? readSpan(file, form, piece, () => reply.exchange.flushed)
       : [form.bytes!.subarray(piece.start, piece.end)];
     if (!await sendBlocks(reply, blocks)) return;
   }
@@ -54,16 +55,27 @@ async function sendBlocks(
   return true;
 }
 
-async function* readSpan(file: Deno.FsFile, form: Form, span: Span): AsyncGenerator<Uint8Array> {
+/**
+ * Reads as nginx does, without a thread: from the page cache that is several times cheaper.
+ * `isFree` tells whether the last block may be filled again.
+ */
+function* readSpan(
+  file: Deno.FsFile,
+  form: Form,
+  span: Span,
+  isFree?: () => boolean,
+): Generator<Uint8Array> {
   file.seekSync(span.start, Deno.SeekMode.Start);
+  let block = NO_BYTES;
   // Blocks start small, so that a client which takes nothing holds little.
   for (
     let left = span.end - span.start, size = BLOCK / 16;
     left > 0;
     size = Math.min(size * 2, BLOCK)
   ) {
-    const block = Buffer.allocUnsafeSlow(Math.min(left, size));
-    const count = await file.read(block);
+    const wanted = Math.min(left, size);
+    if (block.length < wanted || !isFree?.()) block = Buffer.allocUnsafeSlow(wanted);
+    const count = file.readSync(block.subarray(0, wanted));
     if (!count) throw new Error(`${form.facts.path} became shorter while it was being sent`);
     left -= count;
     yield block.subarray(0, count);

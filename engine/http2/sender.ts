@@ -3,6 +3,7 @@ import { Code, ConnectionError, protocolError, StreamError } from "./errors.ts";
 import { Flag, frameHead, INITIAL_WINDOW, MAX_FRAME, MAX_WINDOW, Type } from "./frames.ts";
 import { HpackEncoder } from "./hpack/encoder.ts";
 import type { Stream } from "./stream.ts";
+import { Turns } from "./turns.ts";
 
 /** Where frames go. Strings are Latin-1. */
 export interface Output {
@@ -20,7 +21,7 @@ export class Sender {
   readonly #output: Output;
   readonly #onEnded: (stream: Stream) => void;
   /** Streams that have something to send and a window of their own for it, in turn. */
-  readonly #ready = new Set<Stream>();
+  readonly #ready = new Turns();
   #window = INITIAL_WINDOW;
 
   constructor(output: Output, onEnded: (stream: Stream) => void) {
@@ -30,11 +31,12 @@ export class Sender {
 
   /** Whether `pump` has content that it could send. */
   get hasWork(): boolean {
-    return this.#ready.size > 0 && this.#window > 0;
+    return !this.#ready.empty && this.#window > 0;
   }
 
   frame(type: number, flags: number, id: number, payload = ""): void {
-    this.#output.write(frameHead(type, flags, id, payload.length) + payload);
+    this.#output.write(frameHead(type, flags, id, payload.length));
+    this.#output.write(payload);
   }
 
   headers(stream: Stream, fields: Fields, last: boolean): void {
@@ -89,9 +91,8 @@ export class Sender {
   /** Sends about `most` bytes of content, a frame from each stream in turn. */
   pump(most: number): void {
     const stop = this.dataBytes + most;
-    for (const stream of this.#ready) {
-      if (this.#window <= 0 || this.dataBytes >= stop) return;
-      this.#ready.delete(stream);
+    while (this.hasWork && this.dataBytes < stop) {
+      const stream = this.#ready.take()!;
       if (stream.sendWindow <= 0) continue;
       this.#sendFrame(stream);
       if (stream.queued > 0) this.#ready.add(stream);

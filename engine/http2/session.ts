@@ -19,6 +19,7 @@ import { checkFields } from "./request.ts";
 import { type Output, Sender } from "./sender.ts";
 import { ownSettings, readSettings, Setting } from "./settings.ts";
 import { Stream } from "./stream.ts";
+import { StreamTable } from "./stream-table.ts";
 
 /** Whoever runs a session. */
 export interface SessionUser {
@@ -41,7 +42,7 @@ const LAST_CALL = "lastcall";
  * sockets and no timers.
  */
 export class Session {
-  readonly streams: Map<number, Stream> = new Map();
+  readonly streams: StreamTable = new StreamTable();
   readonly sender: Sender;
   readonly budget: Budget;
   /** Whether the client's preface and first SETTINGS have come. */
@@ -285,7 +286,8 @@ export class Session {
     const stream = new Stream(id, this.#initialWindow);
     stream.remoteEnded = ended;
     this.#opened++;
-    this.streams.set(this.#lastAccepted = id, stream);
+    this.#lastAccepted = id;
+    this.streams.add(stream);
     return stream;
   }
 

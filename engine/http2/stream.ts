@@ -29,6 +29,9 @@ export class Stream {
   remoteEnded = false;
   /** Whether the peer has been given more than the first window. */
   widened = false;
+  /** The next stream in its place of the table, and the next that waits to send. */
+  neighbour: Stream | undefined;
+  behind: Stream | undefined;
 
   constructor(id: number, sendWindow: number) {
     this.id = id;

@@ -1,8 +1,9 @@
 import { Buffer } from "node:buffer";
 import type { Socket as NetSocket } from "node:net";
-import { countRead } from "./ballast.ts";
 import type { Clock } from "./clock.ts";
-import { setReading } from "./flow.ts";
+import { Outgoing } from "./outgoing.ts";
+import { readFrom, setReading } from "./reading.ts";
+import { Writer } from "./writing.ts";
 
 /** The protocol that a wire carries. */
 export interface WireUser {
@@ -31,10 +32,6 @@ export type Channel =
 
 /** Queued bytes from which writers should wait. */
 const HIGH_WATER = 64 * 1024;
-/** The most that is handed down at once, so that a slow reader's progress can be seen. */
-const SLICE = 256 * 1024;
-/** A piece this large is worth a write of its own, to spare the copy. */
-const LARGE = 96 * 1024;
 /** How long input is read and dropped after our last byte; a close now could reset it away. */
 const LINGER = 2000;
 /** The system's own default before a keep-alive probe; it refuses much longer times. */
@@ -48,10 +45,9 @@ export class Wire {
   user!: WireUser;
   readonly clock: Clock;
   readonly #socket: NetSocket;
+  readonly #writer: Writer;
   readonly #stallTimeout: number;
-  /** Strings are Latin-1. */
-  #queue: (Uint8Array | string)[] = [];
-  #queued = 0;
+  readonly #queue = new Outgoing();
   #flushDue = false;
   #owesDrain = false;
   #paused = false;
@@ -71,10 +67,8 @@ export class Wire {
     this.clock = clock;
     this.#stallTimeout = stallTimeout;
     this.#progressAt = clock.now;
-    socket.on("data", (bytes: Uint8Array) => {
-      this.receive(bytes);
-      countRead(bytes.length);
-    });
+    this.#writer = new Writer(socket, (failed) => this.#onWritten(failed));
+    readFrom(socket, (bytes) => this.receive(bytes));
     socket.on("end", () => {
       this.#ended = true;
       if (this.#listening && !this.#early) this.user.onEnd();
@@ -91,7 +85,7 @@ export class Wire {
 
   /** The number of bytes that the system has not yet taken. */
   get backlog(): number {
-    return this.#queued + this.#socket.writableLength;
+    return this.#queue.size + (this.#writer.pending?.length ?? 0);
   }
 
   /** Whether writers should wait for `onDrain`. */
@@ -125,8 +119,7 @@ export class Wire {
   write(piece: Uint8Array | string): void {
     if (this.#state !== "open" || piece.length === 0) return;
     if (this.#omitted !== "") piece = this.#withoutOmitted(piece);
-    this.#queue.push(piece);
-    this.#queued += piece.length;
+    this.#queue.add(piece);
     this.flushSoon();
   }
 
@@ -177,8 +170,7 @@ export class Wire {
   destroy(cause?: "stalled"): void {
     if (this.#state === "closed") return;
     this.#state = "closed";
-    this.#queue = [];
-    this.#queued = 0;
+    this.#queue.clear();
     this.clock.delete(this);
     this.#socket.destroy();
     this.user.onClose(cause);
@@ -226,48 +218,26 @@ export class Wire {
   readonly #flush = (): void => {
     if (this.#state === "open") this.user.onFlush?.();
     this.#flushDue = false;
-    const socket = this.#socket;
-    while (this.#queued > 0 && socket.writableLength === 0 && !socket.destroyed) {
-      socket.write(this.#nextSlice(), this.#written);
+    const socket = this.#socket, queue = this.#queue, writer = this.#writer;
+    while (queue.size > 0 && !writer.pending && !socket.destroyed) {
+      this.#progressAt = this.clock.now;
+      writer.write(queue.take());
     }
+    if (!writer.pending) queue.release();
     if (this.#state === "ending" && this.backlog === 0) {
       this.#state = "lingering";
       this.#progressAt = this.clock.now;
       socket.end(() => this.#linger || this.destroy());
     }
-  };
-
-  readonly #written = (error?: Error | null): void => {
-    if (error) return this.destroy();
-    this.#progressAt = this.clock.now;
-    if (this.#queued > 0 || this.#state === "ending") this.#flush();
-    if (this.#owesDrain && this.#state === "open" && this.backlog < HIGH_WATER) {
+    if (this.#owesDrain && this.backlog < HIGH_WATER) {
       this.#owesDrain = false;
-      this.user.onDrain();
+      queueMicrotask(() => this.#state === "open" && this.user.onDrain());
     }
   };
 
-  #nextSlice(): Uint8Array {
-    const queue = this.#queue, first = queue[0];
-    if (typeof first !== "string" && (first.length >= LARGE || queue.length === 1)) {
-      const slice = first.length > SLICE ? first.subarray(0, SLICE) : first;
-      if (slice === first) queue.shift();
-      else queue[0] = first.subarray(SLICE);
-      this.#queued -= slice.length;
-      return slice;
-    }
-    let count = 0, size = 0;
-    do size += queue[count++].length; while (
-      count < queue.length && size < SLICE && queue[count].length < LARGE
-    );
-    const slice = Buffer.allocUnsafe(size);
-    for (let i = 0, at = 0; i < count; at += queue[i++].length) {
-      const piece = queue[i];
-      if (typeof piece === "string") slice.write(piece, at, "latin1");
-      else slice.set(piece, at);
-    }
-    this.#queue = count === queue.length ? [] : queue.slice(count);
-    this.#queued -= size;
-    return slice;
+  #onWritten(failed: boolean): void {
+    if (failed) return this.destroy();
+    this.#progressAt = this.clock.now;
+    this.#flush();
   }
 }

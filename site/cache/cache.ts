@@ -1,6 +1,7 @@
 import type { Head } from "../../engine/exchange.ts";
 import { type Fields, getField, removeField } from "../../engine/fields.ts";
 import { failedCondition } from "../../engine/files/conditions.ts";
+import type { FileFacts } from "../../engine/files/facts.ts";
 import { Lru } from "../../engine/lru.ts";
 import type { ModuleGraph } from "../code/graph.ts";
 import type { SiteConfig } from "../config/site-config.ts";
@@ -18,7 +19,9 @@ interface Kept extends Reuse {
   fields: Fields;
   content: Uint8Array;
   madeAt: number;
-  version: string;
+  /** What the file and all site code were at. */
+  facts: FileFacts;
+  revision: number;
   config: SiteConfig;
 }
 
@@ -60,7 +63,7 @@ export class ResponseCache {
       if (likely && method !== "OPTIONS") this.#urls.delete(urlKey(visit, file)); // RFC 9111, 4.4
     } else if (!headers.upgrade && !headers.range && !visit.reply.exchange.body) {
       if (likely) return this.#share(visit, file, run, performance.now() + PATIENCE);
-      if (method === "GET") this.#record(visit, file, this.#version(file));
+      if (method === "GET") this.#record(visit, file);
     }
     return run(visit, file);
   }
@@ -68,8 +71,10 @@ export class ResponseCache {
   #share(visit: Visit, file: SiteFile, run: Answer, until: number): void | Promise<void> {
     const { reply, socket } = visit, url = urlKey(visit, file), known = this.#urls.get(url);
     const key = known ? variantKey(visit, known) : url;
-    const kept = this.#kept.get(key), version = this.#version(file);
-    const current = kept?.version === version && kept.config === visit.site.config;
+    const kept = this.#kept.get(key);
+    const current = kept?.facts.stamp === file.facts.stamp &&
+      kept.facts.changed === file.facts.changed &&
+      kept.revision === this.#graph.revision && kept.config === visit.site.config;
     if (current && performance.now() - kept.madeAt < kept.lifetime) return replay(visit, kept);
 
     const running = this.#running.get(key);
@@ -78,7 +83,7 @@ export class ResponseCache {
     }
     if (socket.client.method === "GET") {
       const leads = !running && known?.shared !== false;
-      this.#record(visit, file, version, leads ? this.#lead(key, socket.signal) : undefined);
+      this.#record(visit, file, leads ? this.#lead(key, socket.signal) : undefined);
     }
     return run(visit, file);
   }
@@ -98,7 +103,8 @@ export class ResponseCache {
   }
 
   /** Watches the visit's response, and keeps it if it asks for that. */
-  #record(visit: Visit, file: SiteFile, version: string, release?: () => void): void {
+  #record(visit: Visit, file: SiteFile, release?: () => void): void {
+    const { facts } = file, { revision } = this.#graph;
     const { reply } = visit, { exchange } = reply, before = reply.fields.slice();
     const known = this.#proven.has(file.facts.path)
       ? this.#urls.get(urlKey(visit, file))
@@ -116,7 +122,16 @@ export class ResponseCache {
       }
       this.#proven.add(file.facts.path);
       const { config } = visit.site;
-      kept = { ...reuse, status, message, fields, version, config, madeAt: performance.now() };
+      kept = {
+        ...reuse,
+        status,
+        message,
+        fields,
+        facts,
+        revision,
+        config,
+        madeAt: performance.now(),
+      };
       return true;
     };
     const onEnd = (content: Uint8Array | undefined): void => {
@@ -140,11 +155,6 @@ export class ResponseCache {
       kept,
       OVERHEAD + key.length + kept.fields.join().length + kept.content.length,
     );
-  }
-
-  /** Differs after any edit that could change what the file gives. */
-  #version({ facts }: SiteFile): string {
-    return `${facts.stamp} ${facts.changed} ${this.#graph.revision}`;
   }
 }
 

@@ -11,7 +11,7 @@ export function provideData(visit: Visit, streams: boolean): void | Promise<void
   const { client } = visit.socket, { body, maxBody } = visit.reply.exchange;
   // An error page may be about the body, and must not fail on it again.
   if (!body || visit.role === "error page") {
-    if (!Object.keys(client).includes("data")) client.data = "";
+    if (!("data" in client) || !Object.keys(client).includes("data")) client.data = "";
     return;
   }
   if (streams) {

@@ -6,7 +6,7 @@ import type { Visit } from "../visit.ts";
 import type { Imports } from "./imports.ts";
 
 /** Runs a template or a script for one visit. `extra` is for the compiler's own use. */
-export type Script = (visit: Visit, file: SiteFile, extra?: unknown) => Promise<unknown>;
+export type Script = (visit: Visit, file: SiteFile, extra?: unknown) => unknown;
 
 /** The name under which compiled code finds `extra`. */
 export const EXTRA = "__dynserve";
@@ -23,11 +23,13 @@ export const SYNTAX = {
 
 /** Compiles the body of an async function. Its lines keep their numbers in stack traces. */
 export function compileScript(body: string, url: string, imports: Imports): Script {
+  // Code that never waits can answer within the read that brought its request.
+  const kind = /\bawait\b/.test(body) ? "async " : "";
   // Two functions, so that the code is free to declare a `url` or `html` of its own.
-  const run = runInThisContext(`((${SCOPE}) => (async () => {${body}\n})())`, {
+  const run = runInThisContext(`((${SCOPE}) => (${kind}() => {${body}\n})())`, {
     filename: url,
     importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER,
-  }) as (...scope: unknown[]) => Promise<unknown>;
+  }) as (...scope: unknown[]) => unknown;
   // Making a URL costs more than most templates do.
   const needsUrl = /\b(?:url|eval)\b/.test(body);
   const needsShared = /\b(?:store|topics|eval)\b/.test(body);

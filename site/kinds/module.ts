@@ -1,4 +1,5 @@
 import { extendUpgradeWebSocket } from "../../engine/web/upgrade.ts";
+import { DONE } from "../../engine/socket.ts";
 import { provideData } from "../code/client-data.ts";
 import type { Instance } from "../code/instance.ts";
 import { Modules } from "../code/modules.ts";
@@ -75,12 +76,16 @@ export function moduleKind({ graph, imports, options }: Services): Kind {
     return answered === false ? answerBySocket(instance, visit, file) : answered;
   }
 
-  async function answerBySocket(instance: Instance, visit: Visit, file: SiteFile): Promise<void> {
-    await provideData(visit, instance.streams);
-    const result = await call(instance.exports.default, visit, file);
-    if (result && visit.reply.untouched && result instanceof Response) {
+  function answerBySocket(instance: Instance, visit: Visit, file: SiteFile): void | Promise<void> {
+    const check = (result: unknown): void => {
+      if (!result || !visit.reply.untouched || !(result instanceof Response)) return;
       throw new FileFault(file.path, "to answer with a Response, export default { fetch } or GET");
-    }
+    };
+    const answer = (): void | Promise<void> => {
+      const result = call(instance.exports.default, visit, file);
+      return result instanceof Promise && result !== DONE ? result.then(check) : check(result);
+    };
+    return provideData(visit, instance.streams)?.then(answer) ?? answer();
   }
 
   return {

@@ -1,7 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { HttpError, quote } from "../../engine/errors.ts";
 import { fileFacts } from "../../engine/files/facts.ts";
-import type { FileSender } from "../../engine/files/sender.ts";
+import { type FileSender, staticFile } from "../../engine/files/sender.ts";
 import { contentType } from "../../engine/files/types.ts";
 import { compact } from "../pages/layout.ts";
 import type { Visit } from "../visit.ts";
@@ -95,5 +95,5 @@ export function sendAsset(visit: Visit, name: string, sender: FileSender): void 
   const facts = fileFacts(fileURLToPath(import.meta.resolve(specifier)));
   if (!facts) throw new HttpError(500, `Cannot find ${specifier}; install the package again`);
   reply.defaultType = type;
-  return sender.send(reply, { facts, type });
+  return sender.send(reply, staticFile(facts, type, () => undefined));
 }

@@ -14,7 +14,7 @@ export class Freshness {
   readonly #cacheTime: number;
   readonly #watcher: Watcher;
   readonly #listeners: ((paths: string[]) => void)[] = [];
-  #expiresAt = 0;
+  #beganAt = 0;
 
   constructor(cacheTime: number, log: Logger) {
     this.#cacheTime = cacheTime;
@@ -32,9 +32,10 @@ export class Freshness {
 
   /** Called as each request begins. */
   tick(): void {
-    const now = performance.now();
-    if (now < this.#expiresAt) return;
-    this.#expiresAt = now + this.#cacheTime;
+    // The cheaper clock. Setting it, either way, only ends an epoch early.
+    const now = Date.now();
+    if (now >= this.#beganAt && now < this.#beganAt + this.#cacheTime) return;
+    this.#beganAt = now;
     this.epoch++;
   }
 

@@ -3,7 +3,7 @@ import http from "node:http";
 import http2 from "node:http2";
 import https from "node:https";
 import { PassThrough } from "node:stream";
-import { setReading } from "../../engine/transport/flow.ts";
+import { setReading } from "../../engine/transport/reading.ts";
 import { certificate } from "../support/certificate.ts";
 
 export interface CallOptions {

@@ -4,7 +4,7 @@ import net from "node:net";
 import tls from "node:tls";
 import { WebSocket } from "ws";
 import { LineServer, type LineServerOptions, serve } from "../../engine/mod.ts";
-import { setReading } from "../../engine/transport/flow.ts";
+import { setReading } from "../../engine/transport/reading.ts";
 import { certificate } from "../support/certificate.ts";
 import { until } from "../support/wait.ts";
 

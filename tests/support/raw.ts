@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import net from "node:net";
 import tls from "node:tls";
-import { setReading } from "../../engine/transport/flow.ts";
+import { setReading } from "../../engine/transport/reading.ts";
 
 export interface RawOptions {
   hostname?: string;

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import http2 from "node:http2";
 import type { Duplex } from "node:stream";
 import type { Handler, ServeOptions, WebSocketConnection } from "../../engine/mod.ts";
-import { setReading } from "../../engine/transport/flow.ts";
+import { setReading } from "../../engine/transport/reading.ts";
 import { start, TRUST } from "../engine/support.ts";
 import { Raw } from "../support/raw.ts";
 import { until } from "../support/wait.ts";

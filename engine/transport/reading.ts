@@ -1,0 +1,74 @@
+import type { Socket as NetSocket } from "node:net";
+import { allocate, view } from "../bytes.ts";
+import { countRead } from "./ballast.ts";
+
+/** The runtime's object beneath a socket. That of a TLS socket has the TCP one beneath it. */
+interface Handle {
+  readStart?(): number;
+  readStop?(): number;
+  useUserBuffer?(buffer: Uint8Array): void;
+  _parent?: Handle;
+}
+
+const inPlace = new WeakSet<NetSocket>();
+
+/** Every socket of a thread reads into this, and each read is copied out before the next. */
+const memory = new ArrayBuffer(64 * 1024), landing = view(memory, 0, memory.byteLength);
+
+/** Calls `onBytes` with all that a socket reads. The bytes are the receiver's to keep. */
+export function readFrom(socket: NetSocket, onBytes: (bytes: Uint8Array) => void): void {
+  function deliver(bytes: Uint8Array): void {
+    onBytes(bytes);
+    countRead(bytes.length);
+  }
+  // The switch waits for the first bytes: by then the socket is connected, and flowing.
+  socket.on("data", (bytes: Uint8Array) => {
+    if (socket.readableLength === 0) {
+      readInPlace(socket, (count) => {
+        const copy = allocate(count);
+        copy.set(view(memory, 0, count));
+        deliver(copy);
+      });
+    }
+    deliver(bytes);
+  });
+}
+
+/**
+ * Stops or resumes reading. When a TLS socket is only paused, Deno goes on reading and decrypting
+ * into a buffer without a bound, so the connection beneath it is stopped too.
+ */
+export function setReading(socket: NetSocket, reading: boolean): void {
+  if (socket.destroyed) return;
+  // A stream that reads in place would start again by itself, were it told of the pause.
+  const handle = handleOf(socket), direct = inPlace.has(socket);
+  if (reading) {
+    handle?._parent?.readStart?.();
+    if (direct) handle?.readStart?.();
+    else socket.resume();
+  } else {
+    if (direct) handle?.readStop?.();
+    else socket.pause();
+    handle?._parent?.readStop?.();
+  }
+}
+
+/**
+ * Does what the `onread` option does, which only sockets that we dial can be given. It spares each
+ * read a new native buffer and the stream's machinery, which cost as much as all our own work. On
+ * a runtime whose insides differ, the socket goes on with `data` events.
+ */
+function readInPlace(socket: NetSocket, onCount: (count: number) => void): void {
+  const symbols = Object.getOwnPropertySymbols(socket), handle = handleOf(socket);
+  const [buffer, callback] = ["kBuffer", "kBufferCb"]
+    .map((name) => symbols.find(({ description }) => description === name));
+  if (!buffer || !callback || typeof handle?.useUserBuffer !== "function") return;
+  Reflect.set(socket, buffer, landing);
+  Reflect.set(socket, callback, onCount);
+  handle.useUserBuffer(landing);
+  inPlace.add(socket);
+}
+
+function handleOf(socket: NetSocket): Handle | undefined {
+  return (socket as { _handle?: Handle | null })._handle ?? undefined;
+}

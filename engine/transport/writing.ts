@@ -1,0 +1,63 @@
+import type { Socket as NetSocket } from "node:net";
+import process from "node:process";
+
+/** The runtime's own layer beneath streams, as far as it is used here. */
+interface Binding {
+  WriteWrap: new () => { oncomplete(status: number): void };
+  streamBaseState: ArrayLike<number>;
+  kLastWriteWasAsync: number;
+}
+
+interface Handle {
+  writeBuffer(request: object, bytes: Uint8Array): number;
+}
+
+const binding = findBinding();
+
+/**
+ * Writes to a socket, one write at a time. It goes beneath the socket's stream where it can, which
+ * spares each write a native object and a turn of the event loop.
+ */
+export class Writer {
+  /** The bytes of the write that is under way. Holding them here keeps them alive. */
+  pending: Uint8Array | undefined;
+  readonly #socket: NetSocket;
+  readonly #onDone: (failed: boolean) => void;
+  #request: InstanceType<Binding["WriteWrap"]> | undefined;
+
+  /** `onDone` is called, later, for each write that is left pending. */
+  constructor(socket: NetSocket, onDone: (failed: boolean) => void) {
+    this.#socket = socket;
+    this.#onDone = onDone;
+  }
+
+  write(bytes: Uint8Array): void {
+    const socket = this.#socket, handle = (socket as { _handle?: Partial<Handle> })._handle;
+    this.pending = bytes;
+    if (!binding || !handle?.writeBuffer || socket.connecting) {
+      socket.write(bytes, (error) => this.#finish(Boolean(error)));
+      return;
+    }
+    this.#request ??= Object.assign(new binding.WriteWrap(), {
+      oncomplete: (status: number) => this.#finish(status < 0),
+    });
+    if (handle.writeBuffer(this.#request, bytes) !== 0) queueMicrotask(() => this.#finish(true));
+    else if (!binding.streamBaseState[binding.kLastWriteWasAsync]) this.pending = undefined;
+  }
+
+  #finish(failed: boolean): void {
+    this.pending = undefined;
+    this.#onDone(failed);
+  }
+}
+
+function findBinding(): Binding | undefined {
+  try {
+    const found = Reflect.get(process, "binding").call(process, "stream_wrap");
+    return found.WriteWrap && found.streamBaseState && "kLastWriteWasAsync" in found
+      ? found
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}

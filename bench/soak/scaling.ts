@@ -5,7 +5,7 @@ import { type Case, CASES, filesFor, get } from "./scaling-cases.ts";
 /** Ten times the input costs 10 times as much when linear, and 100 times when quadratic. */
 const MOST_GROWTH = 25;
 /** Memory that comes and goes whatever the input: compiled code, and the young heap's size. */
-const HELD_SLACK = 2e6, PEAK_SLACK = 64e6;
+const SLACK: Cost = { first: 0, later: 0, held: 2e6, peak: 64e6 };
 /** What follows the first round, counted in rounds of the usual size. */
 const LATER_WORK = 30;
 
@@ -43,20 +43,26 @@ export async function scaling({ smoke }: { smoke: boolean }): Promise<string> {
   ];
   const faults: string[] = [];
   for (const one of CASES) {
-    const small = await measure(one, usual.path, 1), large = await measure(one, tenfold.path, 10);
-    const slack = { first: 0, later: 0, held: HELD_SLACK, peak: PEAK_SLACK };
-    for (const key of ["first", "later", "held", "peak"] as const) {
-      if (large[key] <= Math.max(small[key], 0) * MOST_GROWTH + slack[key]) continue;
-      faults.push(`${one.name} (${key})`);
-    }
+    const both = async (): Promise<
+      [Cost, Cost]
+    > => [await measure(one, usual.path, 1), await measure(one, tenfold.path, 10)];
+    let [small, large] = await both();
+    // Even CPU time swings on a shared processor. Steep growth shows both times.
+    if (excesses(small, large).length > 0) [small, large] = await both();
+    faults.push(...excesses(small, large).map((key) => `${one.name} (${key})`));
     const times = (key: keyof Cost): string => `${(large[key] / small[key]).toFixed(1)} ×`;
-    const both = (key: keyof Cost): string =>
+    const sizes = (key: keyof Cost): string =>
       [small, large].map((cost) => (cost[key] / 1e6).toFixed(1)).join(", ");
-    const cells = [times("first"), times("later"), both("held"), both("peak")];
+    const cells = [times("first"), times("later"), sizes("held"), sizes("peak")];
     lines.push(`| ${one.name} | ${one.size}, ${one.size * 10} | ${cells.join(" | ")} |`);
   }
   if (faults.length === 0) return lines.join("\n");
   throw new Error(`Cost grows faster than the input: ${faults.join(", ")}\n${lines.join("\n")}`);
+}
+
+function excesses(small: Cost, large: Cost): string[] {
+  return (Object.keys(SLACK) as (keyof Cost)[])
+    .filter((key) => large[key] > Math.max(small[key], 0) * MOST_GROWTH + SLACK[key]);
 }
 
 function makeRoot(scale: number): Disposable & { path: string } {
@@ -66,7 +72,9 @@ function makeRoot(scale: number): Disposable & { path: string } {
 }
 
 function start(root: string): ReturnType<typeof startSite> {
-  return startSite({ root, permissions: [...THREE_PERMISSIONS, "--v8-flags=--expose-gc"] });
+  // Files are checked again as the clock passes cacheTime, so a busy machine would mean more work.
+  const args = ["--cacheTime=3600000"];
+  return startSite({ root, args, permissions: [...THREE_PERMISSIONS, "--v8-flags=--expose-gc"] });
 }
 
 /** On a server of its own, so that no case inherits another's caches. */

@@ -1,6 +1,7 @@
 import { dataFolder } from "../hosting/data-folder.ts";
 import { StartFault } from "../hosting/fault.ts";
 import { authority, type ListenerPlan } from "../hosting/ports/plan.ts";
+import { isGranted } from "../site/system/permissions.ts";
 import type { Settings } from "./table.ts";
 
 const PURPOSES = {
@@ -13,7 +14,7 @@ type Kind = keyof typeof PURPOSES;
 
 function granted(name: Kind, target?: string): boolean {
   const descriptor = name === "net" ? { name, host: target } : { name, path: target };
-  return Deno.permissions.querySync(descriptor).state === "granted";
+  return isGranted(descriptor);
 }
 
 /**
@@ -32,8 +33,9 @@ export function requirePermission(
   const kinds = Object.keys(PURPOSES) as Kind[];
   const later = kinds.slice(kinds.indexOf(kind) + 1).filter((other) => !purpose && !granted(other));
   const flags = [kind, ...later].map((name) => `--allow-${name}`).join(" ");
+  const purposes = [purpose ?? PURPOSES[kind], ...later.map((name) => PURPOSES[name])];
   throw new StartFault(
-    `Permission is needed ${purpose ?? PURPOSES[kind]}: add ${flags} after "deno run"`,
+    `Permission is needed ${purposes.join(", and ")}: add ${flags} after "deno run"`,
   );
 }
 

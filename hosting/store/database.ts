@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlite";
 import { setTimeout as sleep } from "node:timers/promises";
 import { reason } from "../../engine/errors.ts";
+import { isGranted } from "../../site/system/permissions.ts";
 import { NewerFormat } from "./store.ts";
 
 const FORMAT = 1;
@@ -122,7 +123,7 @@ export class Database {
   /** A prompt would halt the server in the middle of requests. */
   #requirePermissions(): void {
     for (const name of ["read", "write"] as const) {
-      if (Deno.permissions.querySync({ name, path: this.#folder }).state === "granted") continue;
+      if (isGranted({ name, path: this.#folder })) continue;
       throw new Error(`permission is needed: add --allow-${name} after "deno run"`);
     }
   }

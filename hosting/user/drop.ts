@@ -1,5 +1,6 @@
 import process from "node:process";
 import { reason } from "../../engine/errors.ts";
+import { isGranted } from "../../site/system/permissions.ts";
 import { StartFault } from "../fault.ts";
 import { type Account, findAccount } from "./account.ts";
 import { checkAccess, findPackageFile, handOver, type Needs } from "./files.ts";
@@ -36,7 +37,7 @@ export function dropRoot(user: string, given: Omit<Needs, "packageFile">): void 
 /** Swaps root's supplementary groups for the account's. The runtime has no call for that. */
 function setGroups({ name, gid }: Account): void {
   const library = LIBRARIES[Deno.build.os];
-  if (!library || Deno.permissions.querySync({ name: "ffi" }).state !== "granted") {
+  if (!library || !isGranted({ name: "ffi" })) {
     if (process.getgroups!().every((group) => group === gid)) return;
     throw new StartFault(
       `Permission is needed to leave root's groups: add --allow-ffi after "deno run"`,

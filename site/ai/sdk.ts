@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
 import type { ClientOptions, OpenAI } from "openai";
+import { isGranted } from "../system/permissions.ts";
 import { showVariables } from "../system/variables.ts";
 
 /** The `openai` package, as one server uses it. Nothing is loaded until it is asked for. */
@@ -35,5 +36,5 @@ function load(): typeof OpenAI {
 }
 
 function permitted(variable: string): boolean {
-  return Deno.permissions.querySync({ name: "env", variable }).state === "granted";
+  return isGranted({ name: "env", variable });
 }

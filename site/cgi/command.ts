@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import { basename } from "node:path";
 import { unlessMissing } from "../../engine/files/facts.ts";
 import { FileFault, quote } from "../data/fault.ts";
+import { isGranted } from "../system/permissions.ts";
 
 /** As much of a file as Linux looks at for its `#!` line. */
 const START = 256;
@@ -36,6 +37,6 @@ export function commandFor(path: string): string[] {
 }
 
 function isMissing(path: string): boolean {
-  const readable = Deno.permissions.querySync({ name: "read", path }).state === "granted";
+  const readable = isGranted({ name: "read", path });
   return path[0] === "/" && readable && !unlessMissing(() => Deno.statSync(path));
 }

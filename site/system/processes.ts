@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { isGranted } from "./permissions.ts";
 
 /** Time between asking a group to end and making it, and between looks at it, in ms. */
 const GRACE = 1000, POLL = 20;
@@ -8,7 +9,7 @@ const GRACE = 1000, POLL = 20;
  * allow signals to a group. It never prompts, which would halt the server.
  */
 export function requireRun(purpose: string): void {
-  if (Deno.permissions.querySync({ name: "run" }).state === "granted") return;
+  if (isGranted({ name: "run" })) return;
   throw new Error(`Permission is needed ${purpose}: add --allow-run after "deno run"`);
 }
 

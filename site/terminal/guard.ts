@@ -3,6 +3,7 @@ import { asksForWebSocket } from "../../engine/websocket/handshake.ts";
 import { isLocal } from "../dev/local.ts";
 import type { SiteFile } from "../lookup/site-file.ts";
 import type { Logger } from "../options.ts";
+import { isGranted } from "../system/permissions.ts";
 import type { Visit } from "../visit.ts";
 
 /** Gives the user that a visit may open a terminal as, or throws. */
@@ -42,7 +43,7 @@ function refusalOf(visit: Visit): string | undefined {
 /** It never prompts, which would halt the server. */
 function requirePermissions(): void {
   const flags = (["run", "ffi"] as const)
-    .filter((name) => Deno.permissions.querySync({ name }).state !== "granted")
+    .filter((name) => !isGranted({ name }))
     .map((name) => `--allow-${name}`).join(" ");
   if (!flags) return;
   throw new HttpError(500, `Permission is needed to open terminals: add ${flags} after "deno run"`);

@@ -30,9 +30,13 @@ const FILES = {
 };
 
 const CONSUMER = `import { HttpError as Own, type WebHandler } from "dynserve";
-import { HttpError, serve } from "dynserve/engine";
+import { HttpError, Router, serve } from "dynserve/engine";
 export const GET: WebHandler = (_request, { params }) => Response.json(params);
 const server = await serve({ port: 0, hostname: "127.0.0.1" }, (socket) => socket.close("hello"));
+const files = await serve({ port: 0, hostname: "127.0.0.1" }, new Router().files("/", "public"));
+const style = await fetch("http://127.0.0.1:" + files.addr.port + "/a.css");
+console.log(style.headers.get("content-type"), await style.text());
+await files.shutdown();
 console.log(await (await fetch("http://127.0.0.1:" + server.addr.port)).text(), Own === HttpError);
 await server.shutdown();`;
 
@@ -109,10 +113,14 @@ async function tryServing(command: string, root: string, workers: number): Promi
 function tryLibrary(project: string): void {
   const deno = join(project, "node_modules/.bin/deno");
   writeFiles(project, {
+    "public/a.css": "p{}",
     "right.ts": CONSUMER,
     "wrong.ts": CONSUMER.replace('close("hello")', "shut()").replace("{ params }", "{ parms }"),
   });
-  assert.equal(run(project, deno, "run", "--check=all", "--allow-net", "right.ts"), "hello true\n");
+  assert.equal(
+    run(project, deno, "run", "--check=all", "--allow-net", "--allow-read", "right.ts"),
+    "text/css; charset=utf-8 p{}\nhello true\n",
+  );
   assert.throws(() => run(project, deno, "check", "wrong.ts"), /'parms' does not.*'shut' does/s);
 }
 

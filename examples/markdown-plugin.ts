@@ -2,7 +2,7 @@
 // deno-lint-ignore no-import-prefix -- named in full, so that a copy of this file works in any root
 import MarkdownIt from "npm:markdown-it@15.0.3";
 import { parse } from "node:path";
-import type { Plugin } from "../mod.ts";
+import type { Plugin } from "dynserve";
 
 // Raw HTML is shown as text. The package itself makes no link of a javascript: URL.
 const markdown = new MarkdownIt({ html: false });

@@ -9,6 +9,8 @@ const SOURCES = ["*.ts", "{cli,engine,hosting,site}/**/*.ts"];
 const RELATIVE_SOURCE = /"(\.\.?\/[^"\n]+)\.ts"/g;
 /** Deno starts each declaration file with the path of its source on this machine. */
 const SOURCE_PATH = /^\/\/\/ <amd-module .*\n/m;
+/** Within node_modules a package goes by its bare name, which the import map has too. */
+const FULL_NAME = /(?<=from ")npm:([^"]+)@[\d.]+(?=")/g;
 const PACKAGE_NAME = /(?:(?:from |import |import\(|resolve\()"|"(?=@))((?:@[\w-]+\/)?[\w.-]+)/g;
 
 function deno(args: string[], cwd?: string): void {
@@ -16,9 +18,13 @@ function deno(args: string[], cwd?: string): void {
   if (!success) throw new Error(`deno ${args[0]} failed:\n${new TextDecoder().decode(stderr)}`);
 }
 
+function readBare(path: string): string {
+  return Deno.readTextFileSync(path).replace(FULL_NAME, "$1");
+}
+
 /** Points a built file at its built neighbours. A name that is none of them is only text. */
 function relink(path: string): void {
-  const text = Deno.readTextFileSync(path).replace(SOURCE_PATH, "").replace(
+  const text = readBare(path).replace(SOURCE_PATH, "").replace(
     RELATIVE_SOURCE,
     (whole, stem) => existsSync(join(dirname(path), `${stem}.js`)) ? `"${stem}.js"` : whole,
   );
@@ -27,7 +33,7 @@ function relink(path: string): void {
 
 /** The import map, less the packages that only tests name. */
 function importsOf(sources: string[]): Record<string, string> {
-  const text = sources.map((path) => Deno.readTextFileSync(path)).join("\n");
+  const text = sources.map(readBare).join("\n");
   const named = new Set(text.matchAll(PACKAGE_NAME).map(([, name]) => name));
   return Object.fromEntries(
     Object.entries(config.imports).filter(([name, target]) =>

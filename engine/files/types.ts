@@ -1,4 +1,5 @@
-import mime from "mime";
+// deno-lint-ignore no-import-prefix -- a project that imports the engine has its own import map
+import mime from "npm:mime@4.1.2";
 
 const TEXTUAL = /^text\/|[/+](?:json|xml|javascript)$/;
 const COMPRESSIBLE =

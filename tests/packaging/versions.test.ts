@@ -22,3 +22,9 @@ Deno.test("the package, its build, the image and CI use one Deno", () => {
 Deno.test("package.json names nothing that Deno would fetch into a checkout", () => {
   assert.deepEqual({ ...manifest.dependencies, ...manifest.devDependencies }, {});
 });
+
+Deno.test("the engine, the import map and the package name one mime", () => {
+  const wanted = `npm:mime@${manifest.optionalDependencies.mime}`;
+  assert.equal(JSON.parse(read("deno.json")).imports.mime, wanted);
+  assert.equal(/import mime from "(.*)"/.exec(read("engine/files/types.ts"))?.[1], wanted);
+});

@@ -28,7 +28,8 @@ export function environmentOf(visit: Visit, file: SiteFile): Variables {
     SERVER_SOFTWARE: "dynserve",
     SERVER_NAME: visit.destination.host,
     SERVER_PORT: String(headers.host === undefined ? localPort : port),
-    SERVER_PROTOCOL: client.httpVersion,
+    // Its grammar requires a minor version (RFC 3875, 4.1.16).
+    SERVER_PROTOCOL: client.httpVersion === "HTTP/2" ? "HTTP/2.0" : client.httpVersion,
     // The request that failed must not be carried out for the sake of its error page.
     REQUEST_METHOD: failed ? "GET" : client.method,
     REQUEST_SCHEME: secure ? "https" : "http",

@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { randomBytes } from "node:crypto";
+import { connect } from "node:http2";
+import { text as textOf } from "node:stream/consumers";
 import { answering } from "../site/support.ts";
 import { Raw } from "../support/raw.ts";
 import type { RequestOptions } from "../support/request.ts";
@@ -62,6 +64,16 @@ Deno.test("a script's environment", async (t) => {
       HTTP_HOST: "a.test",
       HTTP_X_USER: "$(id)",
     });
+  });
+
+  await t.step("gives HTTP/2 a minor version", async () => {
+    const session = connect(site.url.replace("http:", "https:"), { rejectUnauthorized: false });
+    try {
+      const stream = session.request({ ":path": "/pre/env", ":authority": "a.test" });
+      assert.match(await textOf(stream), /^SERVER_PROTOCOL=HTTP\/2\.0$/m);
+    } finally {
+      session.destroy();
+    }
   });
 
   await t.step("parts the path", async () => {

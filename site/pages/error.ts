@@ -14,6 +14,7 @@ const ADVICE: Readonly<Record<number, string>> = {
   502: "A service behind this site gave no usable answer.",
   503: "This page is not available just now.",
   504: "The answer took too long.",
+  508: "This address leads round in a loop.",
 };
 
 /** Answers with the built-in page for the reply's status. It tells nothing of the cause. */
@@ -21,7 +22,7 @@ export function sendErrorPage(reply: Reply): void {
   const { status } = reply, phrase = reasonPhrase(status);
   const content = compact`
     <h1><small>${status}</small> ${phrase}</h1>
-    <p>${ADVICE[status] ?? ""}</p>
+    ${status in ADVICE ? compact`<p>${ADVICE[status]}</p>` : ""}
   `;
   reply.defaultType = HTML;
   reply.end(toBytes(page(`${status} ${phrase}`, content)));

@@ -74,6 +74,14 @@ Deno.test("a missing permission is one line that names the flag", async () => {
   }
 });
 
+Deno.test("each permission that is named has its reason", async () => {
+  await assertRefused(
+    /certificate and log file, and to listen on ports: add --allow-write --allow-net after/,
+    ["--dyn=0"],
+    { permissions: ["--allow-read"] },
+  );
+});
+
 Deno.test("what prevents a start is one line and exit 1", async () => {
   using holder = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   const taken = `127.0.0.1:${holder.addr.port}`;

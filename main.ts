@@ -11,14 +11,14 @@ import { HttpServer } from "./http-server.ts";
 import { Plugins } from "./site/plugins/plugins.ts";
 
 /** Wires the parts of one worker together, and starts to listen. */
-const wire: Wire<Settings> = async (settings, ports, { log, hooks }) => {
+const wire: Wire<Settings> = async (settings, ports, { log, hooks }, lastConfig) => {
   await using parts = new AsyncDisposableStack();
   const needsTls = ports.some(({ mode }) => mode !== "http");
 
   const backend = parts.use(openStore(settings, log));
   await backend.check();
   const listeners = new Listeners(), tlsPort = () => listeners.tlsPort();
-  const options = { ...siteSettings(settings), log, backend, tlsPort };
+  const options = { ...siteSettings(settings), log, backend, tlsPort, lastConfig };
   const plugins = parts.use(await Plugins.load(options));
   const sites = new HttpServer(options, plugins);
   parts.defer(() => sites.close());
@@ -36,6 +36,7 @@ const wire: Wire<Settings> = async (settings, ports, { log, hooks }) => {
   const running = parts.move();
   return {
     serving: { urls: listeners.urls(), sites: sites.sites() },
+    watchConfig: (listener) => sites.watchConfig(listener),
     drain: () => listeners.close(settings.stopTimeout),
     close: () => running.disposeAsync(),
   };

@@ -1,3 +1,4 @@
+import type { ConfigText } from "./config/load.ts";
 import type { DataLimits } from "./data/json.ts";
 import type { AddressRange } from "./arrival/forwarded.ts";
 import type { Backend } from "./shared/backend.ts";
@@ -20,6 +21,8 @@ export interface SiteOptions {
   backend: Backend;
   /** Whether other workers or machines may use it too. */
   hasPeers?: boolean;
+  /** What other workers are serving. It stands in while `config.json` is broken or gone. */
+  lastConfig?: ConfigText;
   /** File endings that get 403. */
   disallow: readonly string[];
   /** Longest time, in ms, that a cached file is trusted when no change event arrives. */

@@ -1,7 +1,7 @@
-import { HttpError, quote } from "../engine/errors.ts";
+import { HttpError, quote, reason } from "../engine/errors.ts";
 import { type FileFacts, fileFacts } from "../engine/files/facts.ts";
 import { type Authority, parseAuthority } from "./config/authority.ts";
-import { type Config, configPath, loadConfig, tlsFilesOf } from "./config/load.ts";
+import { type Config, configPath, loadConfig, tlsFilesOf, type ConfigText } from "./config/load.ts";
 import type { SiteConfig } from "./config/site-config.ts";
 import type { Gate } from "./lookup/gate.ts";
 import type { SiteOptions } from "./options.ts";
@@ -40,7 +40,7 @@ export class Sites {
     this.#tree = tree;
     this.#gate = gate;
     this.#facts = this.#look();
-    this.#config = this.#load();
+    this.#config = this.#loadFirst();
     this.#open = new Fresh(freshness, () => {
       this.#reload();
       return new Map();
@@ -95,9 +95,21 @@ export class Sites {
     return facts;
   }
 
-  #load(): Config {
+  #loadFirst(): Config {
+    const { lastConfig } = this.#options;
+    if (!lastConfig) return this.#load();
+    try {
+      // No config at all would open all of http/.
+      if (this.#facts) return this.#load();
+    } catch {
+      // The workers that were running have told of the fault.
+    }
+    return this.#load(lastConfig);
+  }
+
+  #load(source?: ConfigText): Config {
     const { root, dataLimits, log } = this.#options;
-    const config = loadConfig(root, dataLimits);
+    const config = loadConfig(root, dataLimits, undefined, source);
     for (const path of tlsFilesOf(config, root)) this.#gate.withheld.add(path);
     if (this.#isNews(config.warnings.join())) config.warnings.forEach((line) => log.warn(line));
     return config;
@@ -116,7 +128,7 @@ export class Sites {
       // Not from in here: a listener that asks for the config would start this reload again.
       for (const listener of this.#listeners) queueMicrotask(() => listener(this.#config));
     } catch (error) {
-      const cause = error instanceof Error ? error.message : String(error);
+      const cause = reason(error);
       if (this.#isNews(cause)) log.error(`${cause}. The last good config stays in force`);
     }
   }

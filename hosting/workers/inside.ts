@@ -28,9 +28,10 @@ export function work<S extends WorkerSettings>(wire: Wire<S>): void {
   async function follow(order: Order, handle?: Handle): Promise<Report | undefined> {
     if (order.type === "port") return void fds.push(order.fd ?? receive(handle!));
     if (order.type === "start") {
-      const { settings, listeners } = order.job as Job<S>;
-      const job = { settings, listeners: listeners.map((one, i) => ({ ...one, fd: fds[i] })) };
-      service = await workHere(wire, job, makeLoggers(settings, write));
+      const job = order.job as Job<S>;
+      const listeners = job.listeners.map((one, i) => ({ ...one, fd: fds[i] }));
+      service = await workHere(wire, { ...job, listeners }, makeLoggers(job.settings, write));
+      service.watchConfig(({ source }) => source && send({ type: "config", source }));
       return { type: "ready", serving: service.serving };
     }
     if (order.type === "stop") await service?.stop();

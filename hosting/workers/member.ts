@@ -1,4 +1,5 @@
 import { reason } from "../../engine/errors.ts";
+import type { ConfigText } from "../../site/config/load.ts";
 import type { MetricsSnapshot } from "../admin/metrics.ts";
 import type { Listener } from "../ports/plan.ts";
 import type { Carrier, Carry } from "./carriers.ts";
@@ -15,6 +16,8 @@ export interface Post {
   carry: Carry;
   settings: WorkerSettings & { workerTimeout: number };
   listeners: Listener[];
+  /** The newest good config that a worker has told of. */
+  lastConfig?: ConfigText;
 }
 
 /** One worker, as its supervisor sees it. */
@@ -77,14 +80,14 @@ export class Member {
   /** Only once it has loaded: a thread drops the messages that come before it listens. */
   #assign(): void {
     if (this.state !== "starting") return this.end();
-    const { settings, listeners } = this.#post;
+    const { settings, listeners, lastConfig } = this.#post;
     try {
       for (const { shared } of listeners) this.#carrier.sendPort(shared!);
     } catch (error) {
       return this.end(reason(error));
     }
     const ports = listeners.map(({ mode, hostname, port }) => ({ mode, hostname, port }));
-    this.#carrier.send({ type: "start", job: { settings, listeners: ports } });
+    this.#carrier.send({ type: "start", job: { settings, listeners: ports, lastConfig } });
   }
 
   #check(): void {
@@ -109,6 +112,9 @@ export class Member {
         else if (this.state === "stopping") this.#carrier.send({ type: "stop" });
         this.#silence = 0;
         return this.#ready.resolve(report.serving);
+      case "config":
+        this.#post.lastConfig = report.source;
+        return;
       case "pong":
         this.counts = report.counts;
         this.#silence = 0;

@@ -1,3 +1,4 @@
+import type { ConfigText } from "../../site/config/load.ts";
 import type { MetricsSnapshot } from "../admin/metrics.ts";
 import type { Level } from "../log/format.ts";
 import type { Job, Serving, WorkerSettings } from "./worker.ts";
@@ -17,6 +18,8 @@ export type Order =
 export type Report =
   | { type: "loaded" }
   | { type: "ready"; serving: Serving }
+  /** The config that it serves now, for workers that start later. */
+  | { type: "config"; source: ConfigText }
   | { type: "failed"; reason: string }
   | { type: "log"; entries: Entry[] }
   | { type: "pong"; counts: MetricsSnapshot }

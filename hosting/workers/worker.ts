@@ -1,6 +1,7 @@
 import { stripTypeScriptTypes } from "node:module";
 import process from "node:process";
 import { within } from "../../engine/time.ts";
+import { type Config, type ConfigText } from "../../site/config/load.ts";
 import { catchStrayErrors, refuseExits } from "../../site/faults.ts";
 import { Metrics, type MetricsSnapshot } from "../admin/metrics.ts";
 import type { Loggers, LogSettings } from "../log/logger.ts";
@@ -23,6 +24,7 @@ export interface Job<S> {
   settings: S;
   /** With `fd`, the port is open already, and the descriptor is the worker's to close. */
   listeners: (Listener & { fd?: number })[];
+  lastConfig?: ConfigText;
 }
 
 /** What is served, for the banner. */
@@ -34,13 +36,19 @@ export interface Serving {
 /** A worker's parts, wired together and listening. */
 interface Wiring {
   serving: Serving;
+  watchConfig(listener: (config: Config) => void): void;
   /** Gives running requests `stopTimeout` to finish. */
   drain(): Promise<void>;
   /** Lets go of everything else. */
   close(): Promise<void>;
 }
 
-export type Wire<S> = (settings: S, listeners: Listener[], loggers: Loggers) => Promise<Wiring>;
+export type Wire<S> = (
+  settings: S,
+  listeners: Listener[],
+  loggers: Loggers,
+  lastConfig?: ConfigText,
+) => Promise<Wiring>;
 
 /** One worker, or a pool of them. */
 export interface Service {
@@ -55,9 +63,9 @@ export interface Service {
 /** Runs a worker in this thread. */
 export async function workHere<S extends WorkerSettings>(
   wire: Wire<S>,
-  { settings, listeners }: Job<S>,
+  { settings, listeners, lastConfig }: Job<S>,
   { log, hooks }: Loggers,
-): Promise<{ snapshot(): MetricsSnapshot } & Service> {
+): Promise<{ snapshot(): MetricsSnapshot } & Pick<Wiring, "watchConfig"> & Service> {
   catchStrayErrors(log);
   refuseExits();
   wakeParser();
@@ -76,10 +84,12 @@ export async function workHere<S extends WorkerSettings>(
   const ports = listeners.map(({ fd, ...listener }) =>
     fd === undefined ? listener : { ...listener, shared: held.use(new SharedPort(fd)) }
   );
-  const wiring = await wire(settings, ports, { log, hooks: settings.admin ? counting : hooks });
+  const loggers = { log, hooks: settings.admin ? counting : hooks };
+  const wiring = await wire(settings, ports, loggers, lastConfig);
 
   return {
     serving: wiring.serving,
+    watchConfig: wiring.watchConfig,
     healthy: () => true,
     snapshot: () => metrics.snapshot(),
     async stop() {

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { FileFault, quote } from "../data/fault.ts";
-import { type DataLimits, type JsonNode, readJson } from "../data/json.ts";
+import { type DataLimits, type JsonNode, parseJson } from "../data/json.ts";
+import { readText } from "../data/text.ts";
 import { parseKey, type Scheme, type SiteKey } from "./key.ts";
 import { defaultSite, normalisePath, readSite, type SiteConfig } from "./site-config.ts";
 import { type SiteMatch, SiteTable } from "./site-table.ts";
@@ -16,10 +17,17 @@ export interface Entry {
   node?: JsonNode;
 }
 
+/** One version of `config.json`, as plain data. */
+export interface ConfigText {
+  file: string;
+  text: string;
+}
+
 /** The sites of one version of `config.json`. */
 export interface Config {
   /** The file that was read, if there is one. */
   file?: string;
+  source?: ConfigText;
   /** One `file:line: cause` for each thing that is odd but harmless. */
   warnings: string[];
   /** In file order. */
@@ -53,12 +61,23 @@ export function configPath(root: string): string | undefined {
  * Reads and checks the whole config. Throws a FileFault at the first thing wrong with it.
  * With `onFault` it goes on past a bad field or site, and what it gives is not fit to serve.
  */
-export function loadConfig(root: string, limits: DataLimits, onFault?: OnFault): Config {
-  const file = configPath(root);
+export function loadConfig(
+  root: string,
+  limits: DataLimits,
+  onFault?: OnFault,
+  source: ConfigText | undefined = readSource(root, limits),
+): Config {
   const table = new SiteTable();
   const match = table.match.bind(table);
-  const config: Config = { file, warnings: [], sites: [], entries: [], match };
-  if (file === undefined) {
+  const config: Config = {
+    file: source?.file,
+    source,
+    warnings: [],
+    sites: [],
+    entries: [],
+    match,
+  };
+  if (!source) {
     const site = defaultSite("default");
     const key: SiteKey = {
       kind: "default",
@@ -71,7 +90,7 @@ export function loadConfig(root: string, limits: DataLimits, onFault?: OnFault):
     return { ...config, sites: [site], entries: [{ site, key }] };
   }
 
-  const document = readDocument(file, limits);
+  const document = parseDocument(source, limits);
   const written = document.entries().filter(([text]) => text !== "$schema");
   for (const [text, node] of written) {
     const entry = tolerate(onFault, () => addSite(table, text, node, config.warnings, onFault));
@@ -88,10 +107,11 @@ export function loadConfig(root: string, limits: DataLimits, onFault?: OnFault):
   return config;
 }
 
-function readDocument(file: string, limits: DataLimits): JsonNode {
-  let document: JsonNode;
+function readSource(root: string, limits: DataLimits): ConfigText | undefined {
+  const file = configPath(root);
+  if (file === undefined) return undefined;
   try {
-    document = readJson(file, limits);
+    return { file, text: readText(file, limits.maxDataFile) };
   } catch (error) {
     if (isMissing(error)) throw new FileFault(file, "the file is gone, or links to nothing");
     if (error instanceof Deno.errors.PermissionDenied) {
@@ -99,7 +119,10 @@ function readDocument(file: string, limits: DataLimits): JsonNode {
     }
     throw error;
   }
-  const items = document.oneOrMany();
+}
+
+function parseDocument({ file, text }: ConfigText, limits: DataLimits): JsonNode {
+  const document = parseJson(text, file, limits), items = document.oneOrMany();
   if (items.length !== 1) {
     throw document.fault(`the array must hold one object of sites, not ${items.length} values`);
   }

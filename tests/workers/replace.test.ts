@@ -68,21 +68,49 @@ testWith(["sleep"], "a stuck process goes, with its connections and its programs
 
 Deno.test("a process that dies is replaced, ever more slowly while that fails", async () => {
   const permissions = CARRIERS.processes;
-  await using site = await startWorkers(2, { files, permissions, args: ["--admin=0"] });
+  await using site = await startWorkers(2, {
+    files: { ...files, list: "" },
+    permissions,
+    args: ["--admin=0", "--certs=list"],
+  });
   const admin = (await site.logged(/admin: (\S+)/))![1];
   const counted = async () =>
     Number(/requests_total\S* (\d+)/.exec((await request(admin, "/metrics")).text)?.[1]);
   const [victim] = await site.everyWorker(), before = await until(counted);
 
-  site.write({ "config.json": "{ nonsense" });
+  site.write({ list: "nonsense" });
   Deno.kill(victim.pid, "SIGKILL");
   await site.logged(/is lost: it has ended \(SIGKILL\)/);
-  await site.logged(/cannot start: .*config\.json.* in 0\.25 s[^]* in 0\.5 s/);
+  await site.logged(/cannot start: .*list:1.* in 0\.25 s[^]* in 0\.5 s/);
   assert.equal((await site.request("/")).text, "home");
   assert.ok(await counted() >= before);
 
-  site.write(files);
+  site.write({ list: "" });
   await site.everyWorker(({ pid }) => pid !== victim.pid);
+});
+
+Deno.test("a replacement serves the last good config while the file is broken or gone", async () => {
+  await using site = await startWorkers(2, { files, permissions: CARRIERS.processes });
+  const config = (key: string) =>
+    JSON.stringify({ default: { dir: ".", headers: { "x-config": key } } });
+  const served = async () => (await site.request("/")).headers["x-config"];
+  async function replaceAll() {
+    const pids = (await site.everyWorker()).map(({ pid }) => pid);
+    for (const pid of pids) Deno.kill(pid, "SIGKILL");
+    await until(() => !pids.some(isRunning));
+    await site.everyWorker(({ pid }) => !pids.includes(pid));
+  }
+  site.write({ "config.json": config("second") });
+  await site.logged(/Reloaded/);
+
+  site.write({ "config.json": "{ nonsense" });
+  await replaceAll();
+  assert.equal(await served(), "second");
+  Deno.removeSync(`${site.root}/config.json`);
+  await replaceAll();
+  assert.equal(await served(), "second");
+  site.write({ "config.json": config("third") });
+  await until(async () => await served() === "third");
 });
 
 Deno.test("worker processes do not outlive the supervisor", async () => {

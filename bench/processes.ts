@@ -25,6 +25,7 @@ export function spawn(
     env,
     stdin: "null",
     stdout: "null",
+    stderr: "null",
   }).spawn();
   return { pid: child.pid, port, [Symbol.asyncDispose]: () => child[Symbol.asyncDispose]() };
 }

@@ -22,7 +22,7 @@ export function view(memory: ArrayBufferLike, offset: number, length: number): B
 
 /** Room for bytes in passing. What lies around it is other requests', and must not be handed out. */
 export function allocate(size: number): Buffer {
-  if (size > SLAB / 3) return Buffer.allocUnsafeSlow(size);
+  if (size > SLAB / 8) return Buffer.allocUnsafeSlow(size);
   if (slabUsed + size > slab.byteLength) {
     slab = new ArrayBuffer(SLAB);
     slabUsed = 0;

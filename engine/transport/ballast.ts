@@ -1,6 +1,8 @@
 const MiB = 1024 * 1024;
 /** Bytes read between two collections. */
-const INTERVAL = 2 * MiB;
+const INTERVAL = 4 * MiB;
+/** Smaller reads bring enough garbage of their own for V8 to collect in time. */
+const BULK = 4096;
 /** Young buffers of this total size make V8 collect before it allocates another. */
 const THRESHOLD = 64 * MiB;
 /** A smaller buffer would be put inside the heap, and not count. */
@@ -10,13 +12,13 @@ const SMALLEST = 128;
 let uncollected = 0;
 
 /**
- * Accounts for a read buffer. The runtime makes one for each read, outside the JavaScript heap, and
+ * Accounts for a read buffer. Each read gets one, outside the JavaScript heap, and
  * passing bytes along fills that heap so slowly that over 100 MB would lie dead before V8 looked.
  * The runtime's `gc` goes through the whole heap, so the cheap collection of young objects is
  * brought about with ballast: a buffer that is never touched, and so takes no memory.
  */
 export function countRead(bytes: number): void {
-  if ((uncollected += bytes) < INTERVAL) return;
+  if (bytes < BULK || (uncollected += bytes) < INTERVAL) return;
   uncollected = 0;
   try {
     const ballast = new ArrayBuffer(THRESHOLD);

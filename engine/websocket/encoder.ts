@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { allocate } from "../bytes.ts";
 import { mask, readKey } from "./mask.ts";
 import { FIN, MASKED, type Role } from "./protocol.ts";
 
@@ -7,7 +8,7 @@ export function encodeFrame(role: Role, kind: number, payload: string | Uint8Arr
   const size = typeof payload === "string" ? Buffer.byteLength(payload) : payload.length;
   const keyAt = size < 126 ? 2 : size < 0x10000 ? 4 : 10;
   const start = role === "client" ? keyAt + 4 : keyAt;
-  const frame = Buffer.allocUnsafe(start + size);
+  const frame = allocate(start + size);
   frame[0] = FIN | kind;
   frame[1] = keyAt === 2 ? size : keyAt === 4 ? 126 : 127;
   if (keyAt === 4) frame.writeUInt16BE(size, 2);

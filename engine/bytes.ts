@@ -9,6 +9,8 @@ const Bytes = Reflect.get(Buffer, Symbol.species) as new (
   length: number,
 ) => Buffer;
 
+/** Text up to this length is copied sooner than the runtime is called. */
+const SHORT = 48;
 const encoder = new TextEncoder();
 
 /** Making native memory is slow, so small pieces are cut from a slab that they share. */
@@ -35,13 +37,18 @@ export function allocate(size: number): Buffer {
 /** Text as UTF-8, in memory from `allocate`. Most text is ASCII, and then needs no measuring. */
 export function encodeText(text: string): Buffer {
   const bytes = allocate(text.length);
+  if (text.length <= SHORT) {
+    let bits = 0;
+    for (let i = 0; i < text.length; i++) bits |= bytes[i] = text.charCodeAt(i);
+    if (bits < 0x80) return bytes;
+  }
   return encoder.encodeInto(text, bytes).read === text.length ? bytes : Buffer.from(text);
 }
 
 /** Writes text as one byte for each character. The runtime's own way makes an array first. */
 export function writeLatin1(text: string, bytes: Uint8Array, at: number): void {
   const { length } = text;
-  if (length > 48) {
+  if (length > SHORT) {
     const room = at === 0 ? bytes : bytes.subarray(at),
       { read, written } = encoder.encodeInto(text, room);
     if (read === length && written === length) return;

@@ -19,12 +19,28 @@ export const HOP_BY_HOP: ReadonlySet<string> = new Set([
   "upgrade",
 ]);
 
+/** Names that most messages have, in both usual spellings. These need no check and no new string. */
+const COMMON_NAMES = new Map(
+  `Host Connection User-Agent Accept Accept-Encoding Accept-Language Cookie Referer Origin Date Server
+  Content-Type Content-Length Cache-Control If-None-Match If-Modified-Since Authorization ETag Vary
+  Last-Modified Accept-Ranges Sec-Fetch-Site Sec-Fetch-Mode Sec-Fetch-Dest`.split(/\s+/)
+    .flatMap((name) => [name, name.toLowerCase()])
+    // Used as a key once, a string is known to V8, and later uses need no look-up.
+    .map((name) => [name, Object.keys({ [name.toLowerCase()]: 0 })[0]]),
+);
+
+/** A field's name in lower case, or undefined when it is no token. */
+export function lowerToken(name: string): string | undefined {
+  return COMMON_NAMES.get(name) ?? (TOKEN.test(name) ? name.toLowerCase() : undefined);
+}
+
 /** Checks a name that a handler gave, and returns it in lower case. */
 export function fieldName(name: string): string {
-  if (typeof name !== "string" || !TOKEN.test(name)) {
+  const lower = typeof name === "string" ? lowerToken(name) : undefined;
+  if (!lower) {
     throw new TypeError(`Cannot set the header ${quote(String(name))}: that is not a header name`);
   }
-  return name.toLowerCase();
+  return lower;
 }
 
 /** Checks text that a handler wants in the head; `what` names it in the error. */

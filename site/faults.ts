@@ -1,12 +1,7 @@
-import { AsyncLocalStorage } from "node:async_hooks";
-import process from "node:process";
 import { fileURLToPath } from "node:url";
 import { inspect } from "node:util";
-import { failReply } from "../engine/dispatcher.ts";
-import type { Reply } from "../engine/reply.ts";
 import { MARK } from "./code/graph.ts";
 import { FileFault } from "./data/fault.ts";
-import type { Logger } from "./options.ts";
 
 /** Where a fault lies, and what it is. */
 export interface Fault {
@@ -15,78 +10,11 @@ export interface Fault {
   message: string;
 }
 
-/** The reply for whose sake code is running, however many timers and promises later. */
-const cause = new AsyncLocalStorage<Reply>();
-
 /** Stack frames show a URL decoded, spaces and all; the loader's messages leave it encoded. */
 const SITE_FRAME = new RegExp(String.raw`(file://(?:(?!file://).)+?)\?${MARK}[^\s:?]*:(\d+)`);
 /** The loader reads ahead, so it may meet a fault in a file that has no version yet. */
 const LOADER_PLACE = /\sat (file:[^\s?]+)(?:\?\S*)?:(\d+):\d+$/;
 const VERSIONS = new RegExp(String.raw`\?${MARK}[\w.]*`, "g");
-
-/** Runs site code so that an error which it lets stray, now or later, fails this reply. */
-export function runFor<T>(reply: Reply, code: () => T): T {
-  return cause.run(reply, code);
-}
-
-/** Whether the code that is running was set off by site code. */
-export function isSiteCode(): boolean {
-  return cause.getStore() !== undefined;
-}
-
-/** Makes the calls that would end the process, or a worker's thread, throw instead. */
-export function refuseExits(): void {
-  const owners: [prefix: string, owner: object, names: string[]][] = [
-    ["Deno.", Deno, ["exit"]],
-    ["process.", process, ["exit", "reallyExit", "abort"]],
-    ["", globalThis, ["close"]],
-  ];
-  for (const [prefix, owner, names] of owners) {
-    for (const name of names) {
-      Reflect.set(owner, name, () => {
-        throw new Error(`${prefix}${name}() was called, but site code may not stop the server`);
-      });
-    }
-  }
-}
-
-/** Keeps the process alive through errors that nothing catches, and fails the requests at fault. */
-export function catchStrayErrors(log: Logger): void {
-  function blame(error: unknown): void {
-    const reply = cause.getStore();
-    if (reply) failReply(reply, error);
-    else log.error(`Uncaught: ${describeFault(error)}`);
-  }
-  addEventListener("error", (event) => {
-    event.preventDefault();
-    blame(event.error);
-  });
-  addEventListener("unhandledrejection", (event) => {
-    event.preventDefault();
-    blame(event.reason);
-  });
-  // By the time that a timer's error is announced, the runtime has forgotten whose timer it was.
-  for (const name of ["setTimeout", "setInterval", "setImmediate"]) {
-    const start = Reflect.get(globalThis, name) as (...args: unknown[]) => unknown;
-    const guarded = new Proxy(start, {
-      apply(target, self, [callback, ...rest]): unknown {
-        const watched = typeof callback === "function" && isSiteCode();
-        return Reflect.apply(target, self, [watched ? guard(callback, blame) : callback, ...rest]);
-      },
-    });
-    Reflect.set(globalThis, name, guarded);
-  }
-}
-
-function guard(callback: CallableFunction, blame: (error: unknown) => void): () => void {
-  return function (this: unknown, ...args: unknown[]): void {
-    try {
-      Reflect.apply(callback, this, args);
-    } catch (error) {
-      blame(error);
-    }
-  };
-}
 
 /** Finds the innermost place in site code that a thrown value names. */
 export function locateFault(error: unknown): Fault {

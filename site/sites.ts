@@ -1,7 +1,7 @@
 import { HttpError, quote, reason } from "../engine/errors.ts";
 import { type FileFacts, fileFacts } from "../engine/files/facts.ts";
 import { type Authority, parseAuthority } from "./config/authority.ts";
-import { type Config, configPath, loadConfig, tlsFilesOf, type ConfigText } from "./config/load.ts";
+import { type Config, configPath, type ConfigText, loadConfig, tlsFilesOf } from "./config/load.ts";
 import type { SiteConfig } from "./config/site-config.ts";
 import type { Gate } from "./lookup/gate.ts";
 import type { SiteOptions } from "./options.ts";

@@ -93,7 +93,8 @@ export class Http1Exchange extends Exchange {
   protected sendHead({ status, message, fields, length }: Head, last: boolean): void {
     // A handler may begin a stream and only then read, when it would be too late to ask.
     if (length < 0 && !last && status < 300 && !this.body?.complete) this.#sendContinue();
-    let text = `${this.#takePrefix()}${status} ${message}\r\n`;
+    const usual = status === 200 && message === "OK" && this.#ahead === 0;
+    let text = usual ? "HTTP/1.1 200 OK\r\n" : `${this.#takePrefix()}${status} ${message}\r\n`;
     let dated = false, upgrades = false;
     for (let i = 0; i < fields.length; i += 2) {
       const name = fields[i];

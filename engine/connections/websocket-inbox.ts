@@ -39,7 +39,7 @@ export interface WebSocketEvents {
 }
 
 /** What an inbox needs from whoever made it. */
-export interface InboxOwner {
+interface InboxOwner {
   /** The inbox may no longer be full or behind. */
   resume(): void;
   peerFailed(error: ProtocolError): void;
@@ -49,7 +49,7 @@ export interface InboxOwner {
 
 type Name = keyof WebSocketEvents;
 type Message = WebSocketEvents["message"];
-export type Listener<N extends Name> = (value: WebSocketEvents[N]) => unknown;
+type Listener<N extends Name> = (value: WebSocketEvents[N]) => unknown;
 
 const OPNAMES: Record<number, WebSocketFrame["opname"]> = {
   [TEXT]: "text",

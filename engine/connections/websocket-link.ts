@@ -40,7 +40,7 @@ export interface LinkUser {
   onClose(close: WebSocketClose): void;
 }
 
-export interface LinkOptions {
+interface LinkOptions {
   role: Role;
   compression: Compression | undefined;
   limits: Pick<Limits, "maxMessage" | "maxFragments" | "maxQueued" | "heartbeat" | "stallTimeout">;

@@ -3,7 +3,7 @@ import { setImmediate } from "node:timers";
 import { ByteCollector } from "../bytes.ts";
 import type { Channel } from "../transport/wire.ts";
 import { deflate } from "../websocket/deflate.ts";
-import { encodeFrame } from "../websocket/encoder.ts";
+import { encodeFrame, encodeHead } from "../websocket/encoder.ts";
 import { CLOSE, COMPRESSED, PONG, type Role } from "../websocket/protocol.ts";
 
 /** Shorter messages gain too little from being deflated. */
@@ -112,6 +112,10 @@ export class Output {
   }
 
   #write(kind: number, payload: string | Uint8Array): void {
+    if (this.#role === "server" && typeof payload !== "string" && payload.length >= BATCH / 2) {
+      this.flush();
+      if (this.#channel.writeAtOnce?.(encodeHead(kind, payload.length), payload)) return;
+    }
     const frame = encodeFrame(this.#role, kind, payload);
     if (frame.length < BATCH && kind !== CLOSE && this.#channel.congested) {
       this.#batch.add(frame);

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { HttpError, quote } from "../errors.ts";
-import { type Fields, NOT_FIELD_TEXT, TOKEN, trimBlanks } from "../fields.ts";
+import { type Fields, lowerToken, NOT_FIELD_TEXT, trimBlanks } from "../fields.ts";
 import type { Limits } from "../limits.ts";
 import { headTooLarge, tooManyFields } from "../target.ts";
 import { Input, TOO_LONG } from "./input.ts";
@@ -19,7 +19,7 @@ export interface Grammar<Head> {
   finish(head: Head, fields: Fields): number;
 }
 
-export type ParserEvent<Head> =
+type ParserEvent<Head> =
   | { type: "head"; head: Head }
   | { type: "data"; data: Uint8Array }
   | { type: "end"; trailers: Fields };
@@ -132,14 +132,14 @@ export class Http1Parser<Head> {
     this.#headSize += line.length + 2;
     // RFC 9112, 5. A name that is no token covers folded lines and a space before the colon.
     const colon = line.indexOf(":");
-    const name = colon < 0 ? "" : line.slice(0, colon);
-    if (!TOKEN.test(name)) throw new HttpError(400, `The line ${quote(line)} is not a header`);
+    const name = colon < 0 ? undefined : lowerToken(line.slice(0, colon));
+    if (!name) throw new HttpError(400, `The line ${quote(line)} is not a header`);
     const value = trimBlanks(line, colon + 1);
     if (NOT_FIELD_TEXT.test(value)) {
       throw new HttpError(400, `The header ${quote(name)} holds a control character`);
     }
     const { maxFields } = this.#limits;
-    if (this.#fields.push(name.toLowerCase(), value) > maxFields * 2) {
+    if (this.#fields.push(name, value) > maxFields * 2) {
       throw tooManyFields(maxFields);
     }
   }

@@ -46,8 +46,10 @@ export function requestGrammar(maxTarget: number): Grammar<RequestHead> {
 /** RFC 9112, 3. */
 function readRequestLine(line: string, maxTarget: number): RequestHead {
   const first = line.indexOf(" "), second = line.indexOf(" ", first + 1);
-  const method = line.slice(0, first), version = line.slice(second + 1);
-  if (second < 0 || !TOKEN.test(method)) throw notARequestLine(line);
+  const method = line.startsWith("GET ") ? "GET" : line.slice(0, first);
+  const usual = second === line.length - 9 && line.endsWith("HTTP/1.1");
+  const version = usual ? "HTTP/1.1" : line.slice(second + 1);
+  if (second < 0 || method !== "GET" && !TOKEN.test(method)) throw notARequestLine(line);
   if (version !== "HTTP/1.1" && !/^HTTP\/1\.\d$/.test(version)) {
     if (line === PREFACE_LINE || /^\w+ \w+ \w+$/.test(line)) throw new OtherProtocol(line);
     if (!/^HTTP\/\d\.\d$/.test(version)) throw notARequestLine(line);

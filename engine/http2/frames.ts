@@ -18,7 +18,7 @@ export const Type = {
 export const Flag = { ACK: 1, END_STREAM: 1, END_HEADERS: 4, PADDED: 8, PRIORITY: 32 } as const;
 
 /** What a client sends first (RFC 9113, 3.4). */
-export const PREFACE = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+const PREFACE = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 
 /** The largest payload that every peer takes, and the largest that we read or write. */
 export const MAX_FRAME = 16_384;

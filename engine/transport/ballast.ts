@@ -1,6 +1,6 @@
 const MiB = 1024 * 1024;
 /** Bytes read between two collections. */
-const INTERVAL = 4 * MiB;
+const INTERVAL = 8 * MiB;
 /** Smaller reads bring enough garbage of their own for V8 to collect in time. */
 const BULK = 4096;
 /** Young buffers of this total size make V8 collect before it allocates another. */
@@ -10,6 +10,11 @@ const SMALLEST = 128;
 
 /** This describes the heap, which all servers of a thread share. */
 let uncollected = 0;
+/**
+ * V8 goes through the whole heap whenever buffers have grown by a tenth, which with few buffers
+ * would be all the time. This one, untouched too, is kept so that a tenth is more.
+ */
+let keel: ArrayBuffer | undefined;
 
 /**
  * Accounts for a read buffer. Each read gets one, outside the JavaScript heap, and
@@ -21,6 +26,7 @@ export function countRead(bytes: number): void {
   if (bytes < BULK || (uncollected += bytes) < INTERVAL) return;
   uncollected = 0;
   try {
+    keel ??= new ArrayBuffer(4 * THRESHOLD);
     const ballast = new ArrayBuffer(THRESHOLD);
     new ArrayBuffer(SMALLEST);
     ballast.transfer(0);

@@ -6,7 +6,7 @@ export interface Element {
   content: Buffer;
 }
 
-export interface Extension {
+interface Extension {
   /** The bytes of its object identifier, in hex. */
   id: string;
   critical: boolean;

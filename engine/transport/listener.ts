@@ -20,7 +20,7 @@ export interface Peer {
   proxy?: Peer;
 }
 
-export interface ListenerOptions {
+interface ListenerOptions {
   port: number;
   hostname?: string;
   /** A socket that is bound already, to use in place of those two. */

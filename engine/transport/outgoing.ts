@@ -4,7 +4,7 @@ import { view, writeLatin1 } from "../bytes.ts";
 /** The most that is handed down at once, so that a slow reader's progress can be seen. */
 const SLICE = 256 * 1024;
 /** A piece this large is worth a write of its own, to spare the copy. */
-const LARGE = 96 * 1024;
+export const LARGE = 96 * 1024;
 
 /**
  * Buffers in which pieces are joined, by size. New native memory costs more than the copy, so they

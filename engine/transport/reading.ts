@@ -1,14 +1,7 @@
 import type { Socket as NetSocket } from "node:net";
 import { allocate, view } from "../bytes.ts";
 import { countRead } from "./ballast.ts";
-
-/** The runtime's object beneath a socket. That of a TLS socket has the TCP one beneath it. */
-interface Handle {
-  readStart?(): number;
-  readStop?(): number;
-  useUserBuffer?(buffer: Uint8Array): void;
-  _parent?: Handle;
-}
+import { binding, handleOf } from "./binding.ts";
 
 const inPlace = new WeakSet<NetSocket>();
 
@@ -23,7 +16,7 @@ export function readFrom(socket: NetSocket, onBytes: (bytes: Uint8Array) => void
   }
   // The switch waits for the first bytes: by then the socket is connected, and flowing.
   socket.on("data", (bytes: Uint8Array) => {
-    if (socket.readableLength === 0) {
+    if (socket.readableLength === 0 && !inPlace.has(socket)) {
       readInPlace(socket, (count) => {
         const copy = allocate(count);
         copy.set(view(memory, 0, count));
@@ -67,8 +60,16 @@ function readInPlace(socket: NetSocket, onCount: (count: number) => void): void 
   Reflect.set(socket, callback, onCount);
   handle.useUserBuffer(landing);
   inPlace.add(socket);
-}
 
-function handleOf(socket: NetSocket): Handle | undefined {
-  return (socket as { _handle?: Handle | null })._handle ?? undefined;
+  const { onread } = handle;
+  if (!binding || !onread || handle._parent) return;
+  // Plain bytes need nothing from the socket's own reader, which still gets the end and errors.
+  const { streamBaseState, kReadBytesOrError } = binding;
+  handle.onread = (...results) => {
+    const count = streamBaseState[kReadBytesOrError];
+    return count > 0 ? onCount(count) : onread.apply(handle, results);
+  };
+  // The runtime looks its reader up as reading starts.
+  handle.readStop?.();
+  handle.readStart?.();
 }

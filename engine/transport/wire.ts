@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { Socket as NetSocket } from "node:net";
 import type { Clock } from "./clock.ts";
-import { Outgoing } from "./outgoing.ts";
+import { LARGE, Outgoing } from "./outgoing.ts";
 import { readFrom, setReading } from "./reading.ts";
 import { Writer } from "./writing.ts";
 
@@ -28,7 +28,7 @@ export type Channel =
     Wire,
     "clock" | "open" | "backlog" | "congested" | "write" | "setPaused" | "end" | "destroy"
   >
-  & Partial<Pick<Wire, "endWriting" | "probeWhenQuiet">>;
+  & Partial<Pick<Wire, "endWriting" | "probeWhenQuiet" | "writeAtOnce">>;
 
 /** Queued bytes from which writers should wait. */
 const HIGH_WATER = 64 * 1024;
@@ -121,6 +121,20 @@ export class Wire {
     if (this.#omitted !== "") piece = this.#withoutOmitted(piece);
     this.#queue.add(piece);
     this.flushSoon();
+  }
+
+  /**
+   * Writes bytes that are only lent, after a head, if that can be done now; tells whether it was.
+   * They are copied into a buffer that is used again, where `write` would need one of their own.
+   */
+  writeAtOnce(head: Uint8Array, lent: Uint8Array): boolean {
+    if (this.backlog > 0 || lent.length >= LARGE || !this.open || this.#socket.destroyed) {
+      return false;
+    }
+    this.#queue.add(head);
+    this.#queue.add(lent);
+    this.#flush();
+    return true;
   }
 
   /** Leaves `text` out of what is written next, since it has been sent ahead. */

@@ -1,18 +1,5 @@
 import type { Socket as NetSocket } from "node:net";
-import process from "node:process";
-
-/** The runtime's own layer beneath streams, as far as it is used here. */
-interface Binding {
-  WriteWrap: new () => { oncomplete(status: number): void };
-  streamBaseState: ArrayLike<number>;
-  kLastWriteWasAsync: number;
-}
-
-interface Handle {
-  writeBuffer(request: object, bytes: Uint8Array): number;
-}
-
-const binding = findBinding();
+import { binding, handleOf, type WriteRequest } from "./binding.ts";
 
 /**
  * Writes to a socket, one write at a time. It goes beneath the socket's stream where it can, which
@@ -23,7 +10,7 @@ export class Writer {
   pending: Uint8Array | undefined;
   readonly #socket: NetSocket;
   readonly #onDone: (failed: boolean) => void;
-  #request: InstanceType<Binding["WriteWrap"]> | undefined;
+  #request: WriteRequest | undefined;
 
   /** `onDone` is called, later, for each write that is left pending. */
   constructor(socket: NetSocket, onDone: (failed: boolean) => void) {
@@ -32,7 +19,7 @@ export class Writer {
   }
 
   write(bytes: Uint8Array): void {
-    const socket = this.#socket, handle = (socket as { _handle?: Partial<Handle> })._handle;
+    const socket = this.#socket, handle = handleOf(socket);
     this.pending = bytes;
     if (!binding || !handle?.writeBuffer || socket.connecting) {
       socket.write(bytes, (error) => this.#finish(Boolean(error)));
@@ -48,16 +35,5 @@ export class Writer {
   #finish(failed: boolean): void {
     this.pending = undefined;
     this.#onDone(failed);
-  }
-}
-
-function findBinding(): Binding | undefined {
-  try {
-    const found = Reflect.get(process, "binding").call(process, "stream_wrap");
-    return found.WriteWrap && found.streamBaseState && "kLastWriteWasAsync" in found
-      ? found
-      : undefined;
-  } catch {
-    return undefined;
   }
 }

@@ -24,7 +24,7 @@ export function originOf(url: URL): Origin {
  * How far a failed request came. `stale` is a kept connection that ended without a byte: the server
  * probably closed it as idle, but may have acted on the request.
  */
-export type Stage = "unsent" | "stale" | "sent";
+type Stage = "unsent" | "stale" | "sent";
 
 /** The error for a server that failed us. */
 export class UpstreamFault extends HttpError {

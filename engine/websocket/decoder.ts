@@ -21,7 +21,7 @@ import {
 } from "./protocol.ts";
 import { checkUtf8Start } from "./utf8.ts";
 
-export interface DecoderOptions {
+interface DecoderOptions {
   role: Role;
   /** Whether permessage-deflate was agreed on. */
   compression: boolean;

@@ -5,7 +5,7 @@ import { ByteCollector, NO_BYTES } from "../bytes.ts";
 import { CloseCode, ProtocolError, tooLarge } from "./protocol.ts";
 
 /** What was agreed for the messages that one side sends (RFC 7692, 7.1). */
-export interface Direction {
+interface Direction {
   windowBits: number;
   /** Whether a message may refer back to those before it. */
   takeover: boolean;

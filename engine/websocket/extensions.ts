@@ -34,7 +34,7 @@ export function answeredCompression(answer: string): Compression | undefined {
 }
 
 /** Reads one offer or answer. Gives nothing for another extension, or for faulty parameters. */
-export function readCompression(member: string): Compression | undefined {
+function readCompression(member: string): Compression | undefined {
   const [name, ...parameters] = member.toLowerCase().split(";").map((part) => trimBlanks(part));
   if (name !== NAME) return;
   const compression = {

@@ -2,7 +2,7 @@ import { isIP } from "node:net";
 import process from "node:process";
 import { parentPort } from "node:worker_threads";
 import { reason } from "../../engine/errors.ts";
-import { isSiteCode } from "../../site/faults.ts";
+import { currentReply } from "../../site/code/cause.ts";
 import { openLibc } from "../../site/system/libc.ts";
 import { makeLoggers, type WriteEntry } from "../log/logger.ts";
 import { type Handle, receive } from "../ports/shared.ts";
@@ -85,5 +85,5 @@ function forwardEntries(send: Send): { write: WriteEntry; flush(): void } {
 
 /** Messages about a request start with the client's address, and are never repeats. */
 function isNotice(message: string): boolean {
-  return !isSiteCode() && !isIP(message.split(" ", 1)[0].replace(/:$/, ""));
+  return !currentReply() && !isIP(message.split(" ", 1)[0].replace(/:$/, ""));
 }

@@ -2,7 +2,7 @@ import { stripTypeScriptTypes } from "node:module";
 import process from "node:process";
 import { within } from "../../engine/time.ts";
 import { type Config, type ConfigText } from "../../site/config/load.ts";
-import { catchStrayErrors, refuseExits } from "../../site/faults.ts";
+import { catchStrayErrors, refuseExits } from "../../site/system/stray.ts";
 import { Metrics, type MetricsSnapshot } from "../admin/metrics.ts";
 import type { Loggers, LogSettings } from "../log/logger.ts";
 import { type Endpoint, type Listener } from "../ports/plan.ts";

@@ -5,7 +5,7 @@ import type { FetchContext } from "../../engine/web/handler.ts";
 import { requestFor } from "../../engine/web/request.ts";
 import type { Modules } from "../code/modules.ts";
 import { FileFault } from "../data/fault.ts";
-import { runFor } from "../faults.ts";
+import { runFor } from "../code/cause.ts";
 import type { Visit } from "../visit.ts";
 
 /**

@@ -3,7 +3,7 @@ import type { Head, Outlet } from "../../engine/exchange.ts";
 import type { Fields } from "../../engine/fields.ts";
 
 /** Decides about a response that passes by. */
-export interface Recording {
+interface Recording {
   /** Whether its content is wanted. */
   onHead(head: Head): boolean;
   /** Its whole content, or nothing when that turned out too large or had trailers. */

@@ -1,8 +1,17 @@
 import { WebCall } from "../../engine/web/call.ts";
+import type { Reply } from "../../engine/reply.ts";
+import type { Socket } from "../../engine/socket.ts";
+import type { Site } from "../site.ts";
 import { Lifetime } from "../shared/lifetime.ts";
 import type { Store } from "../shared/store.ts";
 import type { Topics } from "../shared/topics.ts";
-import type { Visit } from "../visit.ts";
+
+/** What `opt` needs of the visit that holds it. */
+interface Visit {
+  readonly socket: Socket;
+  readonly reply: Reply;
+  readonly site: Site;
+}
 
 const PLAIN = { writable: true, enumerable: true, configurable: true };
 

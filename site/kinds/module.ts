@@ -6,7 +6,7 @@ import { Modules } from "../code/modules.ts";
 import { VisitOptions } from "../code/opt.ts";
 import { type WebAnswer, webStyle } from "../code/web-style.ts";
 import { FileFault } from "../data/fault.ts";
-import { runFor } from "../faults.ts";
+import { runFor } from "../code/cause.ts";
 import type { SiteFile } from "../lookup/site-file.ts";
 import type { Visit } from "../visit.ts";
 import type { Kind, Services } from "./kind.ts";

@@ -1,7 +1,7 @@
 import { provideData, streamsBody } from "../code/client-data.ts";
 import { compileScript, type Script, SYNTAX, syntaxFault } from "../code/script.ts";
 import { readText } from "../data/text.ts";
-import { runFor } from "../faults.ts";
+import { runFor } from "../code/cause.ts";
 import { perVersion } from "../tree/per-version.ts";
 import type { Kind, Services } from "./kind.ts";
 

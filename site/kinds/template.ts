@@ -4,7 +4,7 @@ import { contentType } from "../../engine/files/types.ts";
 import { provideData, streamsBody } from "../code/client-data.ts";
 import { compileScript, type Script } from "../code/script.ts";
 import { readText } from "../data/text.ts";
-import { runFor } from "../faults.ts";
+import { runFor } from "../code/cause.ts";
 import { escaped, joined } from "../../engine/markup.ts";
 import { perVersion } from "../tree/per-version.ts";
 import type { SiteFile } from "../lookup/site-file.ts";

@@ -1,7 +1,7 @@
 import { HttpError } from "../../engine/errors.ts";
 import { WebCall } from "../../engine/web/call.ts";
 import { CallContext } from "../../engine/web/handler.ts";
-import { runFor } from "../faults.ts";
+import { runFor } from "../code/cause.ts";
 import type { Visit } from "../visit.ts";
 import { hookFault, type Loaded } from "./load.ts";
 

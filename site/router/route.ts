@@ -5,7 +5,7 @@ import { socketFor } from "../../engine/socket.ts";
 import type { WebCall } from "../../engine/web/call.ts";
 import { VisitOptions } from "../code/opt.ts";
 import { FileFault } from "../data/fault.ts";
-import { runFor } from "../faults.ts";
+import { runFor } from "../code/cause.ts";
 import type { Answer } from "../kinds/kind.ts";
 import type { SiteFile } from "../lookup/site-file.ts";
 import type { SiteOptions } from "../options.ts";

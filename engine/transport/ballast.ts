@@ -23,14 +23,19 @@ let keel: ArrayBuffer | undefined;
  * brought about with ballast: a buffer that is never touched, and so takes no memory.
  */
 export function countRead(bytes: number): void {
+  keel ??= untouched(4 * THRESHOLD);
   if (bytes < BULK || (uncollected += bytes) < INTERVAL) return;
   uncollected = 0;
+  const ballast = untouched(THRESHOLD);
+  new ArrayBuffer(SMALLEST);
+  ballast.transfer(0);
+}
+
+function untouched(size: number): ArrayBuffer {
   try {
-    keel ??= new ArrayBuffer(4 * THRESHOLD);
-    const ballast = new ArrayBuffer(THRESHOLD);
-    new ArrayBuffer(SMALLEST);
-    ballast.transfer(0);
+    return new ArrayBuffer(size);
   } catch {
-    // With no address space to spare, the collection comes in V8's own time.
+    // With no address space to spare, collections come in V8's own time.
+    return new ArrayBuffer(0);
   }
 }

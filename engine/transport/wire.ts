@@ -20,6 +20,8 @@ export interface WireUser {
   onShutdown(): void;
   /** A write is about to leave, and can take more along. */
   onFlush?(): void;
+  /** With this, a failed write loses only what was queued, and the peer is read to its end. */
+  onWriteFailed?(): void;
 }
 
 /** A byte stream to a peer: a whole connection, or one HTTP/2 stream that serves as one. */
@@ -250,7 +252,11 @@ export class Wire {
   };
 
   #onWritten(failed: boolean): void {
-    if (failed) return this.destroy();
+    if (failed) {
+      if (!this.user.onWriteFailed) return this.destroy();
+      this.#queue.clear();
+      this.user.onWriteFailed();
+    }
     this.#progressAt = this.clock.now;
     this.#flush();
   }

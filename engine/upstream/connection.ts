@@ -6,7 +6,7 @@ import { responseGrammar, type ResponseHead } from "../http1/response.ts";
 import { chunkStart, lastChunk } from "../http1/serialize.ts";
 import { DEFAULT_LIMITS } from "../limits.ts";
 import { type Channel, Wire, type WireUser } from "../transport/wire.ts";
-import { type Caller, outliveWrites, type Timing } from "./dial.ts";
+import type { Caller, Timing } from "./dial.ts";
 import {
   isEventStream,
   requestHead,
@@ -67,7 +67,6 @@ export class UpstreamConnection implements WireUser {
     this.#timing = timing;
     // Ahead of the wire, which closes without saying why.
     socket.on("error", (error) => this.#giveUp(`broke the connection: ${error.message}`));
-    outliveWrites(socket, () => this.#writeFailed = true);
     this.#wire = new Wire(socket, timing.clock, timing.limits.stallTimeout);
     this.#wire.user = this;
   }
@@ -117,6 +116,11 @@ export class UpstreamConnection implements WireUser {
     // After a failed write this is a reset, which may have cost the end of the body.
     if (call?.response?.head.length === UNTIL_CLOSE && !this.#writeFailed) this.#finish(call);
     this.close();
+  }
+
+  /** A server that refuses an upload answers and closes, and that answer is still to be read. */
+  onWriteFailed(): void {
+    this.#writeFailed = true;
   }
 
   onDrain(): void {

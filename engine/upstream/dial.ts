@@ -41,19 +41,6 @@ export async function dial(origin: Origin, timing: Timing, caller: Caller): Prom
   }
 }
 
-/**
- * Has a failed write reported to `onFailure`, and leaves the socket to be read to its end. A server
- * that refuses an upload answers and closes, and the runtime would throw that answer away unread.
- */
-export function outliveWrites(socket: NetSocket, onFailure: () => void): void {
-  const write = socket._write;
-  socket._write = (bytes, encoding, done) =>
-    write.call(socket, bytes, encoding, (error) => {
-      if (error) onFailure();
-      done();
-    });
-}
-
 /** Begins to connect. Nothing is to be written before `connect`, or with TLS `secureConnect`. */
 export function openSocket(origin: Origin & Partial<LoadedTls>): NetSocket {
   const { secure, hostname: host, port, socketPath, ca, cert, key, verify } = origin;

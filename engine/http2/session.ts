@@ -32,7 +32,7 @@ export interface SessionUser {
 }
 
 /** What all of a connection's uploads may have on the way, and what one of them may. */
-const CONNECTION_WINDOW = 16 * 1024 * 1024, STREAM_WINDOW = 4 * 1024 * 1024;
+const CONNECTION_WINDOW = 16 * 1024 * 1024, STREAM_WINDOW = 2 * 1024 * 1024;
 /** The number of streams that we reset lately, on which frames may still be on their way. */
 const REMEMBERED_RESETS = 1024;
 const LAST_CALL = "lastcall";

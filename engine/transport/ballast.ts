@@ -1,6 +1,6 @@
 const MiB = 1024 * 1024;
 /** Bytes read between two collections. */
-const INTERVAL = 8 * MiB;
+const INTERVAL = 4 * MiB;
 /** Smaller reads bring enough garbage of their own for V8 to collect in time. */
 const BULK = 4096;
 /** Young buffers of this total size make V8 collect before it allocates another. */

@@ -23,7 +23,7 @@ export async function serveRoot(flags: Flags, main: string, wire: Wire<Settings>
 
   // All ports first: they are what root is needed for.
   using ports = new DisposableStack();
-  const listeners = bindsAhead ? await reserve(plan.listeners, ports) : plan.listeners;
+  const listeners = bindsAhead ? await reserve(plan.listeners, workers, ports) : plan.listeners;
   let service: Service | undefined, stopping = false;
   await using admin = settings.admin &&
     await (await import("../hosting/admin/admin.ts")).serveAdmin(settings.admin, {
@@ -46,7 +46,7 @@ export async function serveRoot(flags: Flags, main: string, wire: Wire<Settings>
   } else {
     const copies = listeners.map(({ shared, ...listener }) => ({
       ...listener,
-      fd: shared?.copy(),
+      fds: shared?.map((socket) => socket.copy()),
     }));
     service = await workHere(wire, { settings, listeners: copies }, logs);
   }

@@ -18,6 +18,8 @@ export interface ServeOptions extends Observers {
   hostname?: string;
   /** The descriptor of a bound socket, to use in place of those two. It is closed at the end. */
   fd?: number;
+  /** Gives a new descriptor of another socket, from which waiting connections are taken at times. */
+  spareFd?: () => number;
   /** Plain text, TLS, or both on one port. Default: `"https"` with `tls`, else `"http"`. */
   mode?: "http" | "https" | "dyn";
   /** The certificate, for the modes that need one. */
@@ -58,6 +60,7 @@ export async function serve(
     port,
     hostname,
     fd: options.fd,
+    spareFd: options.spareFd,
     handshaker: mode === "http" ? undefined : await createHandshaker(tls!, ALPN, onError),
     clock: host.clock,
     openingTimeout: limits.headTimeout,

@@ -12,7 +12,7 @@ const SMALLEST = 128;
 let uncollected = 0;
 /**
  * V8 goes through the whole heap whenever buffers have grown by a tenth, which with few buffers
- * would be all the time. This one, untouched too, is kept so that a tenth is more.
+ * would be all the time. This one, untouched too, is kept so that a tenth is more than the ballast.
  */
 let keel: ArrayBuffer | undefined;
 
@@ -23,19 +23,18 @@ let keel: ArrayBuffer | undefined;
  * brought about with ballast: a buffer that is never touched, and so takes no memory.
  */
 export function countRead(bytes: number): void {
-  keel ??= untouched(4 * THRESHOLD);
+  keel ??= untouched(16 * THRESHOLD) ?? untouched(4 * THRESHOLD) ?? new ArrayBuffer(0);
   if (bytes < BULK || (uncollected += bytes) < INTERVAL) return;
   uncollected = 0;
   const ballast = untouched(THRESHOLD);
   new ArrayBuffer(SMALLEST);
-  ballast.transfer(0);
+  ballast?.transfer(0);
 }
 
-function untouched(size: number): ArrayBuffer {
+function untouched(size: number): ArrayBuffer | undefined {
   try {
     return new ArrayBuffer(size);
   } catch {
-    // With no address space to spare, collections come in V8's own time.
-    return new ArrayBuffer(0);
+    return undefined; // With no address space to spare, collections come in V8's own time.
   }
 }

@@ -1,5 +1,6 @@
 import type { ClientCertificate } from "../client.ts";
-import { type AddressInfo, createServer, type Socket as NetSocket } from "node:net";
+import { type AddressInfo, createServer, type Server, type Socket as NetSocket } from "node:net";
+import { setImmediate } from "node:timers";
 import { type Address, toAddress } from "./address.ts";
 import type { Clock, Timed } from "./clock.ts";
 import type { Handshaker } from "./tls.ts";
@@ -25,6 +26,7 @@ interface ListenerOptions {
   hostname?: string;
   /** A socket that is bound already, to use in place of those two. */
   fd?: number;
+  spareFd?: () => number;
   /** Without it, all connections are plain text. */
   handshaker?: Handshaker;
   /** The peer waits for a greeting, so no byte can tell: all are TLS with a handshaker, or none. */
@@ -45,18 +47,19 @@ const TLS_HANDSHAKE = 22;
 export const BACKLOG = 8192;
 /** How often, in ms, a listener that may have run out of file descriptors tries again. */
 const RETRY_TIME = 500;
+/** How often and how long, in ms, a listener also accepts from its spare socket. */
+const VISIT_PERIOD = 100, VISIT_TIME = 2;
 
 /** Accepts connections, tells TLS from plain text by the first byte, and hands on wires. */
 export class Listener {
   readonly #options: ListenerOptions;
-  readonly #server = createServer(
-    { allowHalfOpen: true, noDelay: true },
-    (socket) => this.#accept(socket),
-  );
+  readonly #server = this.#createServer();
   /** Connections before their first byte or in their handshake. */
   readonly #opening = new Set<NetSocket>();
   readonly #wires = new Set<Wire>();
   #retries: ReturnType<typeof setInterval> | undefined;
+  #visits: ReturnType<typeof setInterval> | undefined;
+  #visitor: Server | undefined;
   #onEmpty: (() => void) | undefined;
 
   constructor(options: ListenerOptions) {
@@ -64,7 +67,7 @@ export class Listener {
   }
 
   async listen(): Promise<Address> {
-    const { port, hostname, fd, onError } = this.#options;
+    const { port, hostname, fd, spareFd, onError } = this.#options;
     await new Promise<void>((resolve, reject) => {
       this.#server.once("error", reject);
       if (fd !== undefined) this.#server.listen({ fd }, BACKLOG, resolve);
@@ -75,6 +78,7 @@ export class Listener {
     // it, and costs no system call when all is well.
     const handle = Reflect.get(this.#server, "_handle");
     this.#retries = setInterval(() => handle.listen(BACKLOG), RETRY_TIME);
+    if (spareFd) this.#visits = setInterval(() => this.#visit(spareFd), VISIT_PERIOD);
     const bound = this.#server.address() as AddressInfo;
     return toAddress(bound.address, bound.port);
   }
@@ -82,6 +86,8 @@ export class Listener {
   /** Stops accepting, and resolves when every connection has finished or `timeout` has cut it. */
   async close(timeout: number): Promise<void> {
     clearInterval(this.#retries);
+    clearInterval(this.#visits);
+    this.#visitor?.close();
     this.#server.close();
     for (const socket of this.#opening) socket.destroy();
     for (const wire of this.#wires) wire.user.onShutdown();
@@ -90,6 +96,25 @@ export class Listener {
     const timer = setTimeout(cut, Math.min(timeout, 2 ** 31 - 1));
     await new Promise<void>((resolve) => this.#onEmpty = resolve);
     clearTimeout(timer);
+  }
+
+  #createServer(): Server {
+    return createServer({ allowHalfOpen: true, noDelay: true }, (socket) => this.#accept(socket));
+  }
+
+  /** Accepts for a moment from another server's socket, whose queue is empty while it is well. */
+  #visit(spareFd: () => number): void {
+    if (this.#visitor) return;
+    const visitor = this.#visitor = this.#createServer().on("error", () => {});
+    try {
+      visitor.listen({ fd: spareFd() }, BACKLOG);
+    } catch { /* Out of descriptors: the next visit tries again. */ }
+    // The wait for an immediate sees to it that sockets have been polled, however late the timer.
+    setTimeout(() =>
+      setImmediate(() => {
+        visitor.close();
+        this.#visitor = undefined;
+      }), VISIT_TIME);
   }
 
   #accept(socket: NetSocket): void {

@@ -5,19 +5,46 @@ import { authority, type Listener } from "./plan.ts";
 import { SharedPort } from "./shared.ts";
 
 /** Binds the ports now, for workers that start later. They stay open for as long as `held`. */
-export async function reserve(listeners: Listener[], held: DisposableStack): Promise<Listener[]> {
+export async function reserve(
+  listeners: Listener[],
+  workers: number,
+  held: DisposableStack,
+): Promise<Listener[]> {
   const reserved: Listener[] = [];
   for (const listener of listeners) {
-    const { shared, port } = await SharedPort.bind(listener.port, listener.hostname)
+    const bound = await bindFor(listener, workers, held)
       .catch((error) => Promise.reject(cannotListen(listener, error)));
-    reserved.push({ ...listener, port, shared: held.use(shared) });
+    reserved.push({ ...listener, ...bound });
   }
   return reserved;
+}
+
+/** A socket for each worker where the system can: from one, the first to wake takes a whole burst. */
+async function bindFor(
+  { port: wanted, hostname }: Listener,
+  workers: number,
+  held: DisposableStack,
+): Promise<{ port: number; shared: SharedPort[] }> {
+  // Bound alone first, which fails if another server has the port, even one that would share it.
+  const { port, shared: alone } = await SharedPort.bind(wanted, hostname);
+  if (workers === 1 || Deno.build.os !== "linux") return { port, shared: [held.use(alone)] };
+  await alone.close();
+  const shared: SharedPort[] = [];
+  while (shared.length < workers) {
+    shared.push(held.use((await SharedPort.bind(port, hostname, true)).shared));
+  }
+  return { port, shared };
+}
+
+/** A worker's own socket of a port, and the next worker's, for when that one takes no connections. */
+export function socketsOf({ shared = [] }: Listener, worker: number): SharedPort[] {
+  return shared.length < 2 ? shared : [shared[worker], shared[(worker + 1) % shared.length]];
 }
 
 /** The listeners of one server, opened and closed together. */
 export class Listeners {
   readonly #open: (Listener & { server: Server })[] = [];
+  readonly #spares = new DisposableStack();
 
   /** Opens them all or none. */
   async open(
@@ -28,8 +55,10 @@ export class Listeners {
     for (const listener of listeners) {
       try {
         const tls = listener.mode === "http" ? undefined : options.tls;
-        const fd = listener.shared?.copy();
-        const server = await serve({ ...options, ...listener, fd, tls }, handler);
+        const [own, next] = listener.shared ?? [];
+        const spare = next && this.#spares.use(new SharedPort(next.copy()));
+        const sockets = { fd: own?.copy(), spareFd: spare && (() => spare.copy()) };
+        const server = await serve({ ...options, ...listener, ...sockets, tls }, handler);
         this.#open.push({ ...listener, port: server.addr.port, server });
       } catch (error) {
         await this.close(0);
@@ -54,7 +83,9 @@ export class Listeners {
 
   /** Stops accepting, and gives running requests `timeout` ms to finish. */
   async close(timeout: number): Promise<void> {
-    await Promise.all(this.#open.map(({ server }) => server.shutdown({ timeout })));
+    const closing = this.#open.map(({ server }) => server.shutdown({ timeout }));
+    this.#spares.dispose();
+    await Promise.all(closing);
   }
 }
 

@@ -13,8 +13,8 @@ type Mode = typeof MODES[number];
 
 export interface Listener extends Endpoint {
   mode: Mode;
-  /** Set when the port is open already. */
-  shared?: SharedPort;
+  /** Its sockets, when the port is open already. */
+  shared?: SharedPort[];
 }
 
 type ListenSettings = Record<Mode, Endpoint[]> & {

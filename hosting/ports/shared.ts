@@ -9,8 +9,7 @@ export interface Handle {
 
 /**
  * A listening socket that accepts nothing itself. Workers accept from copies of its descriptor, so
- * they share one queue: a stuck worker takes no connections, and a new one needs no right to bind.
- * With SO_REUSEPORT neither would hold, and a second server could join the port unnoticed.
+ * its queue outlives each of them, and a new one needs no right to bind.
  */
 export class SharedPort implements Disposable {
   readonly #holder: Socket;
@@ -20,10 +19,15 @@ export class SharedPort implements Disposable {
     this.#holder = new Socket({ fd, readable: false, writable: false });
   }
 
-  static async bind(port: number, host?: string): Promise<{ shared: SharedPort; port: number }> {
+  /** With `reusePort`, the system spreads connections over all sockets that are bound so. */
+  static async bind(
+    port: number,
+    host?: string,
+    reusePort = false,
+  ): Promise<{ shared: SharedPort; port: number }> {
     const server = createServer();
     await new Promise<void>((resolve, reject) => {
-      server.once("error", reject).listen({ port, host, backlog: BACKLOG }, resolve);
+      server.once("error", reject).listen({ port, host, backlog: BACKLOG, reusePort }, resolve);
     });
     try {
       return {
@@ -31,7 +35,7 @@ export class SharedPort implements Disposable {
         port: (server.address() as AddressInfo).port,
       };
     } finally {
-      server.close();
+      await new Promise((resolve) => server.close(resolve));
     }
   }
 
@@ -44,6 +48,11 @@ export class SharedPort implements Disposable {
   sendCopy(send: (handle: Handle, done: () => void) => void): void {
     const copied = new SharedPort(this.copy());
     send(handleOf(copied.#holder), () => copied[Symbol.dispose]());
+  }
+
+  /** Resolves once the descriptor has closed. */
+  close(): Promise<void> {
+    return new Promise((resolve) => this.#holder.once("close", () => resolve()).destroy());
   }
 
   [Symbol.dispose](): void {

@@ -29,7 +29,8 @@ export function work<S extends WorkerSettings>(wire: Wire<S>): void {
     if (order.type === "port") return void fds.push(order.fd ?? receive(handle!));
     if (order.type === "start") {
       const job = order.job as Job<S>;
-      const listeners = job.listeners.map((one, i) => ({ ...one, fd: fds[i] }));
+      const each = fds.length / job.listeners.length;
+      const listeners = job.listeners.map((one) => ({ ...one, fds: fds.splice(0, each) }));
       service = await workHere(wire, { ...job, listeners }, makeLoggers(job.settings, write));
       service.watchConfig(({ source }) => source && send({ type: "config", source }));
       return { type: "ready", serving: service.serving };

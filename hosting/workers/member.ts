@@ -1,6 +1,7 @@
 import { reason } from "../../engine/errors.ts";
 import type { ConfigText } from "../../site/config/load.ts";
 import type { MetricsSnapshot } from "../admin/metrics.ts";
+import { socketsOf } from "../ports/listeners.ts";
 import type { Listener } from "../ports/plan.ts";
 import type { Carrier, Carry } from "./carriers.ts";
 import type { Entry, Report } from "./messages.ts";
@@ -32,6 +33,7 @@ export class Member {
   /** Counted in pings, since time also passes while the whole machine sleeps. */
   #silence = 0;
   readonly #post: Post;
+  readonly #place: number;
   readonly #carrier: Carrier;
   readonly #timer: ReturnType<typeof setInterval>;
   readonly #onEntry: (entry: Entry) => void;
@@ -43,7 +45,9 @@ export class Member {
   /** With the cause, unless it has stopped as told. A stuck thread may never get here. */
   readonly ended = this.#ended.promise;
 
-  constructor(post: Post, onEntry: (entry: Entry) => void) {
+  /** `place` is its number, from 0, which it takes over from the worker that it replaces. */
+  constructor(post: Post, place: number, onEntry: (entry: Entry) => void) {
+    this.#place = place;
     this.#post = post;
     this.#onEntry = onEntry;
     this.#carrier = post.carry(post.main, {
@@ -82,7 +86,9 @@ export class Member {
     if (this.state !== "starting") return this.end();
     const { settings, listeners, lastConfig } = this.#post;
     try {
-      for (const { shared } of listeners) this.#carrier.sendPort(shared!);
+      for (const socket of listeners.flatMap((one) => socketsOf(one, this.#place))) {
+        this.#carrier.sendPort(socket);
+      }
     } catch (error) {
       return this.end(reason(error));
     }

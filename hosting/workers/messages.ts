@@ -8,7 +8,7 @@ export type Entry = [level: Level, line: string, notice?: string];
 
 /** From the supervisor to a worker. */
 export type Order =
-  /** One for each listener, before `start`. To a process, the socket comes beside the message. */
+  /** One for each socket, before `start`. To a process, the socket comes beside the message. */
   | { type: "port"; fd?: number }
   | { type: "start"; job: Job<WorkerSettings> }
   | { type: "ping" }

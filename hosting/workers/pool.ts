@@ -46,9 +46,11 @@ export class Pool implements Service {
     const pool = new Pool({ ...post, carry: usesProcesses() ? inProcess : inThread }, logs);
     try {
       // The first goes ahead, so that what is made once, such as a certificate, is made by one.
-      const first = await pool.#start();
-      const rest = await Promise.all(Array.from({ length: size - 1 }, () => pool.#start()));
-      [first, ...rest].forEach((member, index) => pool.#keep(member, `Worker ${index + 1}`));
+      const first = await pool.#start(0);
+      const rest = await Promise.all(
+        Array.from({ length: size - 1 }, (_, i) => pool.#start(i + 1)),
+      );
+      [first, ...rest].forEach((member, place) => pool.#keep(member, place));
       return pool;
     } catch (error) {
       for (const member of pool.#members) member.end();
@@ -78,8 +80,8 @@ export class Pool implements Service {
     for (const member of this.#members) member.end("it is past the deadline");
   }
 
-  async #start(): Promise<Member> {
-    const member: Member = new Member(this.#post, ([level, line, notice]) => {
+  async #start(place: number): Promise<Member> {
+    const member: Member = new Member(this.#post, place, ([level, line, notice]) => {
       const isNew = !notice ||
         (member.state === "starting"
           ? this.#notices.isNewAtStart(notice)
@@ -99,8 +101,8 @@ export class Pool implements Service {
   }
 
   /** Replaces a worker, and then its successors, for as long as the server runs. */
-  async #keep(first: Member, name: string): Promise<void> {
-    const { log } = this.#logs;
+  async #keep(first: Member, place: number): Promise<void> {
+    const { log } = this.#logs, name = `Worker ${place + 1}`;
     let member: Member | undefined = first, cause = "", pause = 0;
     for (;;) {
       if (member) {
@@ -115,7 +117,7 @@ export class Pool implements Service {
       if (this.#stopping) return;
       pause = Math.min(pause * 2 || FIRST_PAUSE, LONGEST_PAUSE);
       try {
-        member = await this.#start();
+        member = await this.#start(place);
         if (!this.#stopping) log.info(`${name} is serving again`);
       } catch (error) {
         member = undefined;

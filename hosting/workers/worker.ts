@@ -22,8 +22,8 @@ export interface WorkerSettings extends LogSettings {
 /** All that a worker is told. Plain data, so it can be posted. */
 export interface Job<S> {
   settings: S;
-  /** With `fd`, the port is open already, and the descriptor is the worker's to close. */
-  listeners: (Listener & { fd?: number })[];
+  /** With `fds`, the port is open already, and the descriptors are the worker's to close. */
+  listeners: (Listener & { fds?: number[] })[];
   lastConfig?: ConfigText;
 }
 
@@ -81,9 +81,10 @@ export async function workHere<S extends WorkerSettings>(
 
   // Listeners take copies, so these close whether or not the start gets that far.
   using held = new DisposableStack();
-  const ports = listeners.map(({ fd, ...listener }) =>
-    fd === undefined ? listener : { ...listener, shared: held.use(new SharedPort(fd)) }
-  );
+  const ports = listeners.map(({ fds, ...listener }) => ({
+    ...listener,
+    shared: fds?.map((fd) => held.use(new SharedPort(fd))),
+  }));
   const loggers = { log, hooks: settings.admin ? counting : hooks };
   const wiring = await wire(settings, ports, loggers, lastConfig);
 

@@ -20,13 +20,15 @@ export function moduleKind({ graph, imports, options }: Services): Kind {
   const styles = new WeakMap<Instance, WebAnswer | undefined>();
   const webAnswer = (instance: Instance): WebAnswer | undefined =>
     styles.getOrInsertComputed(instance, ({ exports }) => webStyle(exports));
+  const wantsUrl = new WeakMap<CallableFunction, boolean>();
   extendUpgradeWebSocket();
 
   function call(handler: unknown, visit: Visit, file: SiteFile, ...more: unknown[]): unknown {
     if (typeof handler !== "function") {
       throw new FileFault(file.path, NO_HANDLER);
     }
-    const { socket, url, opt } = visit;
+    const { socket, opt } = visit;
+    const url = wantsUrl.getOrInsertComputed(handler, takesMore) ? visit.url : undefined;
     return runFor(visit.reply, () => handler(socket, url, file.path, opt, ...more));
   }
 
@@ -98,4 +100,11 @@ export function moduleKind({ graph, imports, options }: Services): Kind {
     },
     close: () => modules.close(),
   };
+}
+
+/** Whether a handler can see any argument but its first. A URL costs more than a short handler. */
+function takesMore(handler: CallableFunction): boolean {
+  const source = Function.prototype.toString.call(handler);
+  return !/^(?:async )?(?:function ?\w*)?\(\w+\) ?(?:=>|\{)/.test(source) ||
+    /\b(?:arguments|eval)\b/.test(source);
 }

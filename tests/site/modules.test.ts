@@ -99,3 +99,18 @@ Deno.test("modules", async (t) => {
     assert.deepEqual(site.output().match(/disposed .*/g), ["disposed 1:3", "disposed 2:2"]);
   });
 });
+
+Deno.test("a handler gets its URL however it takes its arguments", async () => {
+  const handlers = [
+    "(s, url) => s.close(url.search)",
+    "(s, url = {}) => s.close(url.search)",
+    "(...all) => all[0].close(all[1].search)",
+    "function (s) { s.close(arguments[1].search); }",
+    "((s, url) => s.close(url.search)).bind(null)",
+    "new Proxy((s) => {}, { apply: (_, __, [s, url]) => s.close(url.search) })",
+  ];
+  await using site = await serveFiles(
+    Object.fromEntries(handlers.map((code, i) => [`h${i}.mod.ts`, `export default ${code};`])),
+  );
+  await site.expect(Object.fromEntries(handlers.map((_, i) => [`/h${i}?q`, "?q"])));
+});

@@ -121,3 +121,11 @@ Deno.test("worker processes do not outlive the supervisor", async () => {
   // A process counts as ended a moment before its last thread lets go of the port.
   await until(async () => await outcome(site.request("/")) === "ECONNREFUSED");
 });
+
+Deno.test("each worker has a socket of its own, so that no one takes a whole burst", async () => {
+  await using site = await startWorkers(3);
+  const port = site.port.toString(16).toUpperCase().padStart(4, "0");
+  const listening = new RegExp(`:${port} 0+:0000 0A `, "g");
+  // The table can change while it is read, as other tests open and close sockets.
+  await until(() => Deno.readTextFileSync("/proc/net/tcp").match(listening)?.length === 3);
+});

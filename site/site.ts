@@ -9,8 +9,8 @@ import type { SiteFile } from "./lookup/site-file.ts";
 import type { SiteSpace } from "./shared/site-space.ts";
 import type { Place } from "./tree/tree.ts";
 
-/** Characters of paths whose look-up one site remembers. */
-const MAX_REMEMBERED = 256 * 1024;
+/** Characters of paths whose look-up one site remembers in an epoch: some 13,000 short ones. */
+const MAX_REMEMBERED = 1024 * 1024;
 
 /** One entry of the config with its folder, as they are during one epoch. */
 export class Site {

@@ -16,6 +16,11 @@ let uncollected = 0;
  */
 let keel: ArrayBuffer | undefined;
 
+/** Called for each socket, so that a program without any sets nothing aside. */
+export function layKeel(): void {
+  keel ??= untouched(16 * THRESHOLD) ?? untouched(4 * THRESHOLD) ?? new ArrayBuffer(0);
+}
+
 /**
  * Accounts for a read buffer. Each read gets one, outside the JavaScript heap, and
  * passing bytes along fills that heap so slowly that over 100 MB would lie dead before V8 looked.
@@ -23,7 +28,6 @@ let keel: ArrayBuffer | undefined;
  * brought about with ballast: a buffer that is never touched, and so takes no memory.
  */
 export function countRead(bytes: number): void {
-  keel ??= untouched(16 * THRESHOLD) ?? untouched(4 * THRESHOLD) ?? new ArrayBuffer(0);
   if (bytes < BULK || (uncollected += bytes) < INTERVAL) return;
   uncollected = 0;
   const ballast = untouched(THRESHOLD);

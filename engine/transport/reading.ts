@@ -1,6 +1,6 @@
 import type { Socket as NetSocket } from "node:net";
 import { allocate, view } from "../bytes.ts";
-import { countRead } from "./ballast.ts";
+import { countRead, layKeel } from "./ballast.ts";
 import { binding, handleOf } from "./binding.ts";
 
 const inPlace = new WeakSet<NetSocket>();
@@ -10,6 +10,7 @@ const memory = new ArrayBuffer(64 * 1024), landing = view(memory, 0, memory.byte
 
 /** Calls `onBytes` with all that a socket reads. The bytes are the receiver's to keep. */
 export function readFrom(socket: NetSocket, onBytes: (bytes: Uint8Array) => void): void {
+  layKeel();
   function deliver(bytes: Uint8Array): void {
     onBytes(bytes);
     countRead(bytes.length);

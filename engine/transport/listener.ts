@@ -1,6 +1,7 @@
 import type { ClientCertificate } from "../client.ts";
 import { type AddressInfo, createServer, type Server, type Socket as NetSocket } from "node:net";
 import { setImmediate } from "node:timers";
+import { MAX_DELAY } from "../time.ts";
 import { type Address, toAddress } from "./address.ts";
 import type { Clock, Timed } from "./clock.ts";
 import type { Handshaker } from "./tls.ts";
@@ -93,7 +94,7 @@ export class Listener {
     for (const wire of this.#wires) wire.user.onShutdown();
     if (this.#wires.size === 0) return;
     const cut = (): void => this.#wires.forEach((wire) => wire.destroy());
-    const timer = setTimeout(cut, Math.min(timeout, 2 ** 31 - 1));
+    const timer = setTimeout(cut, Math.min(timeout, MAX_DELAY));
     await new Promise<void>((resolve) => this.#onEmpty = resolve);
     clearTimeout(timer);
   }

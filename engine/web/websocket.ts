@@ -3,6 +3,7 @@ import { Buffer } from "node:buffer";
 import type { WebSocketConnection } from "../connections/websocket.ts";
 import type { Content } from "../reply.ts";
 import { CloseCode } from "../websocket/protocol.ts";
+import { MAX_DELAY } from "../time.ts";
 
 const CONNECTING = 0, OPEN = 1, CLOSING = 2, CLOSED = 3;
 const MAX_REASON = 123;
@@ -137,7 +138,7 @@ function canSend(code: number): boolean {
 
 /** Pings a peer that has been silent for half the time or more, and gives it the other half. */
 function watchIdle(connection: WebSocketConnection, timeout: number): void {
-  const half = Math.min(timeout / 2, 2 ** 31 - 1);
+  const half = Math.min(timeout / 2, MAX_DELAY);
   let silent = 0;
   const timer = setInterval(() => {
     if (++silent === 2) connection.ping();

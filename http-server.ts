@@ -1,22 +1,22 @@
 import { posix } from "node:path";
+import { parsePath } from "./engine/core/request-path.ts";
 import type { Socket } from "./engine/mod.ts";
-import { replyOf } from "./engine/socket.ts";
+import { replyOf } from "./engine/socket/socket.ts";
 import { Answerer } from "./site/answerer.ts";
 import type { Config } from "./site/config/load.ts";
+import { labelRequest } from "./site/core/label.ts";
+import type { SiteOptions } from "./site/core/options.ts";
+import { authorityOf, Visit } from "./site/core/request.ts";
+import { Sites } from "./site/core/sites.ts";
 import type { Dev } from "./site/dev/dev.ts";
-import { TrustedProxies } from "./site/arrival/forwarded.ts";
-import { labelRequest } from "./site/arrival/label.ts";
-import type { SiteOptions } from "./site/options.ts";
+import { Freshness } from "./site/files/freshness.ts";
+import { Tree } from "./site/files/tree.ts";
 import { sendErrorPage } from "./site/pages/error.ts";
 import type { Plugins } from "./site/plugins/plugins.ts";
-import { addSiteHeaders, redirectSite } from "./site/arrival/policies.ts";
-import { RateLimiter } from "./site/arrival/rate-limit.ts";
-import { parsePath } from "./engine/request-path.ts";
-import { type Explain, VisitRescue } from "./site/rescue.ts";
-import { Sites } from "./site/sites.ts";
-import { Freshness } from "./site/tree/freshness.ts";
-import { Tree } from "./site/tree/tree.ts";
-import { authorityOf, Visit } from "./site/visit.ts";
+import { type Explain, VisitRescue } from "./site/steps/error-pages.ts";
+import { TrustedProxies } from "./site/steps/forwarding.ts";
+import { RateLimiter } from "./site/steps/rate-limit.ts";
+import { addSiteHeaders, redirectSite } from "./site/steps/site-headers.ts";
 
 /** Answers requests from the folders of one root: request, site, file, kind. It listens nowhere. */
 export class HttpServer {
@@ -66,7 +66,7 @@ export class HttpServer {
 
     const visit = new Visit(socket, destination, path), { key, maxBody } = visit.site.config;
     if (this.#options.labelRequests) labelRequest(socket.client, key);
-    reply.rescue = new VisitRescue(visit, this.#answerer.run, this.#options.log, explain);
+    reply.errorHandler = new VisitRescue(visit, this.#answerer.run, this.#options.log, explain);
     exchange.maxBody = maxBody ?? exchange.maxBody;
     if (!addSiteHeaders(visit)) return this.#limiter.admit(visit, this.#answer);
   };

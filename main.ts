@@ -2,7 +2,7 @@ import { run } from "./cli/run.ts";
 import { serveRoot } from "./cli/serve.ts";
 import { siteSettings } from "./cli/settings.ts";
 import type { Settings } from "./cli/table.ts";
-import { resolveLimits } from "./engine/limits.ts";
+import { resolveLimits } from "./engine/core/limits.ts";
 import { Listeners } from "./hosting/ports/listeners.ts";
 import { openStore } from "./hosting/store/open.ts";
 import { Certificates } from "./hosting/tls/certificates.ts";

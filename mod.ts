@@ -10,12 +10,12 @@
  * @module
  */
 
-export { HttpError } from "./engine/errors.ts";
+export { HttpError } from "./engine/core/errors.ts";
 export type { Client, EventStream, Socket, WebSocketConnection } from "./engine/mod.ts";
 export type { FetchContext, FetchResult } from "./engine/web/handler.ts";
-export type { Authenticate } from "./site/auth/module.ts";
+export type { Authenticate } from "./site/steps/auth/module.ts";
 export type { Imports } from "./site/code/imports.ts";
-export type { Shared } from "./site/code/opt.ts";
+export type { Shared } from "./site/core/opt.ts";
 export type {
   ErrorPageOptions,
   Init,
@@ -32,7 +32,7 @@ export type {
   ResponseHead,
   StartContext,
 } from "./site/plugins/plugin.ts";
-export type { RouterOptions } from "./site/router/options.ts";
-export type { Store } from "./site/shared/store.ts";
-export type { Topics } from "./site/shared/topics.ts";
-export type { Next, SiteUrl } from "./site/visit.ts";
+export type { RouterOptions } from "./site/steps/router/options.ts";
+export type { Store } from "./site/store/store.ts";
+export type { Topics } from "./site/store/topics.ts";
+export type { Next, SiteUrl } from "./site/core/request.ts";

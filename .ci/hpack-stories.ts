@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { HpackDecoder } from "../engine/http2/hpack/decoder.ts";
+import { HpackDecoder } from "../engine/http2/codec/hpack/decoder.ts";
 
 interface Story {
   cases: { wire: string; headers: Record<string, string>[] }[];

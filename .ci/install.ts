@@ -6,7 +6,7 @@ import { basename, join } from "node:path";
 import { request } from "../tests/support/request.ts";
 import { REPOSITORY, writeFiles } from "../tests/support/site.ts";
 import { until } from "../tests/support/wait.ts";
-import { as, openTab, running, SITE } from "../tests/terminal/support.ts";
+import { as, openTab, running, SITE } from "../tests/site/kinds/terminal/support.ts";
 
 const LEFT_OUT = new Set([".git", ".data", ".env", "dist", "node_modules"]);
 

@@ -1,4 +1,4 @@
-import { escaped } from "../engine/markup.ts";
+import { escaped } from "../engine/util/markup.ts";
 import { median, type Result } from "./rounds.ts";
 
 const ROW = 24, LABELS = 350, PLOT = 440, TOP = 44;

@@ -1,4 +1,4 @@
-import { oneLine } from "../hosting/log/format.ts";
+import { oneLine } from "../engine/util/text.ts";
 import { VERSION } from "./help.ts";
 import type { Settings } from "./table.ts";
 

@@ -1,5 +1,5 @@
+import { quote } from "../engine/util/text.ts";
 import { StartFault } from "../hosting/fault.ts";
-import { quote } from "../site/data/fault.ts";
 import type { Flags } from "./flags.ts";
 import { suggestion } from "./values.ts";
 

@@ -1,7 +1,7 @@
 import { dataFolder } from "../hosting/data-folder.ts";
 import { StartFault } from "../hosting/fault.ts";
 import { authority, type ListenerPlan } from "../hosting/ports/plan.ts";
-import { isGranted } from "../site/system/permissions.ts";
+import { isGranted } from "../site/processes/permissions.ts";
 import type { Settings } from "./table.ts";
 
 const PURPOSES = {

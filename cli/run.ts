@@ -1,7 +1,7 @@
+import { oneLine } from "../engine/util/text.ts";
 import { StartFault } from "../hosting/fault.ts";
-import { oneLine } from "../hosting/log/format.ts";
 import { exit } from "../hosting/signals.ts";
-import { FileFault } from "../site/data/fault.ts";
+import { FileFault } from "../site/errors/fault.ts";
 import { runCommand } from "./commands.ts";
 import { type Flags, parseCommandLine } from "./flags.ts";
 import { helpText, VERSION } from "./help.ts";

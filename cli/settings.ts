@@ -1,7 +1,7 @@
 import { join, resolve } from "node:path";
 import { StartFault } from "../hosting/fault.ts";
-import { type OnFault, tolerate } from "../site/config/tolerate.ts";
-import type { SiteOptions } from "../site/options.ts";
+import type { SiteOptions } from "../site/core/options.ts";
+import { type OnFault, tolerate } from "../site/errors/tolerate.ts";
 import type { Flags } from "./flags.ts";
 import { requirePermission } from "./permissions.ts";
 import * as sources from "./sources.ts";

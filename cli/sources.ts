@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { parseEnv } from "node:util";
 import { readNeeded } from "../hosting/needed-file.ts";
-import { type OnFault, tolerate } from "../site/config/tolerate.ts";
-import { FileFault } from "../site/data/fault.ts";
+import { FileFault } from "../site/errors/fault.ts";
+import { type OnFault, tolerate } from "../site/errors/tolerate.ts";
 import type { Flags } from "./flags.ts";
 import { type Name, NAMES, spellings } from "./table.ts";
 

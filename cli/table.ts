@@ -1,4 +1,4 @@
-import { DEFAULT_LIMITS, type Limits } from "../engine/limits.ts";
+import { DEFAULT_LIMITS, type Limits } from "../engine/core/limits.ts";
 import { FORMATS, LEVELS } from "../hosting/log/format.ts";
 import { type DataLimits, DEFAULT_DATA_LIMITS } from "../site/data/json.ts";
 import * as types from "./values.ts";

@@ -1,10 +1,10 @@
 import { isIP } from "node:net";
 import { resolve } from "node:path";
+import { quote } from "../engine/util/text.ts";
 import { StartFault } from "../hosting/fault.ts";
 import type { Endpoint } from "../hosting/ports/plan.ts";
-import type { AddressRange } from "../site/arrival/forwarded.ts";
-import { quote } from "../site/data/fault.ts";
 import { nearest } from "../site/data/nearest.ts";
+import type { AddressRange } from "../site/steps/forwarding.ts";
 
 /** How the text of a setting becomes its value. */
 export interface ValueType<T> {

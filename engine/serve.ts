@@ -1,13 +1,13 @@
-import { unknownClient } from "./client.ts";
-import { headTimedOut } from "./connections/deadlines.ts";
-import { ALPN, Protocols } from "./connections/protocols.ts";
-import { Dispatcher, type Handler, type Observers } from "./dispatcher.ts";
-import { quote } from "./errors.ts";
-import { type Limits, resolveLimits } from "./limits.ts";
+import { unknownClient } from "./core/client.ts";
+import { headTimedOut } from "./core/deadlines.ts";
+import { type Limits, resolveLimits } from "./core/limits.ts";
+import { ALPN, Protocols } from "./protocols.ts";
 import { Router } from "./router/router.ts";
+import { Dispatcher, type Handler, type Observers } from "./socket/dispatcher.ts";
+import { createHandshaker, type TlsOptions } from "./tls/handshake.ts";
 import type { Address } from "./transport/address.ts";
 import { Listener } from "./transport/listener.ts";
-import { createHandshaker, type TlsOptions } from "./transport/tls.ts";
+import { quote } from "./util/text.ts";
 import { type FetchHandler, fetchHandler } from "./web/handler.ts";
 
 /** Where and how to listen. */
@@ -52,9 +52,9 @@ export async function serve(
   }
   const limits = resolveLimits(options.limits);
   const handle = socketHandler(handler);
-  const host = new Dispatcher(handle, limits, options);
-  const protocols = new Protocols(host, mode === "https" || checksClients);
-  const onError = (error: unknown): void => host.report(error);
+  const dispatcher = new Dispatcher(handle, limits, options);
+  const protocols = new Protocols(dispatcher, mode === "https" || checksClients);
+  const onError = (error: unknown): void => dispatcher.report(error);
 
   const listener = new Listener({
     port,
@@ -62,11 +62,12 @@ export async function serve(
     fd: options.fd,
     spareFd: options.spareFd,
     handshaker: mode === "http" ? undefined : await createHandshaker(tls!, ALPN, onError),
-    clock: host.clock,
+    clock: dispatcher.clock,
     openingTimeout: limits.headTimeout,
     stallTimeout: limits.stallTimeout,
     onWire: (wire, peer) => protocols.start(wire, peer),
-    onOpeningTimeout: (peer) => host.report(headTimedOut(limits), unknownClient(peer.address)),
+    onOpeningTimeout: (peer) =>
+      dispatcher.report(headTimedOut(limits), unknownClient(peer.address)),
     onError,
   });
   const addr = await listener.listen();

@@ -1,28 +1,29 @@
 import { isAbsolute } from "node:path";
-import { HttpError, quote } from "../engine/errors.ts";
-import { Guard } from "./auth/guard.ts";
-import { fileNeedsUser, urlNeedsUser } from "./auth/needs-user.ts";
-import { ResponseCache } from "./cache/cache.ts";
+import { HttpError } from "../engine/core/errors.ts";
+import { encodeSegments } from "../engine/core/request-path.ts";
+import { quote } from "../engine/util/text.ts";
 import { ModuleGraph } from "./code/graph.ts";
 import { createImports } from "./code/imports.ts";
+import type { SiteOptions } from "./core/options.ts";
+import type { Visit } from "./core/request.ts";
+import { Gate } from "./files/access.ts";
+import type { Freshness } from "./files/freshness.ts";
+import { isPage } from "./files/lookup.ts";
+import { isDisallowed } from "./files/secrets.ts";
+import type { SiteFile } from "./files/site-file.ts";
+import type { Place, Tree } from "./files/tree.ts";
 import type { Answer, Kind, Services } from "./kinds/kind.ts";
 import { staticFiles } from "./kinds/static.ts";
 import { KINDS } from "./kinds/table.ts";
-import { Gate } from "./lookup/gate.ts";
-import { isPage } from "./lookup/lookup.ts";
-import { isDisallowed } from "./lookup/secrets.ts";
-import type { SiteFile } from "./lookup/site-file.ts";
-import type { SiteOptions } from "./options.ts";
 import { HTML } from "./pages/layout.ts";
 import { type ListedFile, listingPage } from "./pages/listing.ts";
 import { PluginGate } from "./plugins/gate.ts";
 import { PluginKind } from "./plugins/kinds.ts";
 import type { Loaded } from "./plugins/load.ts";
-import { encodeSegments } from "../engine/request-path.ts";
-import { route } from "./router/route.ts";
-import type { Freshness } from "./tree/freshness.ts";
-import type { Place, Tree } from "./tree/tree.ts";
-import type { Visit } from "./visit.ts";
+import { Guard } from "./steps/auth/authenticator.ts";
+import { fileNeedsUser, urlNeedsUser } from "./steps/auth/needs-user.ts";
+import { ResponseCache } from "./steps/cache/cache.ts";
+import { route } from "./steps/router/route.ts";
 
 /** Links and routers that one request may pass through before it counts as a loop. */
 const MAX_HOPS = 16;
@@ -85,7 +86,7 @@ export class Answerer {
       mount ? `${mount}${path.raw}` : path.raw,
     );
     if (found && "listing" in found) return this.#list(visit, found.listing);
-    if (!found || found.file.facts.path === router?.facts.path) return this.#fallBack(visit);
+    if (!found || found.file.stat.path === router?.stat.path) return this.#fallBack(visit);
 
     // Without the slash, the page's relative links would lead to the folder above.
     const bare = found.isIndex && !found.takesAll && !rewritten && !path.raw.endsWith("/");
@@ -131,8 +132,8 @@ export class Answerer {
   }
 
   /** A symlink is judged by both of its names. */
-  #isBarred({ name, facts }: SiteFile): boolean {
-    return isDisallowed(this.#options.disallow, name, facts.path);
+  #isBarred({ name, stat }: SiteFile): boolean {
+    return isDisallowed(this.#options.disallow, name, stat.path);
   }
 
   #list(visit: Visit, place: Place): void | Promise<void> {
@@ -157,7 +158,7 @@ export class Answerer {
       const folder = gate.enter(home, place, name);
       if (folder) {
         const shown = gate.shows(home, folder) && !guarded?.coversFolder(folder);
-        return shown ? { name, facts: place.folder.child(name)! } : undefined;
+        return shown ? { name, stat: place.folder.child(name)! } : undefined;
       }
       const file = gate.open(home, place, name);
       if (!file || file.kind || this.#isBarred(file) || site.withholds(file)) return undefined;

@@ -4,7 +4,7 @@ import http2 from "node:http2";
 import https from "node:https";
 import type { Readable, Writable } from "node:stream";
 import { TRUST } from "../../tests/engine/support.ts";
-import { CARRIERS, dial } from "../../tests/websocket/support.ts";
+import { CARRIERS, dial } from "../../tests/engine/websocket/support.ts";
 
 export type Carrier = typeof CARRIERS[number];
 export type Peer = Awaited<ReturnType<typeof dial>>;

@@ -1,14 +1,14 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import zlib from "node:zlib";
-import { DEFAULT_LIMITS as LIMITS, type Limits } from "../../engine/limits.ts";
+import { DEFAULT_LIMITS as LIMITS, type Limits } from "../../engine/core/limits.ts";
 import { DEFAULT_DATA_LIMITS } from "../../site/data/json.ts";
-import { FLOODS } from "../../tests/http2/floods.ts";
+import { FLOODS } from "../../tests/engine/http2/floods.ts";
+import * as ws from "../../tests/engine/websocket/support.ts";
 import * as h2 from "../../tests/support/raw-http2.ts";
 import { Raw } from "../../tests/support/raw.ts";
 import type { Files } from "../../tests/support/site.ts";
 import { until } from "../../tests/support/wait.ts";
-import * as ws from "../../tests/websocket/support.ts";
 import { ECHO, LARGE, SMALL, UPLOADS } from "./content.ts";
 import type { Server } from "./server.ts";
 

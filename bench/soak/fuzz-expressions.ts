@@ -6,7 +6,7 @@ import { REPOSITORY } from "../../tests/support/site.ts";
 import { growsTooFast } from "./fuzz-growth.ts";
 
 /** Files whose expressions meet only what a site's owner wrote. */
-const EXCUSED = ["site/config/expression.ts", "site/proxy/upstream.ts"];
+const EXCUSED = ["site/config/expression.ts", "site/kinds/proxy/upstream.ts"];
 
 /** Lengths to try, in order, so that a steep expression is caught before it hangs the run. */
 const LENGTHS = [20, 200, 4000];

@@ -1,14 +1,14 @@
 import { cpuUsage } from "node:process";
+import { parsePath } from "../../engine/core/request-path.ts";
 import { parseRanges } from "../../engine/files/ranges.ts";
-import { Http1Parser } from "../../engine/http1/parser.ts";
-import { requestGrammar } from "../../engine/http1/request.ts";
-import { HpackDecoder } from "../../engine/http2/hpack/decoder.ts";
+import { Http1Parser } from "../../engine/http1/codec/parser.ts";
+import { requestGrammar } from "../../engine/http1/codec/request.ts";
+import { HpackDecoder } from "../../engine/http2/codec/hpack/decoder.ts";
 import { LineParser } from "../../engine/lines/parser.ts";
-import { parsePath } from "../../engine/request-path.ts";
-import { FrameDecoder } from "../../engine/websocket/decoder.ts";
-import { readHead } from "../../site/cgi/head.ts";
-import { translate } from "../../site/template/translate.ts";
-import { assertSplitsAgree } from "../../tests/http2/generators.ts";
+import { FrameDecoder } from "../../engine/websocket/codec/decoder.ts";
+import { readHead } from "../../site/kinds/cgi/head.ts";
+import { translate } from "../../site/kinds/template/translate.ts";
+import { assertSplitsAgree } from "../../tests/engine/http2/generators.ts";
 import * as h2 from "../../tests/support/raw-http2.ts";
 import { bytesOf, split } from "./fuzz-inputs.ts";
 

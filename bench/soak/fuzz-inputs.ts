@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import * as fc from "fast-check";
-import { byte, hazard } from "../../tests/engine/generators.ts";
+import { byte, hazard } from "../../tests/engine/http1/generators.ts";
 
 /** One parser under test. */
 export interface Target {

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { HttpError } from "../../engine/errors.ts";
+import { HttpError } from "../../engine/core/errors.ts";
+import { encodeSegments, parsePath, splitRaw } from "../../engine/core/request-path.ts";
 import { parseRanges } from "../../engine/files/ranges.ts";
-import { encodeSegments, parsePath, splitRaw } from "../../engine/request-path.ts";
-import { readHead } from "../../site/cgi/head.ts";
 import { EXTRA } from "../../site/code/script.ts";
-import { FileFault } from "../../site/data/fault.ts";
-import { translate } from "../../site/template/translate.ts";
-import { sizes } from "../../tests/engine/generators.ts";
+import { FileFault } from "../../site/errors/fault.ts";
+import { readHead } from "../../site/kinds/cgi/head.ts";
+import { translate } from "../../site/kinds/template/translate.ts";
+import { sizes } from "../../tests/engine/http1/generators.ts";
 import { damage, madeOf, split, type Target, target } from "./fuzz-inputs.ts";
 
 const PATH = "/ / / . .. %2e %2E %2f %5c \\ %25 % %00 %ff %c0%ae %ef%bb%bf a ; ?".split(" ");

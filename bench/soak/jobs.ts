@@ -1,8 +1,13 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import zlib from "node:zlib";
+import {
+  BINARY,
+  closing,
+  frame,
+  TEXT as TEXT_FRAME,
+} from "../../tests/engine/websocket/support.ts";
 import type { Files } from "../../tests/support/site.ts";
-import { BINARY, closing, frame, TEXT as TEXT_FRAME } from "../../tests/websocket/support.ts";
 import { type Answer, bodyOf, type Client, type Peer } from "./client.ts";
 import * as content from "./content.ts";
 import type { Edited } from "./edits.ts";

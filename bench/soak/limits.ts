@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { DEFAULT_LIMITS, type Limits } from "../../engine/limits.ts";
+import { DEFAULT_LIMITS, type Limits } from "../../engine/core/limits.ts";
+import { CARRIERS } from "../../tests/engine/websocket/support.ts";
 import { sleep, until } from "../../tests/support/wait.ts";
-import { CARRIERS } from "../../tests/websocket/support.ts";
 import { bodyOf, Client } from "./client.ts";
 import { same, SMALL } from "./content.ts";
 import { type Excess, FILES, SIZES, TIMES } from "./excesses.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { Raw, type RawResponse } from "../../tests/support/raw.ts";
 import * as h2 from "../../tests/support/raw-http2.ts";
+import { Raw, type RawResponse } from "../../tests/support/raw.ts";
 import type { Files } from "../../tests/support/site.ts";
 
 /** One way in which input can grow. */

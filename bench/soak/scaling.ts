@@ -1,5 +1,5 @@
-import { startSite, THREE_PERMISSIONS, writeFiles } from "../../tests/support/site.ts";
 import { Raw } from "../../tests/support/raw.ts";
+import { startSite, THREE_PERMISSIONS, writeFiles } from "../../tests/support/site.ts";
 import { type Case, CASES, filesFor, get } from "./scaling-cases.ts";
 
 /** Ten times the input costs 10 times as much when linear, and 100 times when quadratic. */

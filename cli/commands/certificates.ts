@@ -1,6 +1,6 @@
 import { Certificates } from "../../hosting/tls/certificates.ts";
 import type { Config } from "../../site/config/load.ts";
-import type { Survey } from "../../site/survey.ts";
+import type { RootSnapshot } from "../../site/snapshot.ts";
 import type { Settings } from "../table.ts";
 import type { Report } from "./report.ts";
 
@@ -8,12 +8,12 @@ import type { Report } from "./report.ts";
 export function surveyCertificates(
   settings: Settings,
   inUse: boolean,
-  survey: Survey,
+  snapshot: RootSnapshot,
   report: Report,
 ): void {
   const sites = {
-    watchConfig: (listener: (config: Config) => void) => listener(survey.config),
-    withhold: (path: string) => survey.gate.withheld.add(path),
+    watchConfig: (listener: (config: Config) => void) => listener(snapshot.config),
+    withhold: (path: string) => snapshot.gate.withheld.add(path),
   };
   new Certificates(settings, inUse, sites, report.log, report.fault)[Symbol.dispose]();
 }

@@ -1,7 +1,7 @@
 import { join } from "node:path";
-import { quote } from "../../site/data/fault.ts";
+import { quote } from "../../engine/util/text.ts";
+import type { Site } from "../../site/core/site.ts";
 import type { JsonNode } from "../../site/data/json.ts";
-import type { Site } from "../../site/site.ts";
 import type { Report } from "./report.ts";
 
 /** Finds a missing module, and `paths` that name nothing, which a typing slip would explain. */

@@ -1,14 +1,15 @@
 import { join } from "node:path";
+import { quote } from "../../engine/util/text.ts";
 import { acmeWarnings } from "../../hosting/acme/warnings.ts";
 import { planListeners } from "../../hosting/ports/plan.ts";
 import { loadTls } from "../../hosting/tls/load.ts";
-import { tolerate } from "../../site/config/tolerate.ts";
-import { FileFault, quote } from "../../site/data/fault.ts";
+import { FileFault } from "../../site/errors/fault.ts";
+import { tolerate } from "../../site/errors/tolerate.ts";
+import { readAllowList } from "../../site/files/allow-list.ts";
+import type { SiteFile } from "../../site/files/site-file.ts";
+import type { Place } from "../../site/files/tree.ts";
 import type { Kind } from "../../site/kinds/kind.ts";
-import { readAllowList } from "../../site/lookup/allow-list.ts";
-import type { SiteFile } from "../../site/lookup/site-file.ts";
-import { Survey, type SurveyedSite } from "../../site/survey.ts";
-import type { Place } from "../../site/tree/tree.ts";
+import { RootSnapshot, type SnapshotSite } from "../../site/snapshot.ts";
 import type { Flags } from "../flags.ts";
 import { requirePermission } from "../permissions.ts";
 import { loadSettings, rootOf } from "../settings.ts";
@@ -51,12 +52,12 @@ async function checkListeners(settings: Settings, report: Report): Promise<boole
 
 /** Gives the amount that it has looked at, in words. */
 async function checkSites(settings: Settings, needsTls: boolean, report: Report): Promise<string> {
-  await using survey = await Survey.of(report.siteOptions(settings), report.fault);
-  const { file, entries, warnings } = survey.config;
+  await using snapshot = await RootSnapshot.of(report.siteOptions(settings), report.fault);
+  const { file, entries, warnings } = snapshot.config;
   for (const warning of warnings) report.warn(warning);
-  surveyCertificates(settings, needsTls, survey, report);
+  surveyCertificates(settings, needsTls, snapshot, report);
   const sites = entries.flatMap((entry) =>
-    tolerate(report.fault, () => survey.sitesOf(entry)) ?? []
+    tolerate(report.fault, () => snapshot.sitesOf(entry)) ?? []
   );
   if (file === undefined && sites[0]?.site.home?.folder.names.length === 0) {
     report.warn("There is no config.json and nothing in http/; init writes a starter root");
@@ -72,20 +73,20 @@ async function checkSites(settings: Settings, needsTls: boolean, report: Report)
     for (let above = home.parent; above; above = above.parent) {
       checkAllowList(above, settings, report);
     }
-    for (const sight of survey.walk(home, report.fault)) {
+    for (const sight of snapshot.walk(home, report.fault)) {
       if (sight.is === "folder") checkAllowList(sight.place, settings, report);
       if (sight.is === "broken symlink") {
         report.warn(`${sight.path}: the symlink ${sight.cause}, so it is not served`);
       }
       if (sight.is !== "file") continue;
-      files.add(sight.file.facts.path);
+      files.add(sight.file.stat.path);
       await checkFile(sight.file, home, report);
     }
   }
   return `${counted(sites.length, "site")} and ${counted(files.size, "file")}`;
 }
 
-function checkNamedFiles({ entry, site, dir }: SurveyedSite, report: Report): void {
+function checkNamedFiles({ entry, site, dir }: SnapshotSite, report: Report): void {
   for (const field of ["router", "fallback"] as const) {
     const path = site.config[field];
     if (dir === undefined || path === undefined || site.file(path)) continue;
@@ -107,7 +108,7 @@ function checkAllowList(place: Place, { maxDataFile }: Settings, report: Report)
 async function checkFile(file: SiteFile, home: Place, report: Report): Promise<void> {
   try {
     // Only to learn whether this account may read it.
-    Deno.openSync(file.facts.path).close();
+    Deno.openSync(file.stat.path).close();
     await (file.kind as Kind | undefined)?.check?.(file, home);
   } catch (error) {
     report.fault(faultIn(file.path, error));

@@ -1,6 +1,6 @@
 import { Buffer, isUtf8 } from "node:buffer";
 import { StartFault } from "../../hosting/fault.ts";
-import { hashPassword } from "../../site/auth/password.ts";
+import { hashPassword } from "../../site/config/password.ts";
 
 const MAX_BYTES = 1024;
 const INTERRUPT = 0x03, END = 0x04, ERASE_LINE = 0x15, ERASE = [0x08, 0x7f], ENTER = [0x0a, 0x0d];

@@ -1,9 +1,8 @@
 import { dirname, join, relative, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { reason } from "../../engine/errors.ts";
-import { unlessMissing } from "../../engine/files/facts.ts";
+import { unlessMissing } from "../../engine/files/stat.ts";
+import { messageOf, oneLine } from "../../engine/util/text.ts";
 import { StartFault } from "../../hosting/fault.ts";
-import { oneLine } from "../../hosting/log/format.ts";
 import { configPath } from "../../site/config/load.ts";
 import type { Flags } from "../flags.ts";
 import { requirePermission } from "../permissions.ts";
@@ -39,7 +38,7 @@ function hasSites(root: string): boolean {
     const held = unlessMissing(() => [...Deno.readDirSync(join(root, "http"))]) ?? [];
     return held.length > 0 || configPath(root) !== undefined;
   } catch (error) {
-    throw new StartFault(`Cannot read ${root}: ${reason(error)}`);
+    throw new StartFault(`Cannot read ${root}: ${messageOf(error)}`);
   }
 }
 
@@ -53,7 +52,7 @@ function create(path: string, text: string): boolean {
     Deno.writeTextFileSync(path, text, { createNew: true, mode });
     return true;
   } catch (error) {
-    throw new StartFault(`Cannot write ${path}: ${reason(error)}`);
+    throw new StartFault(`Cannot write ${path}: ${messageOf(error)}`);
   }
 }
 

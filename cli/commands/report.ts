@@ -1,8 +1,7 @@
 import { sep } from "node:path";
-import { reason } from "../../engine/errors.ts";
-import { oneLine } from "../../hosting/log/format.ts";
+import { messageOf, oneLine } from "../../engine/util/text.ts";
 import { openStore } from "../../hosting/store/open.ts";
-import type { Logger, SiteOptions } from "../../site/options.ts";
+import type { Logger, SiteOptions } from "../../site/core/options.ts";
 import { siteSettings } from "../settings.ts";
 import type { Settings } from "../table.ts";
 
@@ -16,7 +15,7 @@ export class Report {
     this.#root = root;
   }
 
-  readonly fault = (error: unknown): void => void this.faults.add(this.#shown(reason(error)));
+  readonly fault = (error: unknown): void => void this.faults.add(this.#shown(messageOf(error)));
   readonly warn = (...parts: unknown[]): void =>
     void this.warnings.add(this.#shown(parts.join(" ")));
 

@@ -1,13 +1,13 @@
 import { relative } from "node:path";
-import { type OnFault, tolerate } from "../../site/config/tolerate.ts";
+import type { Site } from "../../site/core/site.ts";
+import { type OnFault, tolerate } from "../../site/errors/tolerate.ts";
+import { type Found, isPage } from "../../site/files/lookup.ts";
+import { parameterOf } from "../../site/files/route-names.ts";
+import { isDisallowed } from "../../site/files/secrets.ts";
+import type { SiteFile } from "../../site/files/site-file.ts";
+import type { Place } from "../../site/files/tree.ts";
 import type { Kind } from "../../site/kinds/kind.ts";
-import { type Found, isPage } from "../../site/lookup/lookup.ts";
-import { parameterOf } from "../../site/lookup/route-names.ts";
-import { isDisallowed } from "../../site/lookup/secrets.ts";
-import type { SiteFile } from "../../site/lookup/site-file.ts";
-import type { Site } from "../../site/site.ts";
-import type { Survey, SurveyedSite } from "../../site/survey.ts";
-import type { Place } from "../../site/tree/tree.ts";
+import type { RootSnapshot, SnapshotSite } from "../../site/snapshot.ts";
 
 /** One line of `routes`. */
 interface Route {
@@ -25,13 +25,18 @@ const REST = 16;
 
 /** Works out the URLs that a site's files suggest, and asks the real look-up who answers them. */
 export class RouteMap {
-  readonly #survey: Survey;
-  readonly #surveyed: SurveyedSite;
+  readonly #snapshot: RootSnapshot;
+  readonly #surveyed: SnapshotSite;
   readonly #home: Place;
   readonly #disallow: readonly string[];
 
-  constructor(survey: Survey, surveyed: SurveyedSite, home: Place, disallow: readonly string[]) {
-    this.#survey = survey;
+  constructor(
+    snapshot: RootSnapshot,
+    surveyed: SnapshotSite,
+    home: Place,
+    disallow: readonly string[],
+  ) {
+    this.#snapshot = snapshot;
     this.#surveyed = surveyed;
     this.#home = home;
     this.#disallow = disallow;
@@ -39,7 +44,7 @@ export class RouteMap {
 
   routes(onFault: OnFault): Route[] {
     const routes = new Map<string, Route>();
-    for (const sight of this.#survey.walk(this.#home, onFault)) {
+    for (const sight of this.#snapshot.walk(this.#home, onFault)) {
       const route = tolerate(onFault, () => {
         if (sight.is === "file") return this.#ofFile(sight.file, sight.names);
         if (sight.is === "folder") return this.#ofFolder(sight.place, sight.names);
@@ -62,7 +67,7 @@ export class RouteMap {
   }
 
   #ofRepeat(place: Place, names: string[]): Route | undefined {
-    if (!this.#survey.gate.shows(this.#home, place)) return undefined;
+    if (!this.#snapshot.gate.shows(this.#home, place)) return undefined;
     const same = `${relative(this.#home.folder.path, place.folder.path) || "."}/`;
     return this.#route(names, "/...", "symlink", `${this.#name(place)}/`, [`the same as ${same}`]);
   }
@@ -86,7 +91,7 @@ export class RouteMap {
 
   #isServed(file: SiteFile): boolean {
     const { site } = this.#surveyed;
-    return this.#survey.gate.allows(file.place, file.name) && !isRouter(site, file);
+    return this.#snapshot.gate.allows(file.place, file.name) && !isRouter(site, file);
   }
 
   #ask(names: string[]): Found | undefined {
@@ -96,7 +101,7 @@ export class RouteMap {
 
   #to(file: SiteFile, names: string[], isIndex: boolean, notes: string[] = []): Route {
     const last = names.at(-1) ?? "";
-    if (isDisallowed(this.#disallow, last, file.name, file.facts.path)) {
+    if (isDisallowed(this.#disallow, last, file.name, file.stat.path)) {
       notes.push("disallowed: 403");
     }
     // A proxy that is an index only by its folder's name does not get the paths below.
@@ -125,7 +130,7 @@ export class RouteMap {
     // No key names port 0, so it stands for any other.
     const winners = (key.scheme ? [key.scheme] : ["http", "https"] as const)
       .map((scheme) =>
-        this.#survey.config.match(scheme, hosts[key.kind], key.port ?? 0, path)?.site
+        this.#snapshot.config.match(scheme, hosts[key.kind], key.port ?? 0, path)?.site
       );
     return winners.includes(site) ? undefined : winners[0]?.key;
   }
@@ -169,5 +174,5 @@ export function kindName({ kind }: SiteFile): string {
 /** A router does not answer for its own name. */
 function isRouter(site: Site, file: SiteFile): boolean {
   const { router } = site.config;
-  return router !== undefined && site.file(router)?.facts.path === file.facts.path;
+  return router !== undefined && site.file(router)?.stat.path === file.stat.path;
 }

@@ -1,11 +1,12 @@
 import { relative } from "node:path";
-import { HttpError, quote } from "../../engine/errors.ts";
-import { parsePath, type RequestPath } from "../../engine/request-path.ts";
+import { HttpError } from "../../engine/core/errors.ts";
+import { parsePath, type RequestPath } from "../../engine/core/request-path.ts";
+import { quote } from "../../engine/util/text.ts";
 import { StartFault } from "../../hosting/fault.ts";
 import { parseAuthority } from "../../site/config/authority.ts";
-import { isDisallowed } from "../../site/lookup/secrets.ts";
-import type { SiteFile } from "../../site/lookup/site-file.ts";
-import type { Survey } from "../../site/survey.ts";
+import { isDisallowed } from "../../site/files/secrets.ts";
+import type { SiteFile } from "../../site/files/site-file.ts";
+import type { RootSnapshot } from "../../site/snapshot.ts";
 import type { Settings } from "../table.ts";
 import { kindName } from "./route-map.ts";
 
@@ -15,19 +16,19 @@ type Outcome = Partial<
 >;
 
 /** Takes the steps of a request, short of running the file. */
-export function routeOf(text: string, survey: Survey, settings: Settings): Outcome {
+export function routeOf(text: string, snapshot: RootSnapshot, settings: Settings): Outcome {
   const { scheme, host, port, path } = parseUrl(text, settings);
-  const match = survey.config.match(scheme, host, port, path.decoded);
+  const match = snapshot.config.match(scheme, host, port, path.decoded);
   if (!match) return { status: "404: no key of the config matches" };
   const { key, redirect, router, fallback } = match.site;
   if (redirect !== undefined && (redirect !== "https" || scheme === "http")) {
     return { site: key, redirect: `308 to ${redirect}` };
   }
 
-  const site = survey.open(match), refused = (status: string): Outcome => ({ site: key, status });
+  const site = snapshot.open(match), refused = (status: string): Outcome => ({ site: key, status });
   const barred = refused("403: the ending is disallowed");
   const answer = (file: SiteFile, more: Outcome): Outcome =>
-    !router && isDisallowed(settings.dissallow, file.name, file.facts.path)
+    !router && isDisallowed(settings.dissallow, file.name, file.stat.path)
       ? barred
       : { site: key, file: relative(settings.root, file.path), kind: kindName(file), ...more };
   if (router) {

@@ -1,8 +1,8 @@
 import { posix } from "node:path";
-import { oneLine } from "../../hosting/log/format.ts";
+import { oneLine } from "../../engine/util/text.ts";
 import type { Entry } from "../../site/config/load.ts";
-import { tolerate } from "../../site/config/tolerate.ts";
-import { Survey, type SurveyedSite } from "../../site/survey.ts";
+import { tolerate } from "../../site/errors/tolerate.ts";
+import { RootSnapshot, type SnapshotSite } from "../../site/snapshot.ts";
 import type { Flags } from "../flags.ts";
 import { requirePermission } from "../permissions.ts";
 import { loadSettings, rootOf } from "../settings.ts";
@@ -19,15 +19,15 @@ const WIDEST = 48;
 export async function run(flags: Flags, url?: string): Promise<number> {
   requirePermission("read", [rootOf(flags)], "to read the sites");
   const { settings, warnings } = loadSettings(flags), report = new Report(settings.root);
-  await using survey = await Survey.of(report.siteOptions(settings));
-  for (const warning of [...warnings, ...survey.config.warnings]) report.warn(warning);
+  await using snapshot = await RootSnapshot.of(report.siteOptions(settings));
+  for (const warning of [...warnings, ...snapshot.config.warnings]) report.warn(warning);
   requirePermission("read", [settings.certs], "to learn which files are keys");
-  surveyCertificates(settings, false, survey, report);
+  surveyCertificates(settings, false, snapshot, report);
 
-  const outcome = url === undefined ? undefined : routeOf(url, survey, settings);
+  const outcome = url === undefined ? undefined : routeOf(url, snapshot, settings);
   const blocks = outcome
     ? [columns(Object.entries(outcome))]
-    : survey.config.entries.flatMap((entry) => describeEntry(entry, survey, settings, report));
+    : snapshot.config.entries.flatMap((entry) => describeEntry(entry, snapshot, settings, report));
   console.log(blocks.map((lines) => lines.join("\n")).join("\n\n"));
   for (const line of report.lines()) console.error(line);
   return outcome?.status || report.faults.size > 0 ? 1 : 0;
@@ -35,16 +35,16 @@ export async function run(flags: Flags, url?: string): Promise<number> {
 
 function describeEntry(
   entry: Entry,
-  survey: Survey,
+  snapshot: RootSnapshot,
   settings: Settings,
   report: Report,
 ): string[][] {
-  const sites = tolerate(report.fault, () => survey.sitesOf(entry)) ?? [];
+  const sites = tolerate(report.fault, () => snapshot.sitesOf(entry)) ?? [];
   if (sites.length === 0) return [[heading(entry.site.key, entry.site.dir), "  no folder fits"]];
   return sites.map((surveyed) => {
     const { site: { config: { key, redirect } }, dir, label } = surveyed;
     if (dir === undefined) return [oneLine(`${key}  ->  redirect to ${redirect}`)];
-    const rows = rowsOf(surveyed, survey, settings, report);
+    const rows = rowsOf(surveyed, snapshot, settings, report);
     return [
       heading(label ? key.replace("*", label) : key, dir) + (redirect ? ", over TLS only" : ""),
       ...(rows.length > 0 ? columns(rows) : ["nothing is served"]).map((line) => `  ${line}`),
@@ -53,8 +53,8 @@ function describeEntry(
 }
 
 function rowsOf(
-  surveyed: SurveyedSite,
-  survey: Survey,
+  surveyed: SnapshotSite,
+  snapshot: RootSnapshot,
   settings: Settings,
   report: Report,
 ): string[][] {
@@ -65,7 +65,7 @@ function rowsOf(
     return [[when, file ? kindName(file) : "missing", path, note]];
   };
   const routes = home
-    ? new RouteMap(survey, surveyed, home, settings.dissallow).routes(report.fault)
+    ? new RouteMap(snapshot, surveyed, home, settings.dissallow).routes(report.fault)
     : [];
   return [
     ...named("(all)", router, "the router; files answer only what it hands on"),

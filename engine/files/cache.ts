@@ -1,13 +1,13 @@
 import { Buffer } from "node:buffer";
-import { Lru } from "../lru.ts";
+import { Lru } from "../util/lru.ts";
 import type { Validators } from "./conditions.ts";
 import { createCompressor, type Encoding } from "./encodings.ts";
-import type { FileFacts } from "./facts.ts";
+import type { FileStat } from "./stat.ts";
 
 /** The bytes that would be sent for a file: as it is, or in some encoding. */
 export interface Form extends Validators {
   /** The file on disk that it comes from. */
-  facts: FileFacts;
+  stat: FileStat;
   size: number;
   /** Absent for a file that is too large to keep. */
   bytes?: Uint8Array;
@@ -30,27 +30,27 @@ export class FileCache {
   readonly #files = new Lru<string, Cached>(BUDGET);
 
   /** The file as it is on disk. */
-  plain(facts: FileFacts): Form {
-    return this.#entry(facts).form;
+  plain(stat: FileStat): Form {
+    return this.#entry(stat).form;
   }
 
   /** A small file compressed, once however many ask. It comes as it is when that is smaller. */
-  compressed(facts: FileFacts, encoding: Encoding): Form | Promise<Form> {
-    const entry = this.#entry(facts);
+  compressed(stat: FileStat, encoding: Encoding): Form | Promise<Form> {
+    const entry = this.#entry(stat);
     return entry.compressed[encoding] ??= compress(entry.form, encoding).then((form) => {
-      if (this.#files.get(facts.path) === entry && form !== entry.form) {
-        this.#files.set(facts.path, entry, entry.cost += form.size);
+      if (this.#files.get(stat.path) === entry && form !== entry.form) {
+        this.#files.set(stat.path, entry, entry.cost += form.size);
       }
       return entry.compressed[encoding] = form;
     });
   }
 
-  #entry(facts: FileFacts): Cached {
-    const known = this.#files.get(facts.path);
-    if (known?.form.facts === facts) return known;
-    const form = load(facts);
+  #entry(stat: FileStat): Cached {
+    const known = this.#files.get(stat.path);
+    if (known?.form.stat === stat) return known;
+    const form = load(stat);
     const entry = { form, compressed: {}, cost: OVERHEAD + (form.bytes?.length ?? 0) };
-    this.#files.set(facts.path, entry, entry.cost);
+    this.#files.set(stat.path, entry, entry.cost);
     return entry;
   }
 }
@@ -60,17 +60,17 @@ export function encodedTag(etag: string, encoding: Encoding): string {
   return `${etag.slice(0, -1)}-${encoding}"`;
 }
 
-function load(facts: FileFacts): Form {
+function load(stat: FileStat): Form {
   // A time in the future is not allowed (RFC 9110, 8.8.2.1).
-  const lastModified = new Date(Math.min(facts.modified, Date.now())).toUTCString();
-  if (facts.size > LARGEST_KEPT) {
-    const etag = `"${facts.size.toString(36)}-${facts.modified.toString(36)}"`;
-    return { facts, size: facts.size, etag, lastModified };
+  const lastModified = new Date(Math.min(stat.modified, Date.now())).toUTCString();
+  if (stat.size > LARGEST_KEPT) {
+    const etag = `"${stat.size.toString(36)}-${stat.modified.toString(36)}"`;
+    return { stat, size: stat.size, etag, lastModified };
   }
   // A tag made of the content tells apart two saves in one instant, and is alike on all machines.
-  const bytes = Deno.readFileSync(facts.path);
+  const bytes = Deno.readFileSync(stat.path);
   const etag = `"${bytes.length.toString(36)}-${fingerprint(bytes)}"`;
-  return { facts, size: bytes.length, bytes, etag, lastModified };
+  return { stat, size: bytes.length, bytes, etag, lastModified };
 }
 
 /** Two multiplicative hashes: enough to tell versions apart, and no library to load. */

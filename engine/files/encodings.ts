@@ -1,5 +1,5 @@
 import type { Transform } from "node:stream";
-import { listOf } from "../fields.ts";
+import { listOf } from "../core/fields.ts";
 
 export type Encoding = "br" | "zstd" | "gzip";
 

@@ -1,4 +1,4 @@
-import { listOf } from "../fields.ts";
+import { listOf } from "../core/fields.ts";
 
 /** The bytes from `start` up to, and not including, `end`. */
 export interface Span {

@@ -1,21 +1,22 @@
-import { HttpError, quote } from "../errors.ts";
-import { getField, removeField } from "../fields.ts";
-import type { Reply } from "../reply.ts";
+import { HttpError } from "../core/errors.ts";
+import { getField, removeField } from "../core/fields.ts";
+import type { Reply } from "../core/reply.ts";
+import { quote } from "../util/text.ts";
 import { encodedTag, FileCache, type Form } from "./cache.ts";
 import { failedCondition, rangeApplies } from "./conditions.ts";
 import { acceptedEncodings, type Encoding, ENDINGS } from "./encodings.ts";
-import type { FileFacts } from "./facts.ts";
 import { contentRange, multipart, parseRanges, type Span } from "./ranges.ts";
+import type { FileStat } from "./stat.ts";
 import { sendCompressed, sendPieces } from "./stream.ts";
 import { isCompressible } from "./types.ts";
 
 /** A file to send. */
 export interface StaticFile {
-  facts: FileFacts;
+  stat: FileStat;
   type: string;
   compressible: boolean;
   /** Compressed copies that lie beside it. */
-  readyMade?: Partial<Record<Encoding, FileFacts>>;
+  readyMade?: Partial<Record<Encoding, FileStat>>;
 }
 
 /** Below this, compression saves less than it costs. */
@@ -26,19 +27,19 @@ const NO_ENCODINGS: Encoding[] = [];
 
 /** Describes a file, asking `beside` for the copy that has a given ending. */
 export function staticFile(
-  facts: FileFacts,
+  stat: FileStat,
   type: string,
-  beside: (ending: string) => FileFacts | undefined,
+  beside: (ending: string) => FileStat | undefined,
 ): StaticFile {
   const file: StaticFile = {
-    facts,
+    stat,
     type,
-    compressible: facts.size >= SMALLEST_COMPRESSED && isCompressible(type),
+    compressible: stat.size >= SMALLEST_COMPRESSED && isCompressible(type),
   };
   for (const [encoding, ending] of Object.entries(ENDINGS) as [Encoding, string][]) {
     const copy = beside(ending);
     // A copy older than its original would hide an edit. Some tools keep only whole seconds.
-    if (copy && Math.floor(copy.modified / 1000) >= Math.floor(facts.modified / 1000)) {
+    if (copy && Math.floor(copy.modified / 1000) >= Math.floor(stat.modified / 1000)) {
       (file.readyMade ??= {})[encoding] = copy;
     }
   }
@@ -71,10 +72,10 @@ export class FileSender {
       const form = this.#cache.plain(copy);
       return sendForm(reply, file, { ...form, encoding, etag: encodedTag(form.etag, encoding) });
     }
-    const plain = this.#cache.plain(file.facts);
+    const plain = this.#cache.plain(file.stat);
     if (!compressible || accepted.length === 0) return sendForm(reply, file, plain);
     if (!plain.bytes) return this.#sendLarge(reply, file, plain, accepted[0]);
-    const form = this.#cache.compressed(file.facts, accepted[0]);
+    const form = this.#cache.compressed(file.stat, accepted[0]);
     if (form instanceof Promise) return form.then((made) => sendForm(reply, file, made));
     return sendForm(reply, file, form);
   }

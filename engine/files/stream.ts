@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
-import { NO_BYTES } from "../bytes.ts";
-import type { Reply } from "../reply.ts";
+import type { Reply } from "../core/reply.ts";
+import { NO_BYTES } from "../util/bytes.ts";
 import type { Form } from "./cache.ts";
 import { createCompressor, type Encoding } from "./encodings.ts";
 import type { Span } from "./ranges.ts";
@@ -14,7 +14,7 @@ export async function sendPieces(
   form: Form,
   pieces: (string | Span)[],
 ): Promise<void> {
-  using file = form.bytes ? undefined : await Deno.open(form.facts.path);
+  using file = form.bytes ? undefined : await Deno.open(form.stat.path);
   for (const piece of pieces) {
     const blocks = typeof piece === "string"
       ? [Buffer.from(piece, "latin1")]
@@ -29,7 +29,7 @@ export async function sendPieces(
 /** Sends a whole file, compressing it on the way. */
 export async function sendCompressed(reply: Reply, form: Form, encoding: Encoding): Promise<void> {
   const { pipeline } = await import("node:stream/promises");
-  using file = await Deno.open(form.facts.path);
+  using file = await Deno.open(form.stat.path);
   const compressor = await createCompressor(encoding, true);
   // A failure on the way in also fails the reading below.
   const fed = pipeline(readSpan(file, form, { start: 0, end: form.size }), compressor).catch(
@@ -76,7 +76,7 @@ function* readSpan(
     const wanted = Math.min(left, size);
     if (block.length < wanted || !isFree?.()) block = Buffer.allocUnsafeSlow(wanted);
     const count = file.readSync(block.subarray(0, wanted));
-    if (!count) throw new Error(`${form.facts.path} became shorter while it was being sent`);
+    if (!count) throw new Error(`${form.stat.path} became shorter while it was being sent`);
     left -= count;
     yield block.subarray(0, count);
   }

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
-import type { WebSocketConnection } from "../connections/websocket.ts";
 import type { Wire, WireUser } from "../transport/wire.ts";
+import type { WebSocketConnection } from "../websocket/connection.ts";
 
 /** What a session runs on. */
 export interface Carrier {

@@ -1,5 +1,5 @@
-import { nextTurn } from "../time.ts";
 import type { Clock, Timed } from "../transport/clock.ts";
+import { nextTurn } from "../util/time.ts";
 import type { Carrier } from "./carriers.ts";
 import type {
   CommandTable,

@@ -1,6 +1,6 @@
-import type { ClientCertificate } from "../client.ts";
-import { quote } from "../errors.ts";
+import type { ClientCertificate } from "../core/client.ts";
 import type { Address } from "../transport/address.ts";
+import { quote } from "../util/text.ts";
 import type { LineCall } from "./text.ts";
 
 /** One user's connection, the same over every transport. */

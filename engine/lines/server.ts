@@ -1,12 +1,12 @@
-import type { Handler } from "../dispatcher.ts";
-import { HttpError } from "../errors.ts";
-import { MAX_DELAY, within } from "../time.ts";
+import { HttpError } from "../core/errors.ts";
+import type { Handler } from "../socket/dispatcher.ts";
+import { createHandshaker, type TlsOptions } from "../tls/handshake.ts";
 import type { Address } from "../transport/address.ts";
 import { Clock } from "../transport/clock.ts";
 import { Listener, type Peer } from "../transport/listener.ts";
-import { createHandshaker, type TlsOptions } from "../transport/tls.ts";
 import type { Wire } from "../transport/wire.ts";
-import type { WebSocketOptions } from "../websocket/handshake.ts";
+import { MAX_DELAY, settlesWithin } from "../util/time.ts";
+import type { WebSocketOptions } from "../websocket/codec/handshake.ts";
 import { type Carrier, webSocketCarrier, WireCarrier } from "./carriers.ts";
 import { Conversation, type Identity, type Service } from "./conversation.ts";
 import {
@@ -167,7 +167,7 @@ export class LineServer<User = unknown> implements AsyncDisposable {
     clearInterval(this.#ticker);
     const listeners = this.#listeners.map((listener) => listener.close(timeout));
     for (const conversation of this.#running.keys()) conversation.stop();
-    await within(timeout, Promise.all([...this.#running.values(), this.#ticking]));
+    await settlesWithin(timeout, Promise.all([...this.#running.values(), this.#ticking]));
     for (const conversation of this.#running.keys()) conversation.end("shutdown");
     await Promise.all(listeners);
   }

@@ -1,4 +1,4 @@
-import { failReply } from "../dispatcher.ts";
+import { failReply } from "../socket/dispatcher.ts";
 import { WebCall } from "../web/call.ts";
 import { contextFor, type RouteHandler } from "./context.ts";
 import type { Params } from "./pattern.ts";

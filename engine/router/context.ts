@@ -1,6 +1,6 @@
-import { html } from "../markup.ts";
-import type { Socket } from "../socket.ts";
-import { reasonPhrase } from "../status.ts";
+import { reasonPhrase } from "../core/status.ts";
+import type { Socket } from "../socket/socket.ts";
+import { html } from "../util/markup.ts";
 import type { Trip } from "./trip.ts";
 
 /** What a route or middleware gets. A `status` that is left out is the socket's, by default 200. */

@@ -1,8 +1,8 @@
-import { allowedNames, allowOrigin, applyCors, type Cors, spellOrigin } from "../cors.ts";
-import { answerPlainly } from "../dispatcher.ts";
-import { quote } from "../errors.ts";
-import { TOKEN } from "../fields.ts";
-import { replyOf, type Socket, socketFor } from "../socket.ts";
+import { TOKEN } from "../core/fields.ts";
+import { allowedNames, allowOrigin, applyCors, type Cors, spellOrigin } from "../socket/cors.ts";
+import { answerPlainly } from "../socket/dispatcher.ts";
+import { replyOf, type Socket, socketFor } from "../socket/socket.ts";
+import { quote } from "../util/text.ts";
 import type { RouteHandler } from "./context.ts";
 
 /** Which pages of other origins may call. */
@@ -29,12 +29,12 @@ export function cors(options: CorsOptions = {}): RouteHandler<unknown> {
 
 /** An error is answered afresh, and without these headers a page could not read its status. */
 function keepOnErrors(socket: Socket, policy: Cors): void {
-  const reply = replyOf(socket), { rescue, exchange: { host, client } } = reply;
-  reply.rescue = {
-    report: (error) => rescue ? rescue.report(error) : host.report(error, client),
+  const reply = replyOf(socket), { errorHandler, exchange: { server, client } } = reply;
+  reply.errorHandler = {
+    report: (error) => errorHandler ? errorHandler.report(error) : server.report(error, client),
     answer(error, fresh): void {
       allowOrigin(socketFor(fresh), policy, client.headers.origin);
-      if (rescue) rescue.answer(error, fresh);
+      if (errorHandler) errorHandler.answer(error, fresh);
       else answerPlainly(fresh);
     },
   };

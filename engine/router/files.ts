@@ -1,12 +1,13 @@
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { HttpError, quote } from "../errors.ts";
-import { type FileFacts, fileFacts, unlessMissing } from "../files/facts.ts";
+import { HttpError } from "../core/errors.ts";
+import { encodeSegments } from "../core/request-path.ts";
 import { namesBelow } from "../files/paths.ts";
 import { FileSender, type StaticFile, staticFile } from "../files/sender.ts";
+import { type FileStat, statFile, unlessMissing } from "../files/stat.ts";
 import { contentType } from "../files/types.ts";
-import { Lru } from "../lru.ts";
-import { encodeSegments } from "../request-path.ts";
+import { Lru } from "../util/lru.ts";
+import { quote } from "../util/text.ts";
 import { contextFor } from "./context.ts";
 import type { FileSource, Trip } from "./trip.ts";
 
@@ -18,12 +19,12 @@ const WITHHELD = Deno.build.os === "windows" ? /^\.|[/\\\0:]/ : /^\.|[/\\\0]/;
 /** Finds and sends the files of one router. */
 export class Files implements FileSource {
   readonly #sender = new FileSender();
-  readonly #known = new Lru<string, FileFacts>(KNOWN_FILES);
+  readonly #known = new Lru<string, FileStat>(KNOWN_FILES);
 
   async sendOne(trip: Trip, file: string | URL, root?: string | URL): Promise<void> {
     const path = pathOf(file);
     const found = root === undefined
-      ? describe(basename(path), (ending) => this.#facts(realPath(path + ending)))
+      ? describe(basename(path), (ending) => this.#stat(realPath(path + ending)))
       : this.#fileBelow(pathOf(root), path.split("/").filter((name) => name));
     if (!found) throw new HttpError(404, `There is no file ${quote(path)}`);
     await this.#send(trip, found);
@@ -70,24 +71,24 @@ export class Files implements FileSource {
     return describe(names.at(-1)!, (ending) => {
       const real = realPath(join(home, ...names) + ending);
       const below = real === undefined ? undefined : namesBelow(home, real);
-      return below && !below.some(isWithheld) ? this.#facts(real) : undefined;
+      return below && !below.some(isWithheld) ? this.#stat(real) : undefined;
     });
   }
 
-  #facts(path: string | undefined): FileFacts | undefined {
-    const facts = path === undefined ? undefined : fileFacts(path, this.#known.get(path));
-    if (!facts || facts.isFolder) return;
-    this.#known.set(facts.path, facts);
-    return facts;
+  #stat(path: string | undefined): FileStat | undefined {
+    const stat = path === undefined ? undefined : statFile(path, this.#known.get(path));
+    if (!stat || stat.isFolder) return;
+    this.#known.set(stat.path, stat);
+    return stat;
   }
 }
 
 function describe(
   name: string,
-  find: (ending: string) => FileFacts | undefined,
+  find: (ending: string) => FileStat | undefined,
 ): StaticFile | undefined {
-  const facts = find("");
-  return facts && staticFile(facts, contentType(name), find);
+  const stat = find("");
+  return stat && staticFile(stat, contentType(name), find);
 }
 
 /** A missing script or image stays a 404, and a path that a route has stays that route's. */

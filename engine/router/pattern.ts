@@ -1,4 +1,5 @@
-import { HttpError, quote } from "../errors.ts";
+import { HttpError } from "../core/errors.ts";
+import { quote } from "../util/text.ts";
 
 /** The `params` that a pattern gives: `RouteParams<"/users/:id">` is `{ id: string }`. */
 export type RouteParams<Pattern extends string | RegExp> = Pattern extends RegExp

@@ -1,11 +1,11 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { WebSocketConnection } from "../connections/websocket.ts";
-import { quote } from "../errors.ts";
-import type { EventStream, EventStreamOptions } from "../event-stream.ts";
-import { TOKEN } from "../fields.ts";
-import type { Socket } from "../socket.ts";
-import type { WebSocketOptions } from "../websocket/handshake.ts";
+import { TOKEN } from "../core/fields.ts";
+import type { EventStream, EventStreamOptions } from "../socket/event-stream.ts";
+import type { Socket } from "../socket/socket.ts";
+import { quote } from "../util/text.ts";
+import type { WebSocketOptions } from "../websocket/codec/handshake.ts";
+import type { WebSocketConnection } from "../websocket/connection.ts";
 import { type Next, runChain } from "./chain.ts";
 import { contextFor, type RouteContext, type RouteHandler } from "./context.ts";
 import { type Matcher, matchStart, matchWhole, type Place, type RouteParams } from "./pattern.ts";

@@ -1,7 +1,8 @@
-import { HttpError, quote } from "../errors.ts";
-import type { Reply } from "../reply.ts";
-import { parsePath, type RequestPath } from "../request-path.ts";
-import { replyOf, type Socket } from "../socket.ts";
+import { HttpError } from "../core/errors.ts";
+import type { Reply } from "../core/reply.ts";
+import { parsePath, type RequestPath } from "../core/request-path.ts";
+import { replyOf, type Socket } from "../socket/socket.ts";
+import { quote } from "../util/text.ts";
 
 /** What sends a router's files. It is loaded on first use. */
 export interface FileSource {
@@ -54,7 +55,7 @@ export class Trip {
 
   /** A whole answer must not become the tail of one that has begun. */
   checkUnanswered(): void {
-    if (this.reply.untouched || !this.reply.live) return;
+    if (this.reply.unanswered || !this.reply.live) return;
     throw new TypeError("Cannot answer: the response has begun");
   }
 

@@ -1,10 +1,10 @@
-import type { ClientCertificate } from "../client.ts";
 import { type AddressInfo, createServer, type Server, type Socket as NetSocket } from "node:net";
 import { setImmediate } from "node:timers";
-import { MAX_DELAY } from "../time.ts";
+import type { ClientCertificate } from "../core/client.ts";
+import type { Handshaker } from "../tls/handshake.ts";
+import { MAX_DELAY } from "../util/time.ts";
 import { type Address, toAddress } from "./address.ts";
 import type { Clock, Timed } from "./clock.ts";
-import type { Handshaker } from "./tls.ts";
 import { Wire } from "./wire.ts";
 
 /** What is known of a connection before any protocol runs on it. */

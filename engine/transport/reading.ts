@@ -1,7 +1,7 @@
 import type { Socket as NetSocket } from "node:net";
-import { allocate, view } from "../bytes.ts";
-import { countRead, layKeel } from "./ballast.ts";
-import { binding, handleOf } from "./binding.ts";
+import { countRead, layKeel } from "../runtime/ballast.ts";
+import { binding, handleOf } from "../runtime/socket-handle.ts";
+import { allocate, view } from "../util/bytes.ts";
 
 const inPlace = new WeakSet<NetSocket>();
 

@@ -1,5 +1,5 @@
 import type { Socket as NetSocket } from "node:net";
-import { binding, handleOf, type WriteRequest } from "./binding.ts";
+import { binding, handleOf, type WriteRequest } from "../runtime/socket-handle.ts";
 
 /**
  * Writes to a socket, one write at a time. It goes beneath the socket's stream where it can, which

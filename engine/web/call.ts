@@ -1,15 +1,15 @@
-import type { Client } from "../client.ts";
-import { bodyTooLarge, streamBody, wholeBody } from "../content.ts";
-import { HttpError } from "../errors.ts";
-import type { Exchange } from "../exchange.ts";
-import { getField, removeField } from "../fields.ts";
-import { Reply } from "../reply.ts";
-import { replyOf, type Socket } from "../socket.ts";
-import { asksForWebSocket } from "../websocket/handshake.ts";
-import { InnerExchange } from "./inner-exchange.ts";
+import type { Client } from "../core/client.ts";
+import { bodyTooLarge, streamBody, wholeBody } from "../core/content.ts";
+import { HttpError } from "../core/errors.ts";
+import type { Exchange } from "../core/exchange.ts";
+import { getField, removeField } from "../core/fields.ts";
+import { Reply } from "../core/reply.ts";
+import { replyOf, type Socket } from "../socket/socket.ts";
+import { asksForWebSocket } from "../websocket/codec/handshake.ts";
 import { innerRequest } from "./inner-request.ts";
 import { requestFor, type RequestSource } from "./request.ts";
 import { discard, sendResponse, type StreamHooks } from "./response.ts";
+import { Subrequest } from "./subrequest.ts";
 import { Handshake } from "./upgrade.ts";
 
 /** A URL that the parser would leave as it is: no dot segment, default port or odd character. */
@@ -26,9 +26,9 @@ export class WebCall implements RequestSource, StreamHooks {
   readonly #reply: Reply;
   #handshake: Handshake | undefined;
   #refusal: Error | undefined;
-  #inner: InnerExchange[] | undefined;
+  #inner: Subrequest[] | undefined;
   /** The inner exchange whose answer is being passed on, as far as can be told. */
-  #passed: InnerExchange | undefined;
+  #passed: Subrequest | undefined;
   #over: PromiseWithResolvers<void> | undefined;
 
   constructor(socket: Socket) {
@@ -96,9 +96,9 @@ export class WebCall implements RequestSource, StreamHooks {
   forward(request: Request, path: string, answer: (reply: Reply) => void): Promise<Response> {
     const outer = this.#reply, { exchange } = outer, { signal } = this;
     signal.throwIfAborted();
-    if (!outer.untouched) throw new TypeError("Cannot pass the request on: it has been answered");
+    if (!outer.unanswered) throw new TypeError("Cannot pass the request on: it has been answered");
     const { client, body } = innerRequest(exchange, request, path);
-    const inner = new InnerExchange(outer, client, body), all = this.#inner ??= [];
+    const inner = new Subrequest(outer, client, body), all = this.#inner ??= [];
     all.push(inner);
     signal.addEventListener("abort", () => inner.abandon(signal.reason));
     exchange.onShutdown(() => all.forEach((each) => each.shutDown()));
@@ -136,13 +136,13 @@ export class WebCall implements RequestSource, StreamHooks {
   #send(result: unknown): void | Promise<void> {
     const reply = this.#reply;
     if (!(result instanceof Response)) {
-      if (!reply.untouched) return;
+      if (!reply.unanswered) return;
       throw new TypeError(`The handler must return a Response, but gave ${describe(result)}`);
     }
     const { status } = result;
     // Frameworks make a 500 of any error, but a body that is too large is the client's fault.
     const refusal = status === 500 ? this.#refusal : undefined;
-    if (!reply.untouched || refusal) {
+    if (!reply.unanswered || refusal) {
       discard(result);
       if (!reply.live) return;
       throw refusal ?? new TypeError("Cannot send the Response: the socket has begun to answer");
@@ -167,14 +167,14 @@ export class WebCall implements RequestSource, StreamHooks {
 }
 
 function whenOver(exchange: Exchange, listener: () => void): void {
-  const { outlet } = exchange;
+  const { sink } = exchange;
   const check = (_: void): void => void (exchange.state === "done" && listener());
   exchange.signal.addEventListener("abort", listener);
-  exchange.outlet = {
-    respond: (head, content) => check(outlet.respond(head, content)),
-    begin: (head) => check(outlet.begin(head)),
-    write: (bytes) => outlet.write(bytes),
-    end: (trailers) => check(outlet.end(trailers)),
+  exchange.sink = {
+    respond: (head, content) => check(sink.respond(head, content)),
+    begin: (head) => check(sink.begin(head)),
+    write: (bytes) => sink.write(bytes),
+    end: (trailers) => check(sink.end(trailers)),
   };
 }
 

@@ -1,5 +1,5 @@
 import process from "node:process";
-import { type Fields, getField, removeField } from "../fields.ts";
+import { type Fields, getField, removeField } from "../core/fields.ts";
 
 /** What holds for the encoded bytes only. */
 const OF_THE_ENCODED = ["content-encoding", "content-length", "content-digest", "content-md5"];

@@ -1,5 +1,5 @@
-import type { Handler } from "../dispatcher.ts";
-import type { Socket } from "../socket.ts";
+import type { Handler } from "../socket/dispatcher.ts";
+import type { Socket } from "../socket/socket.ts";
 import { WebCall } from "./call.ts";
 import { extendUpgradeWebSocket } from "./upgrade.ts";
 

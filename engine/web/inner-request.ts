@@ -1,7 +1,7 @@
-import { IncomingBody } from "../body.ts";
-import type { Client } from "../client.ts";
-import type { Exchange } from "../exchange.ts";
-import { fieldsToObject } from "../fields.ts";
+import { IncomingBody } from "../core/body.ts";
+import type { Client } from "../core/client.ts";
+import type { Exchange } from "../core/exchange.ts";
+import { fieldsToObject } from "../core/fields.ts";
 import { leavesBody } from "./request.ts";
 import { bodyUsed } from "./whole-reads.ts";
 

@@ -1,5 +1,5 @@
-import type { Client } from "../client.ts";
-import { adoptHeaders, tried } from "./internals.ts";
+import type { Client } from "../core/client.ts";
+import { adoptHeaders, tried } from "../runtime/web-slots.ts";
 import { bodyUsed, type Bound, bounded, WHOLE_READS } from "./whole-reads.ts";
 
 /** What a `Request` is made from. Nothing but the client is asked for until it is needed. */
@@ -73,7 +73,7 @@ class LazyRequest {
   }
 
   static leavesBody(request: object): boolean {
-    return #source in request && (request.#readWhole || request.#untouched);
+    return #source in request && (request.#readWhole || request.#unanswered);
   }
 
   get method(): string {
@@ -103,7 +103,7 @@ class LazyRequest {
   async bytes(): Promise<Uint8Array<ArrayBuffer>> {
     if (!this.#source.hasBody) return new Uint8Array(0);
     if (this.#readWhole) throw bodyUsed();
-    if (!this.#untouched) return this.#made().bytes();
+    if (!this.#unanswered) return this.#made().bytes();
     this.#readWhole = true;
     this.#stream?.cancel();
     return new Uint8Array(await this.#source.whole());
@@ -114,7 +114,7 @@ class LazyRequest {
   }
 
   /** Whether the body's stream has been neither read nor passed on. */
-  get #untouched(): boolean {
+  get #unanswered(): boolean {
     const real = this.#real, stream = this.#stream;
     return !real || !stream || real.body === stream && !stream.locked && !real.bodyUsed;
   }

@@ -1,8 +1,8 @@
-import { NO_BYTES } from "../bytes.ts";
-import { type Fields, fieldText, getField, HOP_BY_HOP, listOf } from "../fields.ts";
-import { type Reply, toBytes } from "../reply.ts";
+import { type Fields, fieldText, getField, HOP_BY_HOP, mergeFields } from "../core/fields.ts";
+import { type Reply, toBytes } from "../core/reply.ts";
+import { partsOf, type ResponseParts } from "../runtime/web-slots.ts";
+import { NO_BYTES } from "../util/bytes.ts";
 import { forgetEncoding, isDecoded, mayBeDecoded } from "./decoded.ts";
-import { partsOf, type ResponseParts } from "./internals.ts";
 
 /** Fails the stream of a response that was cut short for a cause which has been reported. */
 export class CutShort extends Error {}
@@ -30,7 +30,7 @@ export function sendResponse(
   reply.status = status;
   reply.message = response.statusText || undefined;
   reply.defaultType = undefined;
-  layHeaders(fields, parts.headers, response.type !== "default");
+  mergeHeaders(fields, parts.headers, response.type !== "default");
   if (parts.decoded) forgetEncoding(fields);
   if (content === undefined) return sendStream(reply, response.body!, parts, hooks);
   const bytes = content === null ? NO_BYTES : toBytes(content);
@@ -43,28 +43,18 @@ export function discard(response: Response): void {
   if (partsOf(response).content === undefined) response.body!.cancel().catch(() => {});
 }
 
-/** Headers replace the fields of their name, but add to `Set-Cookie` and `Vary`. */
-export function layHeaders(
+/** Lays a `Response`'s headers over `fields`. A fetched one loses those of its connection. */
+export function mergeHeaders(
   fields: Fields,
   headers: ResponseParts["headers"],
-  relayed = false,
+  fetched = false,
 ): void {
-  let earlier = fields.length;
+  const own: Fields = [];
   for (const [given, value] of headers) {
     const name = given.toLowerCase();
-    if (relayed && HOP_BY_HOP.has(name)) continue;
-    for (let i = earlier - 2; i >= 0; i -= 2) {
-      if (fields[i] !== name || !replaces(name, value, fields[i + 1])) continue;
-      fields.splice(i, 2);
-      earlier -= 2;
-    }
-    fields.push(name, fieldText(name, value));
+    if (!fetched || !HOP_BY_HOP.has(name)) own.push(name, fieldText(name, value));
   }
-}
-
-function replaces(name: string, value: string, old: string): boolean {
-  if (name === "set-cookie") return value === old;
-  return name !== "vary" || listOf(old).every((item) => listOf(value).includes(item));
+  mergeFields(fields, own, "own");
 }
 
 /** A range may start anywhere, so its first bytes tell nothing. */

@@ -1,9 +1,9 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { acceptWebSocket } from "../connections/websocket-accept.ts";
-import { quote } from "../errors.ts";
-import { trimBlanks } from "../fields.ts";
-import type { Reply } from "../reply.ts";
-import { layHeaders } from "./response.ts";
+import { trimBlanks } from "../core/fields.ts";
+import type { Reply } from "../core/reply.ts";
+import { quote } from "../util/text.ts";
+import { acceptWebSocket } from "../websocket/accept.ts";
+import { mergeHeaders } from "./response.ts";
 import { settle, StandardSocket } from "./websocket.ts";
 
 const running = new AsyncLocalStorage<Handshake>();
@@ -67,7 +67,7 @@ export class Handshake {
   /** Sends the 101, and tells whether there was a socket for it. */
   accept(response: Response): boolean {
     if (!this.#socket) return false;
-    layHeaders(this.#reply.fields, response.headers);
+    mergeHeaders(this.#reply.fields, response.headers);
     const connection = acceptWebSocket(this.#reply);
     this.#settled = true;
     settle(this.#socket, connection);

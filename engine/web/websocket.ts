@@ -1,9 +1,9 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Buffer } from "node:buffer";
-import type { WebSocketConnection } from "../connections/websocket.ts";
-import type { Content } from "../reply.ts";
-import { CloseCode } from "../websocket/protocol.ts";
-import { MAX_DELAY } from "../time.ts";
+import type { Content } from "../core/reply.ts";
+import { MAX_DELAY } from "../util/time.ts";
+import { CloseCode } from "../websocket/codec/protocol.ts";
+import type { WebSocketConnection } from "../websocket/connection.ts";
 
 const CONNECTING = 0, OPEN = 1, CLOSING = 2, CLOSED = 3;
 const MAX_REASON = 123;

@@ -1,5 +1,5 @@
-import { ByteCollector } from "../bytes.ts";
-import { parseBody } from "../content.ts";
+import { parseBody } from "../core/content.ts";
+import { ByteCollector } from "../util/bytes.ts";
 
 /** How much a request may read whole, and the error for more. */
 export interface Bound {

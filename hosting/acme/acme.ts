@@ -1,7 +1,7 @@
-import { within } from "../../engine/time.ts";
+import { settlesWithin } from "../../engine/util/time.ts";
 import type { Config } from "../../site/config/load.ts";
-import type { Logger } from "../../site/options.ts";
-import type { Backend } from "../../site/shared/backend.ts";
+import type { Logger } from "../../site/core/options.ts";
+import type { StoreBackend } from "../../site/store/backend.ts";
 import type { KeyPair } from "../tls/pem.ts";
 import { answerChallenges, type Handler } from "./challenges.ts";
 import { Copies } from "./copies.ts";
@@ -30,7 +30,7 @@ export class Acme implements AsyncDisposable {
   readonly #unsubscribe: () => void;
   #state: "loading" | "running" | "closed" = "loading";
 
-  constructor(settings: AcmeSettings, backend: Backend, log: Logger) {
+  constructor(settings: AcmeSettings, backend: StoreBackend, log: Logger) {
     const { root, acmeEmail: email, store } = settings;
     const directory = new URL(settings.acmeDirectory ?? LETS_ENCRYPT).href;
     const records = new Records(backend, directory, email);
@@ -54,7 +54,7 @@ export class Acme implements AsyncDisposable {
    */
   async follow(sites: { watchConfig(listener: (config: Config) => void): void }): Promise<void> {
     sites.watchConfig((config) => this.#take(config));
-    await within(LOAD_TIMEOUT, Promise.all(this.#keepers.values().map((one) => one.load())));
+    await settlesWithin(LOAD_TIMEOUT, Promise.all(this.#keepers.values().map((one) => one.load())));
   }
 
   /** Begins to order and renew. The ports must be open by now, for the authority calls back. */

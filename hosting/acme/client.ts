@@ -1,8 +1,8 @@
 import { createRequire } from "node:module";
 import type * as Library from "acme-client";
-import { reason } from "../../engine/errors.ts";
-import { retryDelay } from "../../engine/time.ts";
-import { showVariables } from "../../site/system/variables.ts";
+import { messageOf } from "../../engine/util/text.ts";
+import { retryDelay } from "../../engine/util/time.ts";
+import { showVariables } from "../../site/runtime/variables.ts";
 
 const CALL_TIMEOUT = 30_000;
 
@@ -58,7 +58,7 @@ async function call(url: string, method: string, payload: unknown, signal: Abort
   } catch (error) {
     signal.throwIfAborted();
     if (timeout.aborted) throw new Error(`${url} did not answer in ${CALL_TIMEOUT / 1000} s`);
-    throw new Error(`cannot reach ${url}: ${reason(Object(error).cause ?? error)}`);
+    throw new Error(`cannot reach ${url}: ${messageOf(Object(error).cause ?? error)}`);
   }
   const { status, headers } = response;
   const data = text && headers.get("content-type")?.includes("json") ? JSON.parse(text) : text;

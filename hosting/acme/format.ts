@@ -1,4 +1,5 @@
-import { belongsTo, type KeyPair, parseCertificates, parseKey } from "../tls/pem.ts";
+import { keyMatches } from "../../engine/tls/pem.ts";
+import { type KeyPair, parseCertificates, parseKey } from "../tls/pem.ts";
 
 const FORMAT_VERSION = 1;
 
@@ -51,7 +52,7 @@ export interface Issued {
 export function checkIssued(host: string, pair: KeyPair, receivedAt: number): Issued {
   const what = "the certificate";
   const [leaf] = parseCertificates(pair.cert, what);
-  if (!belongsTo(parseKey(pair.key, what), leaf)) throw new Error(`${what} is for another key`);
+  if (!keyMatches(parseKey(pair.key, what), leaf)) throw new Error(`${what} is for another key`);
   if (!leaf.checkHost(host)) throw new Error(`${what} is for another name`);
   return { pair, receivedAt, expiresAt: Date.parse(leaf.validTo) };
 }

@@ -1,5 +1,5 @@
-import { reason } from "../../engine/errors.ts";
-import type { Logger } from "../../site/options.ts";
+import { messageOf } from "../../engine/util/text.ts";
+import type { Logger } from "../../site/core/options.ts";
 import { Busy } from "./client.ts";
 import type { Copies } from "./copies.ts";
 import { type Issued, NewerFormat } from "./format.ts";
@@ -158,7 +158,7 @@ export class Keeper {
   async #fail(error: unknown): Promise<void> {
     const { held } = this, failures = (this.#backOff?.failures ?? 0) + 1;
     // The text is the authority's, and may quote a whole page.
-    const cause = reason(error).replace(/\s+/g, " ").slice(0, 500);
+    const cause = messageOf(error).replace(/\s+/g, " ").slice(0, 500);
     const retryAt = Date.now() + waitAfter(failures, held, error instanceof Busy ? error.wait : 0);
     const end = held ? `; the one in use is valid until ${when(held.expiresAt)}` : "";
     this.#keeping.log.error(
@@ -177,7 +177,7 @@ export class Keeper {
     this.#backOff = undefined;
     await this.#keeping.copies?.write(this.#host, issued).catch((error) => {
       const copy = `No copy of the certificate for ${this.#host} is kept on this machine`;
-      this.#keeping.log.warn(`${copy}: ${reason(error)}`);
+      this.#keeping.log.warn(`${copy}: ${messageOf(error)}`);
     });
   }
 
@@ -186,7 +186,7 @@ export class Keeper {
     if (trouble === this.#trouble || this.#stop.signal.aborted) return;
     this.#trouble = trouble;
     this.#keeping.log.error(
-      `Cannot look after the certificate for ${this.#host}: ${reason(error)}`,
+      `Cannot look after the certificate for ${this.#host}: ${messageOf(error)}`,
     );
   }
 }

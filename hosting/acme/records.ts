@@ -1,5 +1,5 @@
-import type { Backend } from "../../site/shared/backend.ts";
-import { type Lease, letExpire, takeLease } from "../../site/shared/lease.ts";
+import type { StoreBackend } from "../../site/store/backend.ts";
+import { type Lease, letExpire, takeLease } from "../../site/store/lease.ts";
 import { decode, decodeIssued, encode, encodeIssued, type Issued } from "./format.ts";
 import type { BackOff } from "./schedule.ts";
 
@@ -13,11 +13,11 @@ const FAILURE_MEMORY = 86_400_000;
 
 /** What the store holds for one authority. */
 export class Records {
-  readonly #backend: Backend;
+  readonly #backend: StoreBackend;
   readonly #directory: string;
   readonly #email: string;
 
-  constructor(backend: Backend, directory: string, email = "") {
+  constructor(backend: StoreBackend, directory: string, email = "") {
     this.#backend = backend;
     this.#directory = directory;
     this.#email = email;

@@ -1,5 +1,5 @@
-import { reason } from "../../engine/errors.ts";
 import { HttpError, serve, type Socket } from "../../engine/mod.ts";
+import { messageOf } from "../../engine/util/text.ts";
 import { StartFault } from "../fault.ts";
 import { authority, type Endpoint } from "../ports/plan.ts";
 import type { MetricsSnapshot } from "./metrics.ts";
@@ -29,7 +29,7 @@ export async function serveAdmin(
   const server = await serve({ hostname, port }, (socket) => answer(socket, watched))
     .catch((error) => {
       const inUse = error?.code === "EADDRINUSE";
-      const cause = inUse ? "it is in use; pick another with --admin=PORT" : reason(error);
+      const cause = inUse ? "it is in use; pick another with --admin=PORT" : messageOf(error);
       throw new StartFault(`Cannot listen on ${authority(hostname, port)} for admin: ${cause}`);
     });
   const close = () => server.shutdown({ timeout: CLOSE_TIME });

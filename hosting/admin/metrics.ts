@@ -1,6 +1,6 @@
+import { reasonPhrase } from "../../engine/core/status.ts";
 import type { ResponseRecord } from "../../engine/mod.ts";
-import { reasonPhrase } from "../../engine/status.ts";
-import { labelOf } from "../../site/arrival/label.ts";
+import { labelOf } from "../../site/core/label.ts";
 
 /** The upper bounds of the duration buckets, in ms. One more bucket takes the rest. */
 export const BOUNDS: readonly number[] = [1, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000];

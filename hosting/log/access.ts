@@ -1,5 +1,6 @@
 import type { ResponseRecord } from "../../engine/mod.ts";
-import { clock, escapeCharacter, type Format, jsonLine, oneLine } from "./format.ts";
+import { escapeCharacter, oneLine } from "../../engine/util/text.ts";
+import { clock, type Format, jsonLine } from "./format.ts";
 
 type AccessFormatter = (record: ResponseRecord) => string;
 

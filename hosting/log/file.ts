@@ -1,5 +1,5 @@
 import { dirname } from "node:path";
-import { reason } from "../../engine/errors.ts";
+import { messageOf } from "../../engine/util/text.ts";
 import { StartFault } from "../fault.ts";
 import type { Output } from "./sink.ts";
 
@@ -62,6 +62,6 @@ function open(path: string): Deno.FsFile {
       return attempt();
     }
   } catch (error) {
-    throw new StartFault(`Cannot open the log file ${path}: ${reason(error)}`);
+    throw new StartFault(`Cannot open the log file ${path}: ${messageOf(error)}`);
   }
 }

@@ -1,29 +1,18 @@
+import { oneLine, UNSAFE_IN_LINE } from "../../engine/util/text.ts";
+
 export const LEVELS = ["debug", "info", "log", "warn", "error"] as const;
 export const FORMATS = ["pretty", "json", "combined"] as const;
 
 export type Level = typeof LEVELS[number];
 export type Format = typeof FORMATS[number];
 
-// Control characters end lines and start terminal escapes; the rest end lines or reorder text.
-const UNSAFE = /[\p{Cc}\u2028\u2029\p{Bidi_Control}]/gu;
-
 function hex(character: string, digits: number): string {
   return character.charCodeAt(0).toString(16).padStart(digits, "0");
 }
 
-/** Writes a character as `\x1b` or `\u202e`. */
-export function escapeCharacter(character: string): string {
-  return character <= "\xff" ? `\\x${hex(character, 2)}` : `\\u${hex(character, 4)}`;
-}
-
-/** Makes any text safe to show as part of one line. */
-export function oneLine(text: string): string {
-  return text.replace(UNSAFE, escapeCharacter);
-}
-
 /** JSON that is as safe to show: `JSON.stringify` leaves all but the first 32 of those as is. */
 export function jsonLine(value: object): string {
-  return JSON.stringify(value).replace(UNSAFE, (character) => `\\u${hex(character, 4)}`);
+  return JSON.stringify(value).replace(UNSAFE_IN_LINE, (character) => `\\u${hex(character, 4)}`);
 }
 
 /** Tells the time in some form, working the form out once a millisecond at most. */

@@ -1,7 +1,8 @@
 import { type Client, HttpError, type ResponseRecord } from "../../engine/mod.ts";
-import type { Logger } from "../../site/options.ts";
+import { oneLine } from "../../engine/util/text.ts";
+import type { Logger } from "../../site/core/options.ts";
 import { accessFormatter } from "./access.ts";
-import { type Format, formatMessage, type Level, LEVELS, messageOf, oneLine } from "./format.ts";
+import { type Format, formatMessage, type Level, LEVELS, messageOf } from "./format.ts";
 
 export interface LogSettings {
   silent: boolean;

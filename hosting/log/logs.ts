@@ -1,5 +1,5 @@
-import { reason } from "../../engine/errors.ts";
-import { within } from "../../engine/time.ts";
+import { messageOf } from "../../engine/util/text.ts";
+import { settlesWithin } from "../../engine/util/time.ts";
 import { LogFile } from "./file.ts";
 import { type Loggers, type LogSettings, makeLoggers, type WriteEntry } from "./logger.ts";
 import { type Output, Sink } from "./sink.ts";
@@ -47,13 +47,13 @@ export function openLogs(
         file?.reopen();
         if (file) log.info(`Reopened ${logcatfile}`);
       } catch (error) {
-        log.error(`${reason(error)}. The old one stays in use`);
+        log.error(`${messageOf(error)}. The old one stays in use`);
       }
     },
     async [Symbol.asyncDispose]() {
       const flush = () => Promise.all([toFile, toStdout, toStderr].flat().map((s) => s.flush()));
       // Twice, as one output's failure is reported to the others.
-      await within(CLOSE_TIME, flush().then(flush));
+      await settlesWithin(CLOSE_TIME, flush().then(flush));
       file?.close();
     },
   };

@@ -1,4 +1,4 @@
-import { reason } from "../../engine/errors.ts";
+import { messageOf } from "../../engine/util/text.ts";
 
 /** Where bytes go: a file, or a standard stream. */
 export interface Output {
@@ -60,7 +60,7 @@ export class Sink {
       await this.#write(encoder.encode(this.#torn ? "\n" + text : text));
       this.#failing = false;
     } catch (error) {
-      if (!this.#failing) this.#onTrouble(`cannot be written: ${reason(error)}`);
+      if (!this.#failing) this.#onTrouble(`cannot be written: ${messageOf(error)}`);
       this.#failing = true;
     }
   }

@@ -1,5 +1,5 @@
-import { reason } from "../../engine/errors.ts";
 import { serve, type ServeOptions, type Server } from "../../engine/mod.ts";
+import { messageOf } from "../../engine/util/text.ts";
 import { StartFault } from "../fault.ts";
 import { authority, type Listener } from "./plan.ts";
 import { SharedPort } from "./shared.ts";
@@ -109,6 +109,6 @@ function explain(error: unknown, { mode, port }: Listener): string {
     case "EAI_AGAIN":
       return "that host name does not resolve";
     default:
-      return reason(error);
+      return messageOf(error);
   }
 }

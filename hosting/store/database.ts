@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlite";
 import { setTimeout as sleep } from "node:timers/promises";
-import { reason } from "../../engine/errors.ts";
-import { isGranted } from "../../site/system/permissions.ts";
+import { messageOf } from "../../engine/util/text.ts";
+import { isGranted } from "../../site/processes/permissions.ts";
 import { NewerFormat } from "./store.ts";
 
 const FORMAT = 1;
@@ -65,7 +65,7 @@ export class Database {
       try {
         return Promise.resolve(run());
       } catch (error) {
-        if (!BUSY.test(reason(error))) return Promise.reject(this.#fault(error));
+        if (!BUSY.test(messageOf(error))) return Promise.reject(this.#fault(error));
       }
     }
     const result = this.#retry(run, this.#waiting, performance.now() + PATIENCE);
@@ -89,7 +89,7 @@ export class Database {
       try {
         return run();
       } catch (error) {
-        if (!BUSY.test(reason(error)) || performance.now() > deadline) throw this.#fault(error);
+        if (!BUSY.test(messageOf(error)) || performance.now() > deadline) throw this.#fault(error);
       }
       await sleep(Math.min(tries, 10));
     }
@@ -130,6 +130,6 @@ export class Database {
 
   #fault(error: unknown): Error {
     if (error instanceof NewerFormat) return error;
-    return new Error(`Cannot use the store ${this.#path}: ${reason(error)}`);
+    return new Error(`Cannot use the store ${this.#path}: ${messageOf(error)}`);
   }
 }

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { isIP } from "node:net";
 import type { createClient } from "redis";
-import { reason } from "../../engine/errors.ts";
+import { messageOf } from "../../engine/util/text.ts";
 import { FORMAT, SCRIPT } from "./redis-script.ts";
 import { NewerFormat } from "./store.ts";
 
@@ -65,7 +65,7 @@ export class RedisLink {
     try {
       return await this.command("EVALSHA", DIGEST, "0", ...words);
     } catch (error) {
-      if (!reason(error).includes("NOSCRIPT")) throw error;
+      if (!messageOf(error).includes("NOSCRIPT")) throw error;
       return await this.command("EVAL", SCRIPT, "0", ...words);
     }
   }
@@ -122,7 +122,7 @@ export class RedisLink {
     Promise.try(send, line.client).then(resolve, (error) => {
       const fault = this.#fault(error);
       // After a fail-over, the same name may lead to the new primary.
-      if (fault instanceof NewerFormat || /^READONLY/.test(reason(error))) this.end(fault);
+      if (fault instanceof NewerFormat || /^READONLY/.test(messageOf(error))) this.end(fault);
       reject(fault);
     }).then(() => {
       line.waiting.delete(reject);
@@ -146,7 +146,7 @@ export class RedisLink {
   #fault(error: unknown): Error {
     if (error instanceof NewerFormat) return error;
     const { password } = this.#url, place = placeOf(this.#url);
-    const said = reason(error instanceof AggregateError ? error.errors[0] : error);
+    const said = messageOf(error instanceof AggregateError ? error.errors[0] : error);
     const [, format] = /^FORMAT (.*)/.exec(said) ?? [];
     if (format) return new NewerFormat(place, format, FORMAT);
     const brief = said.replace(/, with args beginning with.*| script: [\da-f]{40}.*/s, "");

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
-import { reason } from "../../engine/errors.ts";
-import type { Logger } from "../../site/options.ts";
+import { messageOf } from "../../engine/util/text.ts";
+import type { Logger } from "../../site/core/options.ts";
 import { placeOf, RedisLink } from "./redis-link.ts";
 import { NewerFormat, notACounter, type OpenStore } from "./store.ts";
 import { nameIn, Subscribers } from "./subscribers.ts";
@@ -131,7 +131,7 @@ export class RedisStore implements OpenStore {
       this.#fault = undefined;
     } catch (error) {
       if (link) link.end(error);
-      else this.#lost(new Error(`Cannot use ${placeOf(this.#url)}: ${reason(error)}`));
+      else this.#lost(new Error(`Cannot use ${placeOf(this.#url)}: ${messageOf(error)}`));
     }
   }
 

@@ -1,9 +1,9 @@
-import { quote } from "../../engine/errors.ts";
-import type { Backend } from "../../site/shared/backend.ts";
+import { quote } from "../../engine/util/text.ts";
+import type { StoreBackend } from "../../site/store/backend.ts";
 import { StartFault } from "../fault.ts";
 
 /** A backend, as whoever opens it sees it. */
-export interface OpenStore extends Backend, AsyncDisposable {
+export interface OpenStore extends StoreBackend, AsyncDisposable {
   /** Rejects when what is stored has a newer format. A store that is merely down passes. */
   check(): Promise<void>;
 }

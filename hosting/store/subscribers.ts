@@ -1,5 +1,5 @@
-import { describeFault } from "../../site/faults.ts";
-import type { Logger } from "../../site/options.ts";
+import type { Logger } from "../../site/core/options.ts";
+import { describeFault } from "../../site/errors/locate.ts";
 
 type Listener = (message: string) => void;
 

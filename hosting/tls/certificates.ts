@@ -1,8 +1,8 @@
-import { reason } from "../../engine/errors.ts";
 import type { TlsOptions } from "../../engine/mod.ts";
+import { messageOf } from "../../engine/util/text.ts";
 import type { Config } from "../../site/config/load.ts";
-import { type OnFault, tolerate } from "../../site/config/tolerate.ts";
-import type { Logger } from "../../site/options.ts";
+import type { Logger } from "../../site/core/options.ts";
+import { type OnFault, tolerate } from "../../site/errors/tolerate.ts";
 import { readNeeded } from "../needed-file.ts";
 import { type Claim, parseList } from "./list.ts";
 import { loadTls, readKeyPair, readRoots, type TlsSettings } from "./load.ts";
@@ -95,7 +95,7 @@ export class Certificates implements Disposable {
     clearInterval(this.#timer);
   }
 
-  readonly #logFault = (error: unknown): void => this.#log.error(reason(error));
+  readonly #logFault = (error: unknown): void => this.#log.error(messageOf(error));
 
   #assign(onFault: OnFault): void {
     this.#names.assign([...this.#ofSites, ...this.#list.value ?? []], onFault);

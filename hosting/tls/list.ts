@@ -1,6 +1,7 @@
+import { quote } from "../../engine/util/text.ts";
 import { parseHost } from "../../site/config/key.ts";
 import { type PairFiles, resolvePair } from "../../site/config/tls.ts";
-import { FileFault, quote } from "../../site/data/fault.ts";
+import { FileFault } from "../../site/errors/fault.ts";
 
 /** A name, such as `a.test`, `*.a.test` or `default`, and the files to serve for it. */
 export interface Claim extends PairFiles {

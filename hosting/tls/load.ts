@@ -1,9 +1,10 @@
-import { FileFault } from "../../site/data/fault.ts";
-import type { Logger } from "../../site/options.ts";
+import { keyMatches } from "../../engine/tls/pem.ts";
+import type { Logger } from "../../site/core/options.ts";
+import { FileFault } from "../../site/errors/fault.ts";
 import { StartFault } from "../fault.ts";
-import { localCertificate } from "./local.ts";
 import { readNeeded } from "../needed-file.ts";
-import { belongsTo, type KeyPair, parseCertificates, parseKey } from "./pem.ts";
+import { localCertificate } from "./local.ts";
+import { type KeyPair, parseCertificates, parseKey } from "./pem.ts";
 
 export interface TlsSettings {
   root: string;
@@ -39,7 +40,7 @@ export function readKeyPair(
     throw new FileFault(certfile, "no private key in it, so keyfile must be set too");
   }
   const key = parseKey(keyfile ? readPem(keyfile) : text, keyfile ?? certfile);
-  const own = certificates.find((certificate) => belongsTo(key, certificate));
+  const own = certificates.find((certificate) => keyMatches(key, certificate));
   if (!own) {
     throw new FileFault(keyfile ?? certfile, `the key does not match the certificate ${certfile}`);
   }

@@ -1,11 +1,12 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { reason } from "../../engine/errors.ts";
-import { FileFault } from "../../site/data/fault.ts";
-import type { Logger } from "../../site/options.ts";
+import { keyMatches } from "../../engine/tls/pem.ts";
+import { messageOf } from "../../engine/util/text.ts";
+import type { Logger } from "../../site/core/options.ts";
+import { FileFault } from "../../site/errors/fault.ts";
 import { dataFolder, storeFile } from "../data-folder.ts";
 import { readNeeded } from "../needed-file.ts";
-import { belongsTo, type KeyPair, parseCertificates, parseKey } from "./pem.ts";
+import { type KeyPair, parseCertificates, parseKey } from "./pem.ts";
 
 /** Certificate and key share one file, so that they are replaced together. */
 const STORED = "local-certificate.json";
@@ -33,7 +34,7 @@ export async function localCertificate(root: string, log: Logger): Promise<KeyPa
     await storeFile(root, STORED, JSON.stringify({ version: FORMAT_VERSION, ...pair }) + "\n");
     log.info(`Made a certificate for localhost: ${join(folder, PUBLIC_COPY)}`);
   } catch (error) {
-    log.warn(`The local certificate cannot be kept, so each start makes one: ${reason(error)}`);
+    log.warn(`The local certificate cannot be kept, so each start makes one: ${messageOf(error)}`);
   }
   return pair;
 }
@@ -46,7 +47,7 @@ function readCurrent(path: string): KeyPair | undefined {
     const stored = JSON.parse(text), { cert, key } = stored;
     version = stored.version;
     const [certificate] = parseCertificates(cert, path);
-    if (version === FORMAT_VERSION && belongsTo(parseKey(key, path), certificate)) {
+    if (version === FORMAT_VERSION && keyMatches(parseKey(key, path), certificate)) {
       const left = Date.parse(certificate.validTo) - Date.now();
       return left > RENEW_WITHIN ? { cert, key } : undefined;
     }

@@ -1,9 +1,8 @@
 import { isIP } from "node:net";
-import { reason } from "../../engine/errors.ts";
+import { messageOf, quote } from "../../engine/util/text.ts";
 import type { Config } from "../../site/config/load.ts";
 import { type PairFiles, resolvePair } from "../../site/config/tls.ts";
-import type { OnFault } from "../../site/config/tolerate.ts";
-import { quote } from "../../site/data/fault.ts";
+import type { OnFault } from "../../site/errors/tolerate.ts";
 import type { Claim } from "./list.ts";
 import type { KeyPair } from "./pem.ts";
 import { Source, type Surroundings } from "./source.ts";
@@ -92,7 +91,7 @@ export class Names {
     try {
       source.load();
     } catch (error) {
-      onFault(claim.fault(reason(error)));
+      onFault(claim.fault(messageOf(error)));
     }
     return source;
   }

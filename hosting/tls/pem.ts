@@ -1,5 +1,6 @@
-import { createPrivateKey, createPublicKey, type KeyObject, X509Certificate } from "node:crypto";
-import { FileFault } from "../../site/data/fault.ts";
+import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto";
+import { pemBlocks } from "../../engine/tls/pem.ts";
+import { FileFault } from "../../site/errors/fault.ts";
 
 /** A certificate with its chain, and its private key, as PEM. */
 export interface KeyPair {
@@ -10,17 +11,9 @@ export interface KeyPair {
 /** With any other kind of key the server would start, and then fail every handshake. */
 const USABLE_KINDS = ["rsa", "prime256v1", "secp384r1", "secp521r1", "ed25519"];
 
-/** The blocks whose label ends so, rid of the indents and line ends that editors add. */
-function blocks(text: string, label: string): string[] {
-  const pattern = new RegExp(`-----BEGIN ([A-Z ]*${label})-----[^]*?(?:-----END \\1-----|$)`, "g");
-  return (text.match(pattern) ?? []).map((block) =>
-    block.replace(/(?<!\s)\s*[\r\n]\s*/g, "\n") + "\n"
-  );
-}
-
 /** Every certificate in the text of `file`, in order. There is at least one. */
 export function parseCertificates(text: string, file: string): X509Certificate[] {
-  const found = blocks(text, "CERTIFICATE");
+  const found = pemBlocks(text, "CERTIFICATE");
   if (found.length === 0) {
     throw new FileFault(file, 'no certificate in it: expected "-----BEGIN CERTIFICATE-----"');
   }
@@ -38,7 +31,7 @@ export function parseCertificates(text: string, file: string): X509Certificate[]
 
 /** The private key in the text of `file`, if TLS can use it. */
 export function parseKey(text: string, file: string): KeyObject {
-  const [block] = blocks(text, "PRIVATE KEY");
+  const [block] = pemBlocks(text, "PRIVATE KEY");
   if (!block) {
     throw new FileFault(file, 'no private key in it: expected "-----BEGIN PRIVATE KEY-----"');
   }
@@ -60,15 +53,4 @@ export function parseKey(text: string, file: string): KeyObject {
     throw new FileFault(file, `the key has ${bits} bits, and TLS needs 2048 or more`);
   }
   return key;
-}
-
-export function belongsTo(key: KeyObject, certificate: X509Certificate): boolean {
-  const form = { type: "spki", format: "der" } as const;
-  const wanted = createPublicKey(key).export(form);
-  try {
-    return certificate.publicKey.export(form).equals(wanted);
-  } catch {
-    // The certificate's key is of a kind that the runtime cannot read, unlike this one.
-    return false;
-  }
 }

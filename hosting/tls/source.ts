@@ -1,5 +1,5 @@
-import { reason } from "../../engine/errors.ts";
-import type { Logger } from "../../site/options.ts";
+import { messageOf } from "../../engine/util/text.ts";
+import type { Logger } from "../../site/core/options.ts";
 
 /** What all sources of one server share. */
 export interface Surroundings {
@@ -31,7 +31,7 @@ export class Source<T> {
     try {
       this.value = this.#read();
     } catch (error) {
-      this.#complaint = `${this.#seen} ${reason(error)}`;
+      this.#complaint = `${this.#seen} ${messageOf(error)}`;
       throw error;
     }
     this.#taken = this.#seen;
@@ -50,7 +50,7 @@ export class Source<T> {
       log.info(`Reloaded ${this.#paths[0]}`);
     } catch (error) {
       const kept = this.value === undefined ? "" : ". The last good version stays in force";
-      if (this.#complaint !== earlier) log.error(reason(error) + kept);
+      if (this.#complaint !== earlier) log.error(messageOf(error) + kept);
     }
     return false;
   }

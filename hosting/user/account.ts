@@ -1,5 +1,4 @@
-import { reason } from "../../engine/errors.ts";
-import { quote } from "../../site/data/fault.ts";
+import { messageOf, quote } from "../../engine/util/text.ts";
 import { StartFault } from "../fault.ts";
 
 export interface Account {
@@ -16,7 +15,7 @@ export function findAccount(user: string): Account {
   try {
     text = Deno.readTextFileSync(ACCOUNTS);
   } catch (error) {
-    throw new StartFault(`user: cannot read ${ACCOUNTS}: ${reason(error)}`);
+    throw new StartFault(`user: cannot read ${ACCOUNTS}: ${messageOf(error)}`);
   }
   const accounts = text.matchAll(/^([^:\n]+):[^:\n]*:(\d+):(\d+):/gm)
     .map(([, name, uid, gid]) => ({ name, uid: Number(uid), gid: Number(gid) })).toArray();

@@ -1,6 +1,6 @@
 import process from "node:process";
-import { reason } from "../../engine/errors.ts";
-import { isGranted } from "../../site/system/permissions.ts";
+import { messageOf } from "../../engine/util/text.ts";
+import { isGranted } from "../../site/processes/permissions.ts";
 import { StartFault } from "../fault.ts";
 import { type Account, findAccount } from "./account.ts";
 import { checkAccess, findPackageFile, handOver, type Needs } from "./files.ts";
@@ -26,7 +26,7 @@ export function dropRoot(user: string, given: Omit<Needs, "packageFile">): void 
     }
   } catch (error) {
     if (error instanceof StartFault) throw error;
-    throw new StartFault(`user: cannot become ${name}: ${reason(error)}`);
+    throw new StartFault(`user: cannot become ${name}: ${messageOf(error)}`);
   }
   if (Deno.uid() !== uid || process.geteuid!() !== uid || canRegainRoot()) {
     throw new StartFault(`user: as ${name}, the server could still become root again`);

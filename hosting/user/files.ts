@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { unlessMissing } from "../../engine/files/facts.ts";
+import { unlessMissing } from "../../engine/files/stat.ts";
 import { dataFolder } from "../data-folder.ts";
 import { StartFault } from "../fault.ts";
 import { LOG_MODE } from "../log/file.ts";

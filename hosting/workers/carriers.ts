@@ -1,7 +1,7 @@
 import { type SendHandle, spawn } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { Worker } from "node:worker_threads";
-import { reason } from "../../engine/errors.ts";
+import { messageOf } from "../../engine/util/text.ts";
 import type { SharedPort } from "../ports/shared.ts";
 import type { Order, Report } from "./messages.ts";
 import { WORKER_MARK } from "./worker.ts";
@@ -33,7 +33,7 @@ export const inThread: Carry = (main, { onReport, onEnd }) => {
   const thread = new Worker(new URL(main + WORKER_MARK), {
     resourceLimits: { maxOldGenerationSizeMb: THREAD_HEAP_MB },
   });
-  thread.on("message", onReport).on("error", (error) => onEnd(reason(error)))
+  thread.on("message", onReport).on("error", (error) => onEnd(messageOf(error)))
     .on("exit", (code) => onEnd(`exit code ${code}`));
   return {
     forceful: false,
@@ -64,7 +64,7 @@ export const inProcess: Carry = (main, { onReport, onEnd }) => {
   // A second Ctrl-C exits without closing anything.
   addEventListener("unload", end);
   child.on("message", (report) => onReport(report as Report))
-    .on("error", (error) => onEnd(reason(error)))
+    .on("error", (error) => onEnd(messageOf(error)))
     .on("exit", (code, signal) => onEnd(signal ?? `exit code ${code}`));
   return {
     forceful: true,

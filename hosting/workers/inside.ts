@@ -1,9 +1,9 @@
 import { isIP } from "node:net";
 import process from "node:process";
 import { parentPort } from "node:worker_threads";
-import { reason } from "../../engine/errors.ts";
-import { currentReply } from "../../site/code/cause.ts";
-import { openLibc } from "../../site/system/libc.ts";
+import { messageOf } from "../../engine/util/text.ts";
+import { openLibc } from "../../site/processes/libc.ts";
+import { currentReply } from "../../site/runtime/async-context.ts";
 import { makeLoggers, type WriteEntry } from "../log/logger.ts";
 import { type Handle, receive } from "../ports/shared.ts";
 import { exit } from "../signals.ts";
@@ -41,7 +41,7 @@ export function work<S extends WorkerSettings>(wire: Wire<S>): void {
 
   (parentPort ?? process).on("message", async (order: Order, handle?: Handle) => {
     const report = await follow(order, handle)
-      .catch((error): Report => ({ type: "failed", reason: reason(error) }));
+      .catch((error): Report => ({ type: "failed", reason: messageOf(error) }));
     flush();
     if (report) send(report);
   });

@@ -1,4 +1,4 @@
-import { reason } from "../../engine/errors.ts";
+import { messageOf } from "../../engine/util/text.ts";
 import type { ConfigText } from "../../site/config/load.ts";
 import type { MetricsSnapshot } from "../admin/metrics.ts";
 import { socketsOf } from "../ports/listeners.ts";
@@ -90,7 +90,7 @@ export class Member {
         this.#carrier.sendPort(socket);
       }
     } catch (error) {
-      return this.end(reason(error));
+      return this.end(messageOf(error));
     }
     const ports = listeners.map(({ mode, hostname, port }) => ({ mode, hostname, port }));
     this.#carrier.send({ type: "start", job: { settings, listeners: ports, lastConfig } });

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { reason } from "../../engine/errors.ts";
-import { within } from "../../engine/time.ts";
+import { messageOf } from "../../engine/util/text.ts";
+import { settlesWithin } from "../../engine/util/time.ts";
 import { merge, type MetricsSnapshot } from "../admin/metrics.ts";
 import { StartFault } from "../fault.ts";
 import type { Logs } from "../log/logs.ts";
@@ -63,7 +63,10 @@ export class Pool implements Service {
   }
 
   async snapshot(): Promise<MetricsSnapshot> {
-    await within(SCRAPE_TIME, Promise.all([...this.#members].map((member) => member.ping())));
+    await settlesWithin(
+      SCRAPE_TIME,
+      Promise.all([...this.#members].map((member) => member.ping())),
+    );
     return merge([this.#past, ...[...this.#members].map(({ counts }) => counts)]);
   }
 
@@ -76,7 +79,7 @@ export class Pool implements Service {
       const cause = await ended;
       if (cause) this.#logs.log.warn(`A worker did not stop in order: ${cause}`);
     });
-    await within(time, Promise.all(ends));
+    await settlesWithin(time, Promise.all(ends));
     for (const member of this.#members) member.end("it is past the deadline");
   }
 
@@ -121,7 +124,7 @@ export class Pool implements Service {
         if (!this.#stopping) log.info(`${name} is serving again`);
       } catch (error) {
         member = undefined;
-        cause = `cannot start: ${reason(error)}`;
+        cause = `cannot start: ${messageOf(error)}`;
       }
     }
   }

@@ -1,11 +1,11 @@
 import { stripTypeScriptTypes } from "node:module";
 import process from "node:process";
-import { within } from "../../engine/time.ts";
-import { type Config, type ConfigText } from "../../site/config/load.ts";
-import { catchStrayErrors, refuseExits } from "../../site/system/stray.ts";
+import { settlesWithin } from "../../engine/util/time.ts";
+import type { Config, ConfigText } from "../../site/config/load.ts";
+import { catchStrayErrors, refuseExits } from "../../site/runtime/stray.ts";
 import { Metrics, type MetricsSnapshot } from "../admin/metrics.ts";
 import type { Loggers, LogSettings } from "../log/logger.ts";
-import { type Endpoint, type Listener } from "../ports/plan.ts";
+import type { Endpoint, Listener } from "../ports/plan.ts";
 import { SharedPort } from "../ports/shared.ts";
 
 /** Ends the URL of the main module when that is run as one of several workers. */
@@ -95,7 +95,7 @@ export async function workHere<S extends WorkerSettings>(
     snapshot: () => metrics.snapshot(),
     async stop() {
       await wiring.drain();
-      if (await within(DISPOSE_TIME, wiring.close())) return;
+      if (await settlesWithin(DISPOSE_TIME, wiring.close())) return;
       log.warn(`Cleaning up takes more than ${DISPOSE_TIME / 1000} s; stopping without it`);
     },
   };

@@ -1,5 +1,5 @@
-import { bodyTooLarge } from "../../engine/content.ts";
-import type { Visit } from "../visit.ts";
+import { bodyTooLarge } from "../../engine/core/content.ts";
+import type { Visit } from "../core/request.ts";
 
 /** Whether code reads the body as a stream, and so must start before all of it has come. */
 export function streamsBody(source: string): boolean {

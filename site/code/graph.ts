@@ -2,9 +2,9 @@ import { createHash } from "node:crypto";
 import { registerHooks } from "node:module";
 import { dirname, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { type FileFacts, fileFacts } from "../../engine/files/facts.ts";
-import type { Freshness } from "../tree/freshness.ts";
 import { isWithin } from "../../engine/files/paths.ts";
+import { type FileStat, statFile } from "../../engine/files/stat.ts";
+import type { Freshness } from "../files/freshness.ts";
 
 /** The query that marks a URL as site code, and tells its versions apart. */
 export const MARK = "dynserve=";
@@ -16,7 +16,7 @@ export interface Version {
 }
 
 interface Node extends Version {
-  facts: FileFacts | undefined;
+  stat: FileStat | undefined;
   readonly digest: string | undefined;
   /** By the path as imported, since a symlink on it may be repointed. */
   readonly imports: Map<string, Node>;
@@ -47,13 +47,13 @@ export class ModuleGraph {
   /** Counted for each file, so that every run uses the same URLs: the disk cache keeps them all. */
   readonly #counts = new Map<string, number>();
   #revision = 0;
-  #surveyed = -1;
+  #checkedIn = -1;
   #hooks: { deregister(): void } | undefined;
 
   constructor(freshness: Freshness) {
     this.#freshness = freshness;
     // This also renews the watches on folders that were replaced.
-    freshness.onSettled(() => this.#survey());
+    freshness.onSettled(() => this.#checkAll());
   }
 
   get epoch(): number {
@@ -62,7 +62,7 @@ export class ModuleGraph {
 
   /** Differs whenever any site code has changed or been reset. Looks once in an epoch. */
   get revision(): number {
-    this.#survey();
+    this.#checkAll();
     return this.#revision;
   }
 
@@ -132,9 +132,9 @@ export class ModuleGraph {
     this.#hooks?.deregister();
   }
 
-  #survey(): void {
-    if (this.#surveyed === this.#freshness.epoch) return;
-    this.#surveyed = this.#freshness.epoch;
+  #checkAll(): void {
+    if (this.#checkedIn === this.#freshness.epoch) return;
+    this.#checkedIn = this.#freshness.epoch;
     for (const node of this.#current.values()) if (!this.#isCurrent(node)) this.#forget(node);
   }
 
@@ -148,12 +148,12 @@ export class ModuleGraph {
     if (known && this.#isCurrent(known)) return known;
     if (known) this.#forget(known);
     this.#hook();
-    const count = (this.#counts.get(path) ?? 0) + 1, facts = this.#look(path);
+    const count = (this.#counts.get(path) ?? 0) + 1, stat = this.#look(path);
     const node: Node = {
       path,
       url: `${pathToFileURL(path).href}?${this.#mark}${count}`,
-      facts,
-      digest: facts && digestOf(path),
+      stat,
+      digest: stat && digestOf(path),
       imports: new Map(),
       checked: this.#freshness.epoch,
       inUse: false,
@@ -187,19 +187,19 @@ export class ModuleGraph {
   }
 
   #hasChanged(node: Node): boolean {
-    const facts = this.#look(node.path, node.facts);
-    if (facts === node.facts) return false;
+    const stat = this.#look(node.path, node.stat);
+    if (stat === node.stat) return false;
     // With the same size and time, only the content tells a chmod from a write.
-    if (facts?.stamp !== node.facts?.stamp || digestOf(node.path) !== node.digest) return true;
-    node.facts = facts;
+    if (stat?.stamp !== node.stat?.stamp || digestOf(node.path) !== node.digest) return true;
+    node.stat = stat;
     return false;
   }
 
-  #look(path: string, known?: FileFacts): FileFacts | undefined {
+  #look(path: string, known?: FileStat): FileStat | undefined {
     try {
-      const facts = fileFacts(path, known);
-      if (facts) [path, dirname(path)].forEach((each) => this.#freshness.watchName(each));
-      return facts;
+      const stat = statFile(path, known);
+      if (stat) [path, dirname(path)].forEach((each) => this.#freshness.watchName(each));
+      return stat;
     } catch {
       return undefined; // Loading it will name the cause.
     }

@@ -1,6 +1,6 @@
 import type { OpenAI } from "openai";
-import { Sdk } from "../ai/sdk.ts";
-import type { SiteOptions } from "../options.ts";
+import type { SiteOptions } from "../core/options.ts";
+import { Sdk } from "./openai.ts";
 
 /** The `imports` that site code gets. */
 export interface Imports {

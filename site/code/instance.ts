@@ -1,11 +1,11 @@
-import { fileFacts } from "../../engine/files/facts.ts";
-import { FileFault } from "../data/fault.ts";
+import { statFile } from "../../engine/files/stat.ts";
 import { DEFAULT_DATA_LIMITS, parseJson } from "../data/json.ts";
 import { readText } from "../data/text.ts";
-import { locateFault } from "../faults.ts";
-import { Lifetime } from "../shared/lifetime.ts";
-import type { Version } from "./graph.ts";
+import { FileFault } from "../errors/fault.ts";
+import { locateFault } from "../errors/locate.ts";
+import { Lifetime } from "../store/lifetime.ts";
 import { streamsBody } from "./client-data.ts";
+import type { Version } from "./graph.ts";
 
 export type Exports = Readonly<Record<string, unknown>>;
 
@@ -52,7 +52,7 @@ async function load(url: string): Promise<Exports> {
 
 /** Throws for the faults that the runtime reports without their cause or their place. */
 function check(path: string): void {
-  if (!/\.(?:[cm]?[jt]sx?|json)$/.test(path) || !fileFacts(path)) return;
+  if (!/\.(?:[cm]?[jt]sx?|json)$/.test(path) || !statFile(path)) return;
   const text = readText(path);
   if (Deno.readFileSync(path).subarray(0, 2).includes(0)) {
     throw new FileFault(path, "the file is UTF-16; save it as UTF-8", 1);

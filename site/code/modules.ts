@@ -1,9 +1,9 @@
 import { dirname } from "node:path";
-import { within } from "../../engine/time.ts";
-import { describeFault } from "../faults.ts";
-import type { SiteFile } from "../lookup/site-file.ts";
-import type { Logger } from "../options.ts";
-import { identityOf } from "../tree/watcher.ts";
+import { settlesWithin } from "../../engine/util/time.ts";
+import type { Logger } from "../core/options.ts";
+import { describeFault } from "../errors/locate.ts";
+import type { SiteFile } from "../files/site-file.ts";
+import { identityOf } from "../files/watcher.ts";
 import type { ModuleGraph, Version } from "./graph.ts";
 import { type Instance, loadInstance } from "./instance.ts";
 
@@ -47,7 +47,7 @@ export class Modules {
     graph.onSettled(() => this.#slots.forEach((slot) => this.#evictIfGone(slot)));
   }
 
-  instance({ path: way, facts: { path } }: SiteFile): Instance | Promise<Instance> {
+  instance({ path: way, stat: { path } }: SiteFile): Instance | Promise<Instance> {
     const slot = this.#slots.get(path) ?? this.#slotFor(way, path);
     slot.ways.add(way);
     if (slot.queued) return slot.loaded!;
@@ -157,6 +157,6 @@ export class Modules {
 }
 
 async function inTime(work: unknown): Promise<void> {
-  if (await within(PATIENCE, Promise.resolve(work))) return;
+  if (await settlesWithin(PATIENCE, Promise.resolve(work))) return;
   throw new Error(`It took over ${PATIENCE} ms`);
 }

@@ -1,8 +1,8 @@
 import { constants, runInThisContext } from "node:vm";
-import { FileFault } from "../data/fault.ts";
-import { html, raw } from "../../engine/markup.ts";
-import type { SiteFile } from "../lookup/site-file.ts";
-import type { Visit } from "../visit.ts";
+import { html, raw } from "../../engine/util/markup.ts";
+import type { Visit } from "../core/request.ts";
+import { FileFault } from "../errors/fault.ts";
+import type { SiteFile } from "../files/site-file.ts";
 import type { Imports } from "./imports.ts";
 
 /** Runs a template or a script for one visit. `extra` is for the compiler's own use. */

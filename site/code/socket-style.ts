@@ -1,8 +1,8 @@
-import type { Socket } from "../../engine/socket.ts";
-import type { RouterOptions } from "../router/options.ts";
-import type { SiteUrl } from "../visit.ts";
+import type { Socket } from "../../engine/socket/socket.ts";
+import type { Shared } from "../core/opt.ts";
+import type { SiteUrl } from "../core/request.ts";
+import type { RouterOptions } from "../steps/router/options.ts";
 import type { Imports } from "./imports.ts";
-import type { Shared } from "./opt.ts";
 
 /** The `opt` of an error page. */
 export interface ErrorPageOptions {

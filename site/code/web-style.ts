@@ -1,4 +1,5 @@
-import { HttpError, quote } from "../../engine/errors.ts";
+import { HttpError } from "../../engine/core/errors.ts";
+import { quote } from "../../engine/util/text.ts";
 import { WebCall } from "../../engine/web/call.ts";
 import {
   CallContext,
@@ -6,11 +7,11 @@ import {
   type FetchHandler,
   type FetchResult,
 } from "../../engine/web/handler.ts";
-import type { Store } from "../shared/store.ts";
-import type { Topics } from "../shared/topics.ts";
-import type { Next, Visit } from "../visit.ts";
+import type { Shared } from "../core/opt.ts";
+import type { Next, Visit } from "../core/request.ts";
+import type { Store } from "../store/store.ts";
+import type { Topics } from "../store/topics.ts";
 import type { Exports } from "./instance.ts";
-import type { Shared } from "./opt.ts";
 
 /** What a web-style handler gets beside its request. */
 export interface Context extends FetchContext, Shared {

@@ -1,4 +1,4 @@
-import { allowedNames, type Cors, spellOrigin } from "../../engine/cors.ts";
+import { allowedNames, type Cors, spellOrigin } from "../../engine/socket/cors.ts";
 import type { JsonNode } from "../data/json.ts";
 
 export const CORS_FIELDS: readonly string[] = ["origins", "methods", "headers", "credentials"];

@@ -1,4 +1,4 @@
-import { quote } from "../data/fault.ts";
+import { quote } from "../../engine/util/text.ts";
 import type { JsonNode } from "../data/json.ts";
 import { type Authority, parseAuthority } from "./authority.ts";
 import { Expression } from "./expression.ts";

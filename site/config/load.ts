@@ -1,12 +1,13 @@
 import { join } from "node:path";
-import { FileFault, quote } from "../data/fault.ts";
+import { quote } from "../../engine/util/text.ts";
 import { type DataLimits, type JsonNode, parseJson } from "../data/json.ts";
 import { readText } from "../data/text.ts";
+import { FileFault } from "../errors/fault.ts";
+import { type OnFault, tolerate } from "../errors/tolerate.ts";
 import { parseKey, type Scheme, type SiteKey } from "./key.ts";
 import { defaultSite, normalisePath, readSite, type SiteConfig } from "./site-config.ts";
 import { type SiteMatch, SiteTable } from "./site-table.ts";
 import { resolvePair } from "./tls.ts";
-import { type OnFault, tolerate } from "./tolerate.ts";
 
 export type { SiteMatch };
 

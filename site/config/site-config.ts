@@ -1,13 +1,13 @@
 import { posix } from "node:path";
-import { type AuthConfig, readAuth } from "../auth/config.ts";
-import { quote } from "../data/fault.ts";
+import type { Cors } from "../../engine/socket/cors.ts";
+import { quote } from "../../engine/util/text.ts";
 import type { JsonNode } from "../data/json.ts";
 import { nearest } from "../data/nearest.ts";
-import type { Cors } from "../../engine/cors.ts";
+import { type OnFault, tolerate } from "../errors/tolerate.ts";
+import { type AuthConfig, readAuth } from "./auth.ts";
 import { readCors } from "./cors-policy.ts";
 import { type RateLimit, readRateLimit } from "./rate-limit.ts";
 import { type PairFiles, readTls } from "./tls.ts";
-import { type OnFault, tolerate } from "./tolerate.ts";
 
 export type { Cors };
 

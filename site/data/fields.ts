@@ -1,5 +1,5 @@
-import { type Fields, HOP_BY_HOP } from "../../engine/fields.ts";
-import { quote } from "./fault.ts";
+import { type Fields, HOP_BY_HOP } from "../../engine/core/fields.ts";
+import { quote } from "../../engine/util/text.ts";
 import type { JsonNode } from "./json.ts";
 
 /** An object of headers as fields. Those of the framing, and any `reserved`, only get a warning. */

@@ -1,4 +1,5 @@
-import { FileFault, quote } from "./fault.ts";
+import { quote } from "../../engine/util/text.ts";
+import { FileFault } from "../errors/fault.ts";
 import { nearest } from "./nearest.ts";
 
 export type JsonValue = Scalar | JsonValue[] | { [name: string]: JsonValue };

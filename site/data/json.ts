@@ -1,5 +1,6 @@
 import { printParseErrorCode, visit } from "jsonc-parser";
-import { FileFault, quote } from "./fault.ts";
+import { quote } from "../../engine/util/text.ts";
+import { FileFault } from "../errors/fault.ts";
 import { type JsonContent, JsonNode } from "./json-node.ts";
 import { readText } from "./text.ts";
 

@@ -1,4 +1,4 @@
-import { FileFault } from "./fault.ts";
+import { FileFault } from "../errors/fault.ts";
 
 type Encoding = "utf-8" | "utf-16le" | "utf-16be";
 

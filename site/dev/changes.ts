@@ -1,9 +1,9 @@
 import { basename, dirname, sep } from "node:path";
-import type { Exchange } from "../../engine/exchange.ts";
+import type { Exchange } from "../../engine/core/exchange.ts";
 import { namesBelow } from "../../engine/files/paths.ts";
-import { Lru } from "../../engine/lru.ts";
-import { isHiddenName, spellings } from "../lookup/secrets.ts";
-import type { Logger } from "../options.ts";
+import { Lru } from "../../engine/util/lru.ts";
+import type { Logger } from "../core/options.ts";
+import { isHiddenName, spellings } from "../files/secrets.ts";
 
 /** What open pages are told. With `styles`, nothing changed but stylesheets of those names. */
 interface Change {

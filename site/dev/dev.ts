@@ -1,13 +1,13 @@
-import type { WebSocketConnection } from "../../engine/connections/websocket.ts";
-import { HttpError } from "../../engine/errors.ts";
-import { replyOf, type Socket } from "../../engine/socket.ts";
-import type { SiteOptions } from "../options.ts";
-import type { Explain } from "../rescue.ts";
-import type { Freshness } from "../tree/freshness.ts";
+import { HttpError } from "../../engine/core/errors.ts";
+import { replyOf, type Socket } from "../../engine/socket/socket.ts";
+import type { WebSocketConnection } from "../../engine/websocket/connection.ts";
+import { isLocal } from "../core/local.ts";
+import type { SiteOptions } from "../core/options.ts";
+import type { Freshness } from "../files/freshness.ts";
+import type { Explain } from "../steps/error-pages.ts";
 import { Changes } from "./changes.ts";
 import { showFault } from "./fault-page.ts";
 import { Injector, opensPage } from "./injector.ts";
-import { isLocal } from "./local.ts";
 import { CHANGES_PATH, SCRIPT, SCRIPT_PATH } from "./script.ts";
 
 type Serve = (socket: Socket, explain?: Explain) => void | Promise<void>;
@@ -46,7 +46,7 @@ export class Dev {
       headers["accept-encoding"] = "identity";
       this.#changes.viewed(exchange);
     }
-    exchange.outlet = new Injector(exchange, () => this.#changes.viewed(exchange));
+    exchange.sink = new Injector(exchange, () => this.#changes.viewed(exchange));
     return serve(socket, this.#explain);
   }
 

@@ -1,12 +1,12 @@
 import { basename } from "node:path";
-import { HttpError } from "../../engine/errors.ts";
-import { type Reply, toBytes } from "../../engine/reply.ts";
-import { FileFault } from "../data/fault.ts";
-import { readText } from "../data/text.ts";
-import { type Fault, locateFault } from "../faults.ts";
-import { compact, HTML, page } from "../pages/layout.ts";
-import type { Markup } from "../../engine/markup.ts";
+import { HttpError } from "../../engine/core/errors.ts";
+import { type Reply, toBytes } from "../../engine/core/reply.ts";
 import { namesBelow } from "../../engine/files/paths.ts";
+import type { Markup } from "../../engine/util/markup.ts";
+import { readText } from "../data/text.ts";
+import { FileFault } from "../errors/fault.ts";
+import { type Fault, locateFault } from "../errors/locate.ts";
+import { compact, HTML, page } from "../pages/layout.ts";
 
 /** Statuses that tell of a fault. A 503, like a 404, is an answer that the site means to give. */
 const FAULTY = new Set([500, 502, 504, 508]);

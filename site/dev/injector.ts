@@ -1,9 +1,9 @@
 import { Buffer } from "node:buffer";
 import { brotliDecompressSync, gunzipSync, inflateSync, zstdDecompressSync } from "node:zlib";
-import { NO_BYTES } from "../../engine/bytes.ts";
-import type { Exchange, Head, Outlet } from "../../engine/exchange.ts";
-import { type Fields, getField, removeField } from "../../engine/fields.ts";
-import { allowsContent } from "../../engine/status.ts";
+import type { Exchange, Head, ResponseSink } from "../../engine/core/exchange.ts";
+import { type Fields, getField, removeField } from "../../engine/core/fields.ts";
+import { allowsContent } from "../../engine/core/status.ts";
+import { NO_BYTES } from "../../engine/util/bytes.ts";
 import { FOLDER, scriptTag } from "./script.ts";
 import { Splice } from "./splice.ts";
 
@@ -23,9 +23,9 @@ const ASSET = /^(?:text\/css|(?:text|application)\/javascript|image\/)/i;
 const DIRECTIVE = /((?:^|[;,])\s*(?:default-src|script-src(?:-elem)?|connect-src))(?=\s)([^;,]*)/gi;
 
 /** A filter that adds the script to HTML pages, and keeps browsers from using stale assets. */
-export class Injector implements Outlet {
+export class Injector implements ResponseSink {
   readonly #exchange: Exchange;
-  readonly #next: Outlet;
+  readonly #next: ResponseSink;
   readonly #onPage: () => void;
   readonly #since = Date.now();
   #splice: Splice | undefined;
@@ -36,7 +36,7 @@ export class Injector implements Outlet {
 
   constructor(exchange: Exchange, onPage: () => void) {
     this.#exchange = exchange;
-    this.#next = exchange.outlet;
+    this.#next = exchange.sink;
     this.#onPage = onPage;
   }
 
@@ -123,7 +123,7 @@ export class Injector implements Outlet {
   }
 
   #fail(message: string, cause?: unknown): void {
-    this.#exchange.host.fail(this.#exchange, new Error(message, { cause }));
+    this.#exchange.server.fail(this.#exchange, new Error(message, { cause }));
   }
 }
 

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { NO_BYTES } from "../../engine/bytes.ts";
+import { NO_BYTES } from "../../engine/util/bytes.ts";
 
 /** What may come before a doctype, then the doctype. A tag ahead of it would mean quirks mode. */
 const PROLOG = /^(?:\uFEFF|\xEF\xBB\xBF)?(?:[\t-\r ]|<!--[^]*?-->|<\?[^>]*>)*(<!doctype[^>]*>)?/i;

@@ -1,10 +1,10 @@
 import type { ModuleGraph } from "../code/graph.ts";
 import type { Imports } from "../code/imports.ts";
-import type { Gate } from "../lookup/gate.ts";
-import type { Naming, SiteFile } from "../lookup/site-file.ts";
-import type { SiteOptions } from "../options.ts";
-import type { Place, Tree } from "../tree/tree.ts";
-import type { Visit } from "../visit.ts";
+import type { SiteOptions } from "../core/options.ts";
+import type { Visit } from "../core/request.ts";
+import type { Gate } from "../files/access.ts";
+import type { Naming, SiteFile } from "../files/site-file.ts";
+import type { Place, Tree } from "../files/tree.ts";
 
 /** Answers a visit with a file. What it throws or rejects with becomes an error page. */
 export type Answer = (visit: Visit, file: SiteFile) => void | Promise<void>;

@@ -1,11 +1,12 @@
 import { dirname, resolve } from "node:path";
-import { HttpError } from "../../engine/errors.ts";
-import { FileFault, quote } from "../data/fault.ts";
-import { readText } from "../data/text.ts";
-import type { SiteFile } from "../lookup/site-file.ts";
+import { HttpError } from "../../engine/core/errors.ts";
 import { namesBelow } from "../../engine/files/paths.ts";
-import { perVersion } from "../tree/per-version.ts";
-import type { Place } from "../tree/tree.ts";
+import { quote } from "../../engine/util/text.ts";
+import { readText } from "../data/text.ts";
+import { FileFault } from "../errors/fault.ts";
+import { perVersion } from "../files/per-version.ts";
+import type { SiteFile } from "../files/site-file.ts";
+import type { Place } from "../files/tree.ts";
 import type { Kind, Services } from "./kind.ts";
 
 /** `*.link`: the path of a file to process in its place, or a URL to redirect to. */
@@ -33,12 +34,12 @@ export function linkKind({ options, tree, gate, run }: Services): Kind {
       const passed = new Set<string>();
       let file = first;
       while (file.kind === kind) {
-        const target = read(file.facts);
+        const target = read(file.stat);
         if (target instanceof URL) return;
-        if (passed.has(file.facts.path)) {
+        if (passed.has(file.stat.path)) {
           throw new FileFault(first.path, "the link leads round in a loop", 1);
         }
-        passed.add(file.facts.path);
+        passed.add(file.stat.path);
         const next = follow(home, file, target);
         if (!next) throw dangling(file, target);
         file = next;
@@ -47,7 +48,7 @@ export function linkKind({ options, tree, gate, run }: Services): Kind {
       return (file.kind as Kind | undefined)?.check?.(file, home);
     },
     answer(visit, link): void | Promise<void> {
-      const target = read(link.facts);
+      const target = read(link.stat);
       if (target instanceof URL) return visit.redirect(302, target.href);
       const file = follow(visit.site.home!, link, target);
       if (file) return run(visit, file);

@@ -1,14 +1,14 @@
+import { DONE } from "../../engine/socket/socket.ts";
 import { extendUpgradeWebSocket } from "../../engine/web/upgrade.ts";
-import { DONE } from "../../engine/socket.ts";
 import { provideData } from "../code/client-data.ts";
 import type { Instance } from "../code/instance.ts";
 import { Modules } from "../code/modules.ts";
-import { VisitOptions } from "../code/opt.ts";
 import { type WebAnswer, webStyle } from "../code/web-style.ts";
-import { FileFault } from "../data/fault.ts";
-import { runFor } from "../code/cause.ts";
-import type { SiteFile } from "../lookup/site-file.ts";
-import type { Visit } from "../visit.ts";
+import { VisitOptions } from "../core/opt.ts";
+import type { Visit } from "../core/request.ts";
+import { FileFault } from "../errors/fault.ts";
+import type { SiteFile } from "../files/site-file.ts";
+import { runFor } from "../runtime/async-context.ts";
 import type { Kind, Services } from "./kind.ts";
 
 const NO_HANDLER =
@@ -53,7 +53,7 @@ export function moduleKind({ graph, imports, options }: Services): Kind {
       throw error;
     }
     const answers = instance.exports.default !== undefined || webAnswer(instance) !== undefined;
-    return reply.untouched && visit.hops === hops && answers;
+    return reply.unanswered && visit.hops === hops && answers;
   }
 
   async function startAndAnswer(
@@ -80,7 +80,7 @@ export function moduleKind({ graph, imports, options }: Services): Kind {
 
   function answerBySocket(instance: Instance, visit: Visit, file: SiteFile): void | Promise<void> {
     const check = (result: unknown): void => {
-      if (!result || !visit.reply.untouched || !(result instanceof Response)) return;
+      if (!result || !visit.reply.unanswered || !(result instanceof Response)) return;
       throw new FileFault(file.path, "to answer with a Response, export default { fetch } or GET");
     };
     const answer = (): void | Promise<void> => {

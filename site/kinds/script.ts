@@ -1,8 +1,8 @@
 import { provideData, streamsBody } from "../code/client-data.ts";
 import { compileScript, type Script, SYNTAX, syntaxFault } from "../code/script.ts";
 import { readText } from "../data/text.ts";
-import { runFor } from "../code/cause.ts";
-import { perVersion } from "../tree/per-version.ts";
+import { perVersion } from "../files/per-version.ts";
+import { runFor } from "../runtime/async-context.ts";
 import type { Kind, Services } from "./kind.ts";
 
 /** `*.async.js`: the body of an async function. */
@@ -23,9 +23,9 @@ export function scriptKind({ graph, imports }: Services): Kind {
   return {
     name: "script",
     ending: /\.async\.js$/i,
-    check: async (file) => void await compile(file.facts),
+    check: async (file) => void await compile(file.stat),
     async answer(visit, file): Promise<void> {
-      const { script, streams } = await compile(file.facts);
+      const { script, streams } = await compile(file.stat);
       await provideData(visit, streams);
       await runFor(visit.reply, () => script(visit, file));
     },

@@ -1,7 +1,7 @@
-import { HttpError } from "../../engine/errors.ts";
+import { HttpError } from "../../engine/core/errors.ts";
 import { FileSender, type StaticFile, staticFile } from "../../engine/files/sender.ts";
 import { contentType } from "../../engine/files/types.ts";
-import type { SiteFile } from "../lookup/site-file.ts";
+import type { SiteFile } from "../files/site-file.ts";
 import type { Answer, Services } from "./kind.ts";
 
 const ALLOW = "GET, HEAD, OPTIONS";
@@ -22,9 +22,9 @@ export function staticFiles({ gate }: Services): Answer {
     }
     let known = described.get(file);
     if (!known) {
-      known = staticFile(file.facts, contentType(file.name), (ending) => {
+      known = staticFile(file.stat, contentType(file.name), (ending) => {
         const copy = gate.named(site.home!, file.place, file.name + ending);
-        return copy?.kind ? undefined : copy?.facts;
+        return copy?.kind ? undefined : copy?.stat;
       });
       described.set(file, known);
     }

@@ -1,12 +1,12 @@
-import { aiKind } from "./ai.ts";
-import { cgiKind } from "./cgi.ts";
+import { aiKind } from "./ai/kind.ts";
+import { cgiKind } from "./cgi/kind.ts";
 import type { Kind, Services } from "./kind.ts";
 import { linkKind } from "./link.ts";
 import { moduleKind } from "./module.ts";
-import { proxyKind } from "./proxy.ts";
+import { proxyKind } from "./proxy/kind.ts";
 import { scriptKind } from "./script.ts";
-import { templateKind } from "./template.ts";
-import { terminalKind } from "./terminal.ts";
+import { templateKind } from "./template/kind.ts";
+import { terminalKind } from "./terminal/kind.ts";
 
 /** Every kind but static files. Where several files could answer, the earlier kind wins. */
 export const KINDS: readonly ((services: Services) => Kind)[] = [

@@ -1,5 +1,5 @@
-import { type Reply, toBytes } from "../../engine/reply.ts";
-import { reasonPhrase } from "../../engine/status.ts";
+import { type Reply, toBytes } from "../../engine/core/reply.ts";
+import { reasonPhrase } from "../../engine/core/status.ts";
 import { compact, HTML, page } from "./layout.ts";
 
 const ADVICE: Readonly<Record<number, string>> = {

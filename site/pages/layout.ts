@@ -1,4 +1,4 @@
-import { escaped, Markup } from "../../engine/markup.ts";
+import { escaped, Markup } from "../../engine/util/markup.ts";
 
 export const HTML = "text/html; charset=utf-8";
 

@@ -1,6 +1,6 @@
-import type { FileFacts } from "../../engine/files/facts.ts";
-import { encodeSegments } from "../../engine/request-path.ts";
-import type { Markup } from "../../engine/markup.ts";
+import { encodeSegments } from "../../engine/core/request-path.ts";
+import type { FileStat } from "../../engine/files/stat.ts";
+import type { Markup } from "../../engine/util/markup.ts";
 import { compact, page } from "./layout.ts";
 
 const STYLE = compact`
@@ -15,7 +15,7 @@ const STYLE = compact`
 
 export interface ListedFile {
   name: string;
-  facts: FileFacts;
+  stat: FileStat;
 }
 
 /** The page that lists a folder. Links are whole paths, so the URL needs no closing slash. */
@@ -27,7 +27,7 @@ export function listingPage(
   const title = ["", ...segments, ""].join("/"), base = encodeSegments(segments);
   const { compare } = new Intl.Collator("en", { numeric: true });
   const rows = files
-    .toSorted((a, b) => +b.facts.isFolder - +a.facts.isFolder || compare(a.name, b.name))
+    .toSorted((a, b) => +b.stat.isFolder - +a.stat.isFolder || compare(a.name, b.name))
     .map((file) => row(base, file));
   const up = tableRow(`${encodeSegments(segments.slice(0, -1))}/`, "../", "", "");
   const content = compact`
@@ -45,7 +45,7 @@ export function listingPage(
   return page(`Index of ${title}`, content, STYLE);
 }
 
-function row(base: string, { name, facts: { isFolder, size, modified } }: ListedFile): Markup {
+function row(base: string, { name, stat: { isFolder, size, modified } }: ListedFile): Markup {
   const slash = isFolder ? "/" : "", href = base + encodeSegments([name]) + slash;
   const changed = new Date(modified).toISOString().slice(0, 16).replace("T", " ");
   return tableRow(href, name + slash, isFolder ? "" : readableSize(size), changed);

@@ -1,8 +1,8 @@
 import { basename } from "node:path";
-import { Gate } from "../lookup/gate.ts";
-import { isSourceName, spellings } from "../lookup/secrets.ts";
-import type { SiteFile } from "../lookup/site-file.ts";
-import type { Place } from "../tree/tree.ts";
+import { Gate } from "../files/access.ts";
+import { isSourceName, spellings } from "../files/secrets.ts";
+import type { SiteFile } from "../files/site-file.ts";
+import type { Place } from "../files/tree.ts";
 import { PluginKind } from "./kinds.ts";
 
 /** A gate that extends what is never sent to the kinds that plugins add. */
@@ -10,7 +10,7 @@ export class PluginGate extends Gate {
   override named(home: Place, place: Place, name: string): SiteFile | undefined {
     const file = super.named(home, place, name);
     if (!file || file.kind && !(file.kind instanceof PluginKind)) return file;
-    const names = [name, basename(file.facts.path)];
+    const names = [name, basename(file.stat.path)];
     const isSecret = names.some((one) => this.#isLeftover(one) || file.kind && this.#isSource(one));
     return isSecret ? undefined : file;
   }

@@ -1,13 +1,14 @@
-import type { FileFacts } from "../../engine/files/facts.ts";
+import type { FileStat } from "../../engine/files/stat.ts";
+import { quote } from "../../engine/util/text.ts";
 import { type WebAnswer, webStyle } from "../code/web-style.ts";
-import { FileFault, quote } from "../data/fault.ts";
+import type { Visit } from "../core/request.ts";
 import { readText } from "../data/text.ts";
-import { describeFault } from "../faults.ts";
-import { runFor } from "../code/cause.ts";
+import { FileFault } from "../errors/fault.ts";
+import { describeFault } from "../errors/locate.ts";
+import { spellings } from "../files/secrets.ts";
+import type { SiteFile } from "../files/site-file.ts";
 import type { Kind, Services } from "../kinds/kind.ts";
-import { spellings } from "../lookup/secrets.ts";
-import type { SiteFile } from "../lookup/site-file.ts";
-import type { Visit } from "../visit.ts";
+import { runFor } from "../runtime/async-context.ts";
 import type { FileKind } from "./plugin.ts";
 
 /** A plugin's kind of file, in the shape that the server's own kinds have. */
@@ -16,7 +17,7 @@ export class PluginKind implements Kind {
   readonly ending: RegExp;
   readonly #kind: FileKind;
   readonly #maxBytes: number;
-  readonly #compiled = new WeakMap<FileFacts, Promise<WebAnswer>>();
+  readonly #compiled = new WeakMap<FileStat, Promise<WebAnswer>>();
 
   /** Throws a `FileFault` for an ending that no file would ever be given to it by. */
   constructor(kind: FileKind, source: string, { gate, options }: Services) {
@@ -37,24 +38,22 @@ export class PluginKind implements Kind {
   }
 
   readonly answer = async (visit: Visit, file: SiteFile): Promise<void> => {
-    const answer = await this.#answerFor(file.facts);
+    const answer = await this.#answerFor(file.stat);
     await runFor(visit.reply, () => answer(visit));
   };
 
   async check(file: SiteFile): Promise<void> {
-    await this.#answerFor(file.facts);
+    await this.#answerFor(file.stat);
   }
 
-  #answerFor(facts: FileFacts): Promise<WebAnswer> {
+  #answerFor(stat: FileStat): Promise<WebAnswer> {
     return this.#compiled.getOrInsertComputed(
-      facts,
+      stat,
       () =>
-        this.#compile(facts.path).catch((error) => {
+        this.#compile(stat.path).catch((error) => {
           // The cause may lie outside the file, so the next request tries again.
-          this.#compiled.delete(facts);
-          throw error instanceof FileFault
-            ? error
-            : new FileFault(facts.path, describeFault(error));
+          this.#compiled.delete(stat);
+          throw error instanceof FileFault ? error : new FileFault(stat.path, describeFault(error));
         }),
     );
   }

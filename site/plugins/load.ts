@@ -1,8 +1,9 @@
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { FileFault, quote } from "../data/fault.ts";
+import { quote } from "../../engine/util/text.ts";
 import { nearest } from "../data/nearest.ts";
-import { describeFault } from "../faults.ts";
+import { FileFault } from "../errors/fault.ts";
+import { describeFault } from "../errors/locate.ts";
 import type { FileKind, Plugin } from "./plugin.ts";
 
 /** A plugin, with the absolute path or the package that it came from. */

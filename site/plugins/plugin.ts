@@ -1,4 +1,4 @@
-import type { Client } from "../../engine/client.ts";
+import type { Client } from "../../engine/core/client.ts";
 import type { FetchContext, FetchResult } from "../../engine/web/handler.ts";
 import type { WebHandler } from "../code/web-style.ts";
 

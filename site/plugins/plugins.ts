@@ -1,7 +1,7 @@
-import type { Exchange } from "../../engine/exchange.ts";
-import { describeFault } from "../faults.ts";
-import type { Logger, SiteOptions } from "../options.ts";
-import type { Visit } from "../visit.ts";
+import type { Exchange } from "../../engine/core/exchange.ts";
+import type { Logger, SiteOptions } from "../core/options.ts";
+import type { Visit } from "../core/request.ts";
+import { describeFault } from "../errors/locate.ts";
 import { hookFault, type Loaded, loadPlugins } from "./load.ts";
 import { offerRequest } from "./request-hooks.ts";
 import { ResponseHooks } from "./response-hooks.ts";
@@ -47,7 +47,7 @@ export class Plugins implements AsyncDisposable {
   /** Has the response hooks see whatever answers this exchange. */
   watch(exchange: Exchange): void {
     if (this.#onResponse.length > 0) {
-      exchange.outlet = new ResponseHooks(exchange, this.#onResponse);
+      exchange.sink = new ResponseHooks(exchange, this.#onResponse);
     }
   }
 

@@ -1,8 +1,8 @@
-import { HttpError } from "../../engine/errors.ts";
+import { HttpError } from "../../engine/core/errors.ts";
 import { WebCall } from "../../engine/web/call.ts";
 import { CallContext } from "../../engine/web/handler.ts";
-import { runFor } from "../code/cause.ts";
-import type { Visit } from "../visit.ts";
+import type { Visit } from "../core/request.ts";
+import { runFor } from "../runtime/async-context.ts";
 import { hookFault, type Loaded } from "./load.ts";
 
 /** Leaves a call without an answer, which for any other handler is a fault. */
@@ -18,16 +18,16 @@ export async function offerRequest(
     const call = new WebCall(socket);
     const hook = async (): Promise<unknown> => {
       const result = await loaded.plugin.request!(call.request, new CallContext(call));
-      if (result == null && reply.untouched) throw PASS;
+      if (result == null && reply.unanswered) throw PASS;
       return result;
     };
     try {
       await runFor(reply, () => call.run(hook));
       return false;
     } catch (error) {
-      if (error instanceof HttpError || reply.exchange.isEcho(error)) throw error;
+      if (error instanceof HttpError || reply.exchange.isAlreadyHandled(error)) throw error;
       if (error !== PASS) throw hookFault(loaded, "request", error);
     }
   }
-  return reply.untouched;
+  return reply.unanswered;
 }

@@ -1,20 +1,21 @@
-import type { Client } from "../../engine/client.ts";
-import { HttpError, quote } from "../../engine/errors.ts";
-import type { Exchange, Head, Outlet } from "../../engine/exchange.ts";
-import { type Fields, fieldText } from "../../engine/fields.ts";
-import { reasonPhrase } from "../../engine/status.ts";
+import type { Client } from "../../engine/core/client.ts";
+import { HttpError } from "../../engine/core/errors.ts";
+import type { Exchange, Head, ResponseSink } from "../../engine/core/exchange.ts";
+import { type Fields, fieldText } from "../../engine/core/fields.ts";
+import { reasonPhrase } from "../../engine/core/status.ts";
+import { quote } from "../../engine/util/text.ts";
 import { hookFault, type Loaded } from "./load.ts";
 import type { Plugin, ResponseHead } from "./plugin.ts";
 
 /** A filter that lets plugins change the head of a response. Content passes untouched. */
-export class ResponseHooks implements Outlet {
+export class ResponseHooks implements ResponseSink {
   readonly #exchange: Exchange;
-  readonly #next: Outlet;
+  readonly #next: ResponseSink;
   #plugins: readonly Loaded[];
 
   constructor(exchange: Exchange, plugins: readonly Loaded[]) {
     this.#exchange = exchange;
-    this.#next = exchange.outlet;
+    this.#next = exchange.sink;
     this.#plugins = plugins;
   }
 
@@ -46,9 +47,9 @@ export class ResponseHooks implements Outlet {
         // The error page passes neither this hook nor the filters of the answer that it replaces,
         // where the response cache would take it for that answer's content.
         this.#plugins = this.#plugins.filter((other) => other !== loaded);
-        exchange.outlet = this;
+        exchange.sink = this;
         const fault = error instanceof HttpError ? error : hookFault(loaded, "response", error);
-        exchange.host.fail(exchange, fault);
+        exchange.server.fail(exchange, fault);
         return undefined;
       }
     }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
-import { scratch } from "../hosting/scratch.ts";
+import { scratch } from "../support/scratch.ts";
 import { startSite } from "../support/site.ts";
 import { command } from "./command.ts";
 

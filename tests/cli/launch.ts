@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { scratch } from "../hosting/scratch.ts";
+import { scratch } from "../support/scratch.ts";
 import { REPOSITORY, THREE_PERMISSIONS } from "../support/site.ts";
 import { sleep } from "../support/wait.ts";
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { scratch } from "../hosting/scratch.ts";
+import { scratch } from "../support/scratch.ts";
 import { startSite } from "../support/site.ts";
 import { command } from "./command.ts";
 

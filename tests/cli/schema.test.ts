@@ -5,8 +5,8 @@ import { SITE_FILES } from "../../cli/commands/starter.ts";
 import schema from "../../config.schema.json" with { type: "json" };
 import { CORS_FIELDS } from "../../site/config/cors-policy.ts";
 import { SITE_FIELDS } from "../../site/config/site-config.ts";
-import { FileFault } from "../../site/data/fault.ts";
-import { load } from "../config/support.ts";
+import { FileFault } from "../../site/errors/fault.ts";
+import { load } from "../site/config/support.ts";
 
 const keywords = ["allowComments", "allowTrailingCommas"];
 const validate = new Ajv({ keywords, allowUnionTypes: true }).compile(schema);

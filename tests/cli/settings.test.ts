@@ -4,9 +4,9 @@ import { join } from "node:path";
 import * as fc from "fast-check";
 import { parseCommandLine } from "../../cli/flags.ts";
 import { loadSettings } from "../../cli/settings.ts";
-import { DEFAULT_LIMITS, resolveLimits } from "../../engine/limits.ts";
+import { DEFAULT_LIMITS, resolveLimits } from "../../engine/core/limits.ts";
 import { StartFault } from "../../hosting/fault.ts";
-import { FileFault } from "../../site/data/fault.ts";
+import { FileFault } from "../../site/errors/fault.ts";
 
 type Input = { args?: string[]; env?: Record<string, string>; file?: string | Uint8Array };
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { HpackDecoder } from "../../engine/http2/hpack/decoder.ts";
+import { HpackDecoder } from "../../engine/http2/codec/hpack/decoder.ts";
 import { Raw, type RawOptions } from "./raw.ts";
 
 export const PREFACE = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";

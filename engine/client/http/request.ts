@@ -1,0 +1,200 @@
+import { HOP_BY_HOP, parseLength, TOKEN } from "../../core/fields.ts";
+import { quote } from "../../util/text.ts";
+import { save } from "./download.ts";
+import { isRedirect, redirected } from "./redirect.ts";
+import { checkTimeout, type Hop, type HttpProgress, isDecoded, Transfer } from "./transfer.ts";
+
+/** A request being put together. Nothing happens until `send` or `download`, which may be repeated. */
+export interface HttpRequest {
+  /** Sets a header, in place of the client's of that name. */
+  header(name: string, value: string): this;
+  /** Adds a value to the URL's query. */
+  query(name: string, value: string | number | boolean): this;
+  /** Sends a value as JSON. */
+  json(value: unknown): this;
+  /** Sends fields URL-encoded, or a `FormData` as multipart. */
+  form(fields: Record<string, string> | URLSearchParams | FormData): this;
+  /** Sends any body that `fetch` takes. A stream can be sent only once. */
+  body(content: BodyInit): this;
+  /** Replaces the client's `transferTimeout`. */
+  timeout(ms: number): this;
+  /** Cancels when the signal aborts. */
+  signal(signal: AbortSignal): this;
+  /** Reports each piece of the request's body as it is about to be sent. */
+  onUpload(progress: HttpProgress): this;
+  /** Reports each piece of the response's body as it is read. */
+  onDownload(progress: HttpProgress): this;
+  /** Resolves at the response's head, whatever its status. Read or cancel its body. */
+  send(): Promise<Response>;
+  /** Saves a successful response's body, whole or not at all. Gives the response, its body used. */
+  download(file: string | URL): Promise<Response>;
+}
+
+/** What a request has from its client. */
+export interface Sender {
+  transferTimeout: number;
+  maxRedirects: number;
+  closed: AbortSignal;
+  send(hop: Hop, transfer: Transfer): Promise<Response>;
+}
+
+export class RequestBuilder implements HttpRequest {
+  readonly #sender: Sender;
+  readonly #first: Hop;
+  #content: { body: BodyInit; type?: string } | undefined;
+  #timeout: number;
+  #signals: AbortSignal[];
+  #onDownload: HttpProgress | undefined;
+
+  constructor(sender: Sender, first: Hop) {
+    const { method, url, headers } = first;
+    if (!TOKEN.test(method) || /^(?:CONNECT|TRAC[EK])$/.test(method)) {
+      throw new TypeError(`Cannot send a request with the method ${quote(method)}`);
+    }
+    if (url.username || url.password) {
+      const user = `${url.username}:${url.password}`
+        .replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
+      headers.set("authorization", `Basic ${btoa(user)}`);
+    }
+    url.username = url.password = url.hash = "";
+    this.#sender = sender;
+    this.#first = first;
+    this.#timeout = sender.transferTimeout;
+    this.#signals = [sender.closed];
+  }
+
+  header(name: string, value: string): this {
+    this.#first.headers.set(name, value);
+    return this;
+  }
+
+  query(name: string, value: string | number | boolean): this {
+    // Not through `searchParams`, which would spell the rest of the query anew.
+    const { url } = this.#first;
+    url.search += `${url.search && "&"}${new URLSearchParams([[name, String(value)]])}`;
+    return this;
+  }
+
+  json(value: unknown): this {
+    const text = JSON.stringify(value);
+    if (text === undefined) throw new TypeError(`Cannot send ${typeof value} as JSON`);
+    return this.body(text, "application/json");
+  }
+
+  form(fields: Record<string, string> | URLSearchParams | FormData): this {
+    return this.body(fields instanceof FormData ? fields : new URLSearchParams(fields));
+  }
+
+  body(body: BodyInit, type?: string): this {
+    const { method } = this.#first;
+    if (method === "GET" || method === "HEAD") {
+      throw new TypeError(`Cannot send a body with ${method}`);
+    }
+    this.#content = { body, type };
+    return this;
+  }
+
+  timeout(ms: number): this {
+    this.#timeout = checkTimeout("the time-out", ms);
+    return this;
+  }
+
+  signal(signal: AbortSignal): this {
+    this.#signals = [...this.#signals, signal];
+    return this;
+  }
+
+  onUpload(progress: HttpProgress): this {
+    this.#first.onUpload = progress;
+    return this;
+  }
+
+  onDownload(progress: HttpProgress): this {
+    this.#onDownload = progress;
+    return this;
+  }
+
+  async send(): Promise<Response> {
+    // A range of coded bytes cannot be decoded.
+    return (await this.#start(this.#first.headers.has("range") ? "identity" : "gzip,br")).response;
+  }
+
+  async download(file: string | URL): Promise<Response> {
+    const ranged = this.#first.headers.has("range");
+    const { response, transfer } = await this.#start("identity"), { ok, status, body } = response;
+    if (!ok || !body || (status === 206 && !ranged)) {
+      throw transfer.fail(`the answer, with status ${status}, is not the file`, { status });
+    }
+    await save(body, file, transfer);
+    return response;
+  }
+
+  async #start(codings: string): Promise<{ response: Response; transfer: Transfer }> {
+    const sender = this.#sender, { maxRedirects } = sender, progress = this.#onDownload;
+    const timeout = this.#timeout, signals = this.#signals;
+    let hop = await this.#prepare(codings);
+    const transfer = new Transfer(hop.url, timeout, signals);
+    try {
+      for (let count = 0;; count++) {
+        transfer.url = hop.url;
+        transfer.signal.throwIfAborted();
+        const response = await sender.send(hop, transfer), { status } = response;
+        transfer.step = "receive";
+        if (maxRedirects === 0 || !isRedirect(response)) {
+          const watched = watchResponse(response, hop, transfer, progress);
+          return { response: locate(watched, hop.url.href, count > 0), transfer };
+        }
+        await response.body?.cancel().catch(() => {});
+        if (count === maxRedirects) {
+          throw transfer.fail(`more than maxRedirects (${count})`, { step: "redirect", status });
+        }
+        hop = redirected(hop, response, transfer);
+      }
+    } catch (error) {
+      throw transfer.blame(error);
+    }
+  }
+
+  /** The first request, as it stands now. */
+  async #prepare(codings: string): Promise<Hop> {
+    const first = this.#first, headers = new Headers(first.headers);
+    const hop = { ...first, url: new URL(first.url), headers };
+    const fill = (name: string, value?: string | null): void => {
+      if (value && !headers.has(name)) headers.set(name, value);
+    };
+    for (const name of ["host", "content-length", ...HOP_BY_HOP]) headers.delete(name);
+    fill("accept", "*/*");
+    fill("accept-encoding", codings);
+    fill("user-agent", navigator.userAgent);
+    if (!this.#content) return hop;
+    const { body, type } = this.#content, encoded = new Response(body);
+    fill("content-type", type ?? encoded.headers.get("content-type"));
+    const streamed = Symbol.asyncIterator in Object(body);
+    return { ...hop, body: streamed ? encoded.body! : await encoded.bytes() };
+  }
+}
+
+function watchResponse(
+  response: Response,
+  hop: Hop,
+  transfer: Transfer,
+  progress: HttpProgress | undefined,
+): Response {
+  const { body, headers } = response, onEnd = (): void => transfer.end();
+  if (!body) {
+    onEnd();
+    return response;
+  }
+  const length = parseLength(headers.get("content-length") ?? "");
+  const total = Number.isNaN(length) || isDecoded(hop.headers, headers) ? undefined : length;
+  return new Response(transfer.watch("receive", body, { total, progress, onEnd }), response);
+}
+
+/** Gives a response, and its clones, what the constructor has no way to set. */
+function locate(response: Response, url: string, redirected: boolean): Response {
+  return Object.defineProperties(response, {
+    url: { value: url },
+    redirected: { value: redirected },
+    clone: { value: () => locate(Response.prototype.clone.call(response), url, redirected) },
+  });
+}

@@ -1,0 +1,52 @@
+import { IncomingBody } from "../../core/body.ts";
+import { fieldName, type Fields, fieldText } from "../../core/fields.ts";
+import type { ResponseHead } from "../../http1/codec/response.ts";
+import type { Channel, WireUser } from "../../transport/wire.ts";
+
+/** A request to another server. */
+export interface UpstreamRequest {
+  method: string;
+  /** Path and query. */
+  target: string;
+  /** With `host`, and without framing, which follows from the body. */
+  fields: Fields;
+  /** Whole, or still arriving and so far unread. */
+  body?: Uint8Array | IncomingBody;
+  /** The protocol to switch to. Without one, a 101 is a fault. */
+  upgrade?: string;
+}
+
+export interface UpstreamResponse {
+  head: ResponseHead;
+  /** Reading it fails when it is cut short. */
+  body: IncomingBody;
+  /** After a 101: gives the connection to `user`. */
+  handTo(user: WireUser): Channel;
+  /** Gives up what has not arrived, and with it the connection. */
+  close(): void;
+}
+
+/** RFC 9110, 9.2.1. */
+const SAFE = new Set(["GET", "HEAD", "OPTIONS", "TRACE"]);
+
+/** Whether the request can be sent once more, and without harm. */
+export function isRepeatable({ method, body }: UpstreamRequest): boolean {
+  return SAFE.has(method) && !(body instanceof IncomingBody);
+}
+
+/** The head as text. Site code may have had a hand in any part, so all are checked. */
+export function requestHead({ method, target, fields, body, upgrade }: UpstreamRequest): string {
+  let text = `${fieldText("the request line", `${method} ${target} HTTP/1.1`)}\r\n`;
+  for (let i = 0; i < fields.length; i += 2) {
+    text += `${fieldName(fields[i])}: ${fieldText(fields[i], fields[i + 1])}\r\n`;
+  }
+  if (body && body.length < 0) text += "transfer-encoding: chunked\r\n";
+  else if (body) text += `content-length: ${body.length}\r\n`;
+  if (upgrade) text += `connection: upgrade\r\nupgrade: ${upgrade}\r\n`;
+  return `${text}\r\n`;
+}
+
+/** Whether the body is a series of events, with no end to wait for. */
+export function isEventStream({ headers }: ResponseHead): boolean {
+  return /^text\/event-stream\s*(?:;|$)/i.test(headers["content-type"] ?? "");
+}

@@ -1,0 +1,148 @@
+import { quote } from "../util/text.ts";
+
+/** Header fields in order, flat: lower-case name, value, lower-case name, value... */
+export type Fields = string[];
+
+/** RFC 9110, 5.6.2. */
+export const TOKEN = /^[!#$%&'*+.^_`|~0-9A-Za-z-]+$/;
+
+/** RFC 9110, 5.5: anything but visible characters, spaces, tabs and obs-text. */
+export const NOT_FIELD_TEXT = /[^\t\x20-\x7e\x80-\xff]/;
+
+/** Fields that describe one connection, and never pass to another (RFC 9110, 7.6.1). */
+export const HOP_BY_HOP: ReadonlySet<string> = new Set([
+  "connection",
+  "keep-alive",
+  "proxy-connection",
+  "te",
+  "transfer-encoding",
+  "upgrade",
+]);
+
+/** Names that most messages have, in both usual spellings. These need no check and no new string. */
+const COMMON_NAMES = new Map(
+  `Host Connection User-Agent Accept Accept-Encoding Accept-Language Cookie Referer Origin Date Server
+  Content-Type Content-Length Cache-Control If-None-Match If-Modified-Since Authorization ETag Vary
+  Last-Modified Accept-Ranges Sec-Fetch-Site Sec-Fetch-Mode Sec-Fetch-Dest`.split(/\s+/)
+    .flatMap((name) => [name, name.toLowerCase()])
+    // Used as a key once, a string is known to V8, and later uses need no look-up.
+    .map((name) => [name, Object.keys({ [name.toLowerCase()]: 0 })[0]]),
+);
+
+/** A field's name in lower case, or undefined when it is no token. */
+export function lowerToken(name: string): string | undefined {
+  return COMMON_NAMES.get(name) ?? (TOKEN.test(name) ? name.toLowerCase() : undefined);
+}
+
+/** Checks a name that a handler gave, and returns it in lower case. */
+export function fieldName(name: string): string {
+  const lower = typeof name === "string" ? lowerToken(name) : undefined;
+  if (!lower) {
+    throw new TypeError(`Cannot set the header ${quote(String(name))}: that is not a header name`);
+  }
+  return lower;
+}
+
+/** Checks text that a handler wants in the head; `what` names it in the error. */
+export function fieldText(what: string, value: unknown): string {
+  const text = String(value);
+  if (NOT_FIELD_TEXT.test(text)) {
+    throw new TypeError(
+      `Cannot set ${what} to ${quote(text)}: ` +
+        "it holds a line break, a control character or a character beyond Latin-1",
+    );
+  }
+  return text;
+}
+
+/** The first value of a field. */
+export function getField(fields: Fields, name: string): string | undefined {
+  for (let i = 0; i < fields.length; i += 2) if (fields[i] === name) return fields[i + 1];
+  return undefined;
+}
+
+/** Removes every value of a field, in place. */
+export function removeField(fields: Fields, name: string): void {
+  for (let i = fields.length - 2; i >= 0; i -= 2) if (fields[i] === name) fields.splice(i, 2);
+}
+
+/**
+ * Merges a response's own fields into `base`, which holds what the site, a guard or a router has
+ * set so far. Where both have a name, `winner` decides: what the site's owner wrote ("own")
+ * replaces the site's fields, and what an upstream or a CGI program sent ("base") yields to them.
+ * `Set-Cookie` and `Vary` always add up, and a `Link` never yields.
+ */
+export function mergeFields(base: Fields, own: Fields, winner: "base" | "own"): void {
+  // Only the first `earlier` items of `base` are compared, so `own` may repeat a name.
+  let earlier = base.length;
+  for (let i = 0; i < own.length; i += 2) {
+    const name = own[i], value = own[i + 1];
+    let yields = false;
+    for (let j = earlier - 2; j >= 0; j -= 2) {
+      if (base[j] !== name) continue;
+      const addsUp = name === "set-cookie" || name === "vary" ||
+        name === "link" && winner === "base";
+      if (addsUp ? repeats(name, value, base[j + 1]) : winner === "own") {
+        base.splice(j, 2);
+        earlier -= 2;
+      } else if (!addsUp) yields = true;
+    }
+    if (!yields) base.push(name, value);
+  }
+}
+
+/** Whether a value says all that an earlier one does, as when a response has inherited it. */
+function repeats(name: string, value: string, earlier: string): boolean {
+  if (name !== "vary") return value === earlier;
+  return listOf(earlier).every((item) => listOf(value).includes(item));
+}
+
+/** Fields as a plain object, with repeated ones joined (RFC 9110, 5.3; RFC 9113, 8.2.3). */
+export function fieldsToObject(fields: Fields): Record<string, string> {
+  const headers: Record<string, string> = {};
+  for (let i = 0; i < fields.length; i += 2) {
+    const name = fields[i], earlier = headers[name];
+    // Not a test for undefined: a field may be named "constructor".
+    headers[name] = typeof earlier === "string"
+      ? earlier + (name === "cookie" ? "; " : ", ") + fields[i + 1]
+      : fields[i + 1];
+  }
+  return headers;
+}
+
+/** Cuts spaces and tabs, but not the other characters that `trim` counts as white space. */
+export function trimBlanks(text: string, from = 0): string {
+  let to = text.length;
+  while (from < to && isBlank(text.charCodeAt(from))) from++;
+  while (to > from && isBlank(text.charCodeAt(to - 1))) to--;
+  return text.slice(from, to);
+}
+
+function isBlank(code: number): boolean {
+  return code === 0x20 || code === 0x09;
+}
+
+/** The members of a comma-separated list, in lower case (RFC 9110, 5.6.1). */
+export function listOf(value: string | undefined): string[] {
+  if (value === undefined) return [];
+  return value.toLowerCase().split(",").map((item) => trimBlanks(item)).filter((item) => item);
+}
+
+/** The length that a `Content-Length` value gives, or NaN (RFC 9110, 8.6). */
+export function parseLength(value: string): number {
+  if (/^\d{1,15}$/.test(value)) return Number(value);
+  const [first, ...others] = value.split(",").map((item) => trimBlanks(item));
+  return others.length > 0 && others.every((other) => other === first) ? parseLength(first) : NaN;
+}
+
+let dateSecond = 0, dateText = "";
+
+/** The value of the `Date` field now. */
+export function currentDate(): string {
+  const second = Math.floor(Date.now() / 1000);
+  if (second !== dateSecond) {
+    dateSecond = second;
+    dateText = new Date(second * 1000).toUTCString();
+  }
+  return dateText;
+}

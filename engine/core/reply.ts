@@ -1,0 +1,130 @@
+import { encodeText, NO_BYTES } from "../util/bytes.ts";
+import { quote } from "../util/text.ts";
+import { HttpError } from "./errors.ts";
+import type { Exchange, Head } from "./exchange.ts";
+import { fieldName, type Fields, fieldText, parseLength } from "./fields.ts";
+import { allowsContent, reasonPhrase } from "./status.ts";
+
+/** Anything that can be sent as content. */
+export type Content = string | ArrayBufferView | ArrayBuffer;
+
+/** Takes over the errors of a request from the server's plain answer. */
+export interface ErrorHandler {
+  report(error: unknown): void;
+  /** Answers through a fresh reply. It is asked once, unless it sets itself on that reply too. */
+  answer(error: unknown, reply: Reply): void;
+}
+
+/** A response being put together: what stands behind a socket, out of a handler's reach. */
+export class Reply {
+  readonly exchange: Exchange;
+  status = 200;
+  message: string | undefined;
+  readonly fields: Fields = [];
+  trailers: Fields | undefined;
+  /** The type sent when the fields name none. */
+  defaultType: string | undefined;
+  errorHandler: ErrorHandler | undefined;
+  /** Whether the handler has settled the head, though it may not have left yet. */
+  committed = false;
+  onCommit: (() => void) | undefined;
+  /** Ends what the reply has become, such as a WebSocket, when its handler fails. */
+  onFailure: (() => void) | undefined;
+
+  /** Takes the exchange from whichever reply had it. */
+  constructor(exchange: Exchange) {
+    this.exchange = exchange;
+    exchange.owner = this;
+  }
+
+  /** Whether what is written can still reach the client. */
+  get live(): boolean {
+    return this.exchange.owner === this && this.exchange.state !== "done";
+  }
+
+  /** Whether the request is still without any answer. */
+  get unanswered(): boolean {
+    return this.live && !this.committed && this.exchange.state === "waiting";
+  }
+
+  /** Takes the status that answers an error, and the headers that come with it. */
+  takeError(error: unknown): void {
+    this.status = error instanceof HttpError ? error.status : 500;
+    if (!(error instanceof HttpError)) return;
+    for (const [name, value] of Object.entries(error.headers)) {
+      this.fields.push(fieldName(name), fieldText(name, value));
+    }
+  }
+
+  /** Settles the head: from now on, changes to it do nothing. */
+  commit(): void {
+    if (this.committed) return;
+    this.committed = true;
+    this.onCommit?.();
+  }
+
+  /** Sends the head now, if it has not left. */
+  flushHead(): void {
+    this.commit();
+    if (this.live && this.exchange.state === "waiting") this.exchange.sink.begin(this.head());
+  }
+
+  /** Sends content, which must not change afterwards. */
+  write(bytes: Uint8Array): Promise<void> {
+    this.flushHead();
+    if (this.live) this.exchange.sink.write(bytes);
+    return this.exchange.ready();
+  }
+
+  /** Ends the response. If nothing has left yet, it goes in one piece with its length. */
+  end(bytes: Uint8Array = NO_BYTES): void {
+    this.commit();
+    if (!this.live) return;
+    const { exchange } = this;
+    if (exchange.state === "waiting" && !this.trailers) {
+      const head = this.head();
+      // Only an answer to HEAD may declare a length that it does not have.
+      if (bytes.length > 0 || exchange.client.method !== "HEAD") head.length = bytes.length;
+      return exchange.sink.respond(head, bytes);
+    }
+    this.flushHead();
+    exchange.sink.write(bytes);
+    exchange.sink.end(this.trailers);
+  }
+
+  /** Checks the head, and parts it from the framing fields, which are the protocol's to write. */
+  head(): Head {
+    const { status } = this;
+    if (!Number.isInteger(status) || status < 200 || status > 999) {
+      throw new RangeError(`Cannot send the status ${quote(String(status))}: use 200 to 999`);
+    }
+    const message = this.message === undefined
+      ? reasonPhrase(status)
+      : fieldText("the status message", this.message);
+    const fields: Fields = [];
+    let length = -1, type = allowsContent(status) ? this.defaultType : undefined;
+    for (let i = 0; i < this.fields.length; i += 2) {
+      const name = this.fields[i], value = this.fields[i + 1];
+      if (name === "content-type") type = undefined;
+      if (name === "content-length") length = declared(value);
+      else if (name !== "transfer-encoding") fields.push(name, value);
+    }
+    if (type) fields.push("content-type", type);
+    return { status, message, fields, length };
+  }
+}
+
+function declared(value: string): number {
+  const length = parseLength(value);
+  if (Number.isNaN(length)) throw new TypeError(`Cannot send Content-Length ${quote(value)}`);
+  return length;
+}
+
+/** Content as bytes. Plain JavaScript may pass other values, which are sent as text. */
+export function toBytes(content: Content): Uint8Array {
+  if (typeof content === "string") return encodeText(content);
+  if (content instanceof Uint8Array) return content;
+  if (content instanceof ArrayBuffer) return new Uint8Array(content);
+  if (!ArrayBuffer.isView(content)) return encodeText(String(content));
+  return new Uint8Array(content.buffer, content.byteOffset, content.byteLength);
+}

@@ -1,0 +1,44 @@
+/**
+ * One version of a file or folder. While it is unchanged the same object stands for it, so what
+ * is made from it can be kept by identity.
+ */
+export interface FileStat {
+  readonly path: string;
+  readonly isFolder: boolean;
+  readonly size: number;
+  /** The time of its last change, in ms. */
+  readonly modified: number;
+  /** Differs when the file has been written or replaced. */
+  readonly stamp: string;
+  readonly changed: number;
+  /** False when it was seen so soon after a change that another could carry the same times. */
+  readonly settled: boolean;
+}
+
+/** The coarsest step of file times, where they are whole seconds and where they are not. */
+const COARSE_STEP = 2000, FINE_STEP = 25;
+
+/** Looks at a regular file or a folder. Gives `known` back when nothing has changed. */
+export function statFile(path: string, known?: FileStat): FileStat | undefined {
+  const info = unlessMissing(() => Deno.statSync(path));
+  if (!info || !(info.isFile || info.isDirectory)) return undefined;
+  const modified = info.mtime?.getTime() ?? 0, changed = info.ctime?.getTime() ?? modified;
+  const stamp = `${info.ino} ${info.size} ${modified}`;
+  if (known?.settled && known.path === path && known.stamp === stamp && known.changed === changed) {
+    return known;
+  }
+  const step = changed % 1000 === 0 ? COARSE_STEP : FINE_STEP;
+  const settled = Math.abs(Date.now() - changed) > step;
+  return { path, isFolder: info.isDirectory, size: info.size, modified, stamp, changed, settled };
+}
+
+/** Runs a file operation, giving undefined where its path leads to nothing. */
+export function unlessMissing<T>(operation: () => T): T | undefined {
+  try {
+    return operation();
+  } catch (error) {
+    const { NotFound, NotADirectory, FilesystemLoop } = Deno.errors;
+    if ([NotFound, NotADirectory, FilesystemLoop].some((kind) => error instanceof kind)) return;
+    throw error;
+  }
+}

@@ -1,0 +1,192 @@
+import { Buffer } from "node:buffer";
+import { HttpError } from "../../core/errors.ts";
+import { type Fields, lowerToken, NOT_FIELD_TEXT, trimBlanks } from "../../core/fields.ts";
+import type { Limits } from "../../core/limits.ts";
+import { headTooLarge, tooManyFields } from "../../core/target.ts";
+import { quote } from "../../util/text.ts";
+import { Input, TOO_LONG } from "./input.ts";
+
+/** Body lengths that are not a number of bytes. */
+export const CHUNKED = -1, UNTIL_CLOSE = -2;
+
+/** What differs between requests and responses. */
+export interface Grammar<Head> {
+  /** The longest start line, and the error for a longer one. */
+  maxStartLine: number;
+  startLineTooLong(): HttpError;
+  /** Reads the start line. */
+  start(line: string): Head;
+  /** Completes the head, and gives the length of its body. */
+  finish(head: Head, fields: Fields): number;
+}
+
+type ParserEvent<Head> =
+  | { type: "head"; head: Head }
+  | { type: "data"; data: Uint8Array }
+  | { type: "end"; trailers: Fields };
+
+type State = "start" | "fields" | "data" | "chunk size" | "chunk end" | "trailers";
+
+/** RFC 9112, 7.1 and 7.1.1. The size is held to what a double counts exactly. */
+const CHUNK_LINE =
+  /^0*([0-9A-Fa-f]{1,13})(?:[ \t]*;[ \t]*[!#$%&'*+.^_`|~\w-]+(?:[ \t]*=[ \t]*(?:[!#$%&'*+.^_`|~\w-]+|"(?:[\t !#-[\]-~\x80-\xff]|\\[\t -~\x80-\xff])*"))?)*$/;
+const MAX_CHUNK_LINE = 1024;
+/** What a chunk's size line may take beyond the size of its data, before that counts as padding. */
+const FREE_CHUNK_LINE = 16;
+
+const END = { type: "end", trailers: [] } satisfies ParserEvent<never>;
+
+/**
+ * Turns bytes into HTTP/1.1 messages (RFC 9112), and does no I/O. Events are pulled, so a
+ * pipelined request waits here until its turn. After an `HttpError` the parser is of no more use.
+ */
+export class Http1Parser<Head> {
+  readonly #input = new Input();
+  readonly #grammar: Grammar<Head>;
+  readonly #limits: Pick<Limits, "maxHead" | "maxFields">;
+  #state: State = "start";
+  #head: Head | undefined;
+  #fields: Fields = [];
+  /** The size so far of the head or trailers being read. */
+  #headSize = 0;
+  #chunked = false;
+  #remaining = 0;
+  /** Bytes of chunk size lines that no data has paid for. Body limits do not see them. */
+  #padding = 0;
+
+  constructor(grammar: Grammar<Head>, limits: Pick<Limits, "maxHead" | "maxFields">) {
+    this.#grammar = grammar;
+    this.#limits = limits;
+  }
+
+  /** The number of bytes fed and not yet parsed. */
+  get buffered(): number {
+    return this.#input.size;
+  }
+
+  /** Whether nothing of a next message has arrived. */
+  get idle(): boolean {
+    return this.#state === "start" && this.#input.size === 0 && !this.#input.midLine;
+  }
+
+  feed(bytes: Uint8Array): void {
+    this.#input.add(bytes);
+  }
+
+  /** Gives up the unparsed bytes, for another protocol to go on with. */
+  takeRest(): Uint8Array {
+    const runs: Uint8Array[] = [];
+    while (this.#input.size > 0) runs.push(this.#input.run(Infinity));
+    return Buffer.concat(runs);
+  }
+
+  /** The next event, or null until more bytes are fed. */
+  next(): ParserEvent<Head> | null {
+    for (;;) {
+      if (this.#state === "data" && this.#remaining === 0) {
+        this.#state = this.#chunked ? "chunk end" : "start";
+        if (!this.#chunked) return END;
+      }
+      if (this.#input.size === 0) return null;
+      const event = this.#step();
+      if (event) return event;
+    }
+  }
+
+  #step(): ParserEvent<Head> | void {
+    switch (this.#state) {
+      case "start":
+        return this.#readStartLine();
+      case "fields":
+      case "trailers":
+        return this.#readField();
+      case "data":
+        return this.#readData();
+      case "chunk size":
+        return this.#readChunkSize();
+      case "chunk end":
+        return this.#readChunkEnd();
+    }
+  }
+
+  #readStartLine(): void {
+    // Binary protocols may never send a line end, so they are told apart by their first byte.
+    const first = this.#input.peek();
+    if (!this.#input.midLine && first !== 0x0d && (first <= 0x20 || first >= 0x7f)) {
+      throw new HttpError(400, `The message starts with byte ${first}, so it is not HTTP`);
+    }
+    const line = this.#input.line(this.#grammar.maxStartLine);
+    if (line === null) return;
+    if (line === TOO_LONG) throw this.#grammar.startLineTooLong();
+    this.#headSize += line.length + 2;
+    if (this.#headSize > this.#limits.maxHead) throw headTooLarge(this.#limits.maxHead);
+    if (line === "") return; // RFC 9112, 2.2
+    this.#head = this.#grammar.start(line);
+    this.#state = "fields";
+  }
+
+  #readField(): ParserEvent<Head> | void {
+    const line = this.#input.line(this.#limits.maxHead - this.#headSize);
+    if (line === null) return;
+    if (line === TOO_LONG) throw headTooLarge(this.#limits.maxHead);
+    if (line === "") return this.#finishFields();
+    this.#headSize += line.length + 2;
+    // RFC 9112, 5. A name that is no token covers folded lines and a space before the colon.
+    const colon = line.indexOf(":");
+    const name = colon < 0 ? undefined : lowerToken(line.slice(0, colon));
+    if (!name) throw new HttpError(400, `The line ${quote(line)} is not a header`);
+    const value = trimBlanks(line, colon + 1);
+    if (NOT_FIELD_TEXT.test(value)) {
+      throw new HttpError(400, `The header ${quote(name)} holds a control character`);
+    }
+    const { maxFields } = this.#limits;
+    if (this.#fields.push(name, value) > maxFields * 2) {
+      throw tooManyFields(maxFields);
+    }
+  }
+
+  #finishFields(): ParserEvent<Head> {
+    const fields = this.#fields;
+    this.#fields = [];
+    this.#headSize = 0;
+    if (this.#state === "trailers") {
+      this.#state = "start";
+      return { type: "end", trailers: fields };
+    }
+    const head = this.#head!;
+    this.#head = undefined;
+    const length = this.#grammar.finish(head, fields);
+    this.#chunked = length === CHUNKED;
+    this.#padding = 0;
+    this.#remaining = length === UNTIL_CLOSE ? Infinity : length;
+    this.#state = this.#chunked ? "chunk size" : "data";
+    return { type: "head", head };
+  }
+
+  #readData(): ParserEvent<Head> {
+    const data = this.#input.run(this.#remaining);
+    this.#remaining -= data.length;
+    return { type: "data", data };
+  }
+
+  #readChunkSize(): void {
+    const line = this.#input.line(MAX_CHUNK_LINE);
+    if (line === null) return;
+    if (line === TOO_LONG) throw new HttpError(400, "A chunk size line is too long");
+    const size = CHUNK_LINE.exec(line)?.[1];
+    if (!size) throw new HttpError(400, `The chunk size ${quote(line)} is not valid`);
+    this.#remaining = parseInt(size, 16);
+    this.#padding = Math.max(0, this.#padding + line.length - FREE_CHUNK_LINE - this.#remaining);
+    if (this.#padding > this.#limits.maxHead) {
+      throw new HttpError(400, "The chunk extensions outweigh the body by more than maxHead");
+    }
+    this.#state = this.#remaining === 0 ? "trailers" : "data";
+  }
+
+  #readChunkEnd(): void {
+    const line = this.#input.line(2);
+    if (line === null) return;
+    if (line !== "") throw new HttpError(400, "A chunk is longer than its size says");
+    this.#state = "chunk size";
+  }
+}

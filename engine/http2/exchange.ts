@@ -1,0 +1,186 @@
+import { IncomingBody } from "../core/body.ts";
+import { Exchange, type Head, type ServerContext } from "../core/exchange.ts";
+import { currentDate, type Fields, HOP_BY_HOP } from "../core/fields.ts";
+import type { Peer } from "../transport/listener.ts";
+import type { Channel, WireUser } from "../transport/wire.ts";
+import { ByteCollector } from "../util/bytes.ts";
+import { Http2Channel, isCongested } from "./channel.ts";
+import { Code, malformed } from "./codec/errors.ts";
+import { checkSize, type Http2Request } from "./codec/request.ts";
+import type { Session } from "./codec/session.ts";
+import type { Stream, StreamUser } from "./codec/stream.ts";
+
+/** What an exchange needs from the connection that carries it. */
+export interface Http2Carrier {
+  readonly server: ServerContext;
+  readonly peer: Peer;
+  readonly session: Session;
+}
+
+/** One request and its response on an HTTP/2 stream. */
+export class Http2Exchange extends Exchange implements StreamUser {
+  /** The clock's time when the response last moved, or had nothing to send. */
+  movedAt: number;
+  /** What the stream became after an upgrade. */
+  channel: Http2Channel | undefined;
+  readonly #session: Session;
+  readonly #stream: Stream;
+  /** For an upgrade: what came before it was accepted. The first window bounds it. */
+  readonly #early: ByteCollector | undefined;
+  #owesContinue = false;
+  /** Bytes of the body that have come, whether or not they were taken. */
+  #received = 0;
+
+  constructor({ server, peer, session }: Http2Carrier, stream: Stream, request: Http2Request) {
+    const { method, target: path, headers, length } = request, { address } = peer;
+    const isValid = request.refusal === undefined;
+    super(server, peer, { method, path, httpVersion: "HTTP/2", headers, address, isValid });
+    this.#session = session;
+    this.#stream = stream;
+    this.movedAt = server.clock.now;
+    if (request.isUpgrade) {
+      this.#early = new ByteCollector();
+    } else if (!stream.remoteEnded) {
+      this.body = new IncomingBody(length, () => this.#onDemand());
+      this.#owesContinue = headers.expect !== undefined;
+    } else if (length > 0) {
+      throw malformed("The request ends before its Content-Length");
+    }
+  }
+
+  get congested(): boolean {
+    return isCongested(this.#stream);
+  }
+
+  get upgradable(): boolean {
+    return this.#early !== undefined;
+  }
+
+  protected get awaitsBody(): boolean {
+    return this.#stream.receiveWindow > 0 && !(this.#owesContinue && this.body!.received === 0);
+  }
+
+  onData(bytes: Uint8Array): void {
+    if (this.channel) return this.channel.onData(bytes);
+    if (this.#early) return this.#early.add(bytes);
+    const body = this.body!;
+    this.#received += bytes.length;
+    if (body.length >= 0 && this.#received > body.length) {
+      throw malformed("The body is longer than its Content-Length");
+    }
+    try {
+      if (bytes.length > 0) this.receive(bytes);
+    } catch (error) {
+      this.refuse(error as Error);
+    }
+    if (this.state !== "done") this.#invite();
+    else if (this.#stream.receiveWindow === 0) this.stopUpload();
+  }
+
+  onEnd(trailers?: Fields): void {
+    const { body } = this;
+    if (!body) return this.channel?.onEnd();
+    if (this.#received < body.length) {
+      throw malformed("The body is shorter than its Content-Length");
+    }
+    try {
+      if (trailers) checkSize(trailers, this.server.limits);
+      body.end(trailers);
+    } catch (error) {
+      this.refuse(error as Error);
+    }
+  }
+
+  onSent(): void {
+    this.movedAt = this.server.clock.now;
+    if (this.congested) return;
+    this.drained();
+    this.channel?.onDrain();
+  }
+
+  onClose(finished: boolean): void {
+    this.channel?.onClose();
+    if (!finished || this.channel) this.left();
+  }
+
+  /** Answers with an error, and takes no more of the body. */
+  refuse(error: Error): void {
+    this.body?.fail(error);
+    if (this.state !== "done") this.server.fail(this, error);
+  }
+
+  /** Tells a client that still sends that its answer is complete (RFC 9113, 8.1). */
+  stopUpload(): void {
+    if (this.#stream.local === "ended") this.#session.reset(this.#stream.id, Code.NO_ERROR);
+  }
+
+  protected sendHead({ status, fields, length }: Head, last: boolean): void {
+    // A handler may begin a stream and only then read, when it would be too late to ask.
+    if (length < 0 && !last && status < 300) this.#sendContinue();
+    this.#owesContinue = false;
+    // Any success would tell the client that its upgrade was accepted.
+    const block = withStatus(this.#early && status < 300 ? 400 : status, fields);
+    if (length >= 0) block.push("content-length", String(length));
+    this.#session.sender.headers(this.#stream, block, last);
+  }
+
+  protected sendData(bytes: Uint8Array): void {
+    if (this.#stream.queued === 0) this.movedAt = this.server.clock.now;
+    this.#session.sender.data(this.#stream, bytes);
+  }
+
+  protected sendEnd(trailers?: Fields): void {
+    this.#session.sender.end(this.#stream, trailers);
+  }
+
+  protected sendAbort(): void {
+    // What was written before the failure goes first, as far as the windows allow.
+    this.#session.sender.flush(this.#stream);
+    this.#session.reset(this.#stream.id, Code.INTERNAL_ERROR);
+  }
+
+  protected sendUpgrade(fields: Fields | undefined, user: WireUser): Channel {
+    this.#session.sender.headers(this.#stream, withStatus(200, fields ?? []), false);
+    const early = this.#early!.take();
+    return this.channel = new Http2Channel(
+      this.#session,
+      this.#stream,
+      this.server.clock,
+      user,
+      early,
+    );
+  }
+
+  protected release(): void {
+    this.movedAt = this.server.clock.now;
+  }
+
+  #onDemand(): void {
+    if (this.state === "waiting") this.#sendContinue();
+    this.touch();
+    this.#invite();
+  }
+
+  /** The first window is all that a body gets until somebody reads it. */
+  #invite(): void {
+    if (this.body!.wanted && this.body!.hasRoom) this.#session.invite(this.#stream);
+  }
+
+  #sendContinue(): void {
+    if (!this.#owesContinue) return;
+    this.#owesContinue = false;
+    this.#session.sender.headers(this.#stream, [":status", "100"], false);
+    this.touch();
+  }
+}
+
+function withStatus(status: number, fields: Fields): Fields {
+  const block = [":status", String(status)];
+  let dated = false;
+  for (let i = 0; i < fields.length; i += 2) {
+    dated ||= fields[i] === "date";
+    if (!HOP_BY_HOP.has(fields[i])) block.push(fields[i], fields[i + 1]);
+  }
+  if (!dated) block.push("date", currentDate());
+  return block;
+}

@@ -1,0 +1,91 @@
+import { HttpError } from "../core/errors.ts";
+import { type Fields, getField, HOP_BY_HOP } from "../core/fields.ts";
+import { resolveLimits } from "../core/limits.ts";
+import type { Reply } from "../core/reply.ts";
+import {
+  type Agreement,
+  asksForWebSocket,
+  badHandshake,
+  negotiate,
+  type WebSocketOptions,
+} from "./codec/handshake.ts";
+import { CloseCode, type ProtocolError } from "./codec/protocol.ts";
+import { connectionFor, type WebSocketConnection } from "./connection.ts";
+import { Inbox } from "./inbox.ts";
+import { Link } from "./link.ts";
+
+/** The statuses under which close codes are reported; any other is a 400. */
+const STATUSES: Record<number, number> = {
+  [CloseCode.abnormal]: 408,
+  [CloseCode.tooBig]: 413,
+  [CloseCode.internalError]: 500,
+  [CloseCode.tryLater]: 429,
+};
+/** Fields that a handler may have set, but that make no sense here or are the handshake's own. */
+const NOT_PASSED = /^(?:content-(?:type|length|encoding)$|sec-websocket-)/;
+
+const accepted = new WeakMap<Reply, WebSocketConnection>();
+
+/**
+ * Answers a request with a WebSocket, or gives null if it asks for none. A handshake that is
+ * refused has been answered by the time that its error is thrown.
+ */
+export function acceptWebSocket(
+  reply: Reply,
+  options: WebSocketOptions = {},
+): WebSocketConnection | null {
+  const { exchange } = reply, { server, client } = exchange;
+  if (!asksForWebSocket(client)) return null;
+  if (!reply.unanswered) {
+    const connection = accepted.get(reply);
+    if (connection) return connection;
+    throw exchange.failure ?? exchange.signal.reason ??
+      new TypeError("Cannot accept a WebSocket: the request has been answered");
+  }
+  const { maxMessage } = options;
+  const limits = maxMessage === undefined
+    ? server.limits
+    : resolveLimits({ ...server.limits, maxMessage });
+  const { fields, protocol, compression } = agree(reply, options);
+  const inbox = new Inbox({
+    resume: () => link.advance(),
+    peerFailed: (error) => server.report(asHttpError(error), client),
+    listenerFailed: (error) => server.fail(exchange, error),
+  });
+  reply.commit();
+  const link: Link = new Link(inbox, {
+    role: "server",
+    compression,
+    limits,
+    connect: (user) => exchange.upgrade([...fields, ...passedFields(reply.fields)], user),
+  });
+  const connection = connectionFor(link, inbox, protocol);
+  accepted.set(reply, connection);
+  reply.onFailure = () => void connection.close(CloseCode.internalError);
+  return connection;
+}
+
+function agree({ exchange, fields }: Reply, options: WebSocketOptions): Agreement {
+  const chosen = getField(fields, "sec-websocket-protocol");
+  try {
+    if (!exchange.upgradable || exchange.client.httpVersion !== "HTTP/2" && exchange.body) {
+      throw badHandshake("has a body");
+    }
+    const protocols = options.protocols ?? (chosen === undefined ? [] : [chosen]);
+    return negotiate(exchange.client, { ...options, protocols });
+  } catch (error) {
+    exchange.server.fail(exchange, error);
+    throw error;
+  }
+}
+
+function passedFields(fields: Fields): Fields {
+  return fields.filter((_, i) => {
+    const name = fields[i - i % 2];
+    return !HOP_BY_HOP.has(name) && !NOT_PASSED.test(name);
+  });
+}
+
+function asHttpError({ code, message }: ProtocolError): HttpError {
+  return new HttpError(STATUSES[code] ?? 400, `WebSocket closed with ${code}: ${message}`);
+}

@@ -1,0 +1,132 @@
+import type { OpenAI } from "openai";
+import { MAX_DELAY, retryDelay } from "../../../engine/util/time.ts";
+import { Sdk } from "../../code/openai.ts";
+import type { SiteOptions } from "../../core/options.ts";
+import type { AiConfig } from "./config.ts";
+
+/** A generation that gave no page. The message is safe to log. */
+export class ProviderFault extends Error {
+  /** The pause, in ms, that the provider asked for. */
+  retryAfter: number | undefined;
+}
+
+/** How one generation is to run. */
+interface Call {
+  /** The longest wait, in ms, for the reply or for its next piece. */
+  readonly patience: number;
+  /** Gets the text of a streamed reply as it comes, once there is more to it than blanks. */
+  onText(piece: string): void;
+}
+
+/** A whole reply, or a piece of one. Compatible endpoints leave out what they like. */
+interface Part {
+  content?: unknown;
+  refusal?: unknown;
+  finish?: string | null;
+}
+
+/** Far more characters than a model writes, so that only a reply without end meets it. */
+const LONGEST = 8 * 1024 * 1024;
+const OLLAMA = "http://127.0.0.1:11434";
+
+/** Asks the configured endpoints for text. */
+export class Providers {
+  readonly #options: SiteOptions;
+  readonly #sdk = new Sdk();
+  readonly #clients = new Map<string, OpenAI>();
+  readonly #running = new Set<AbortController>();
+
+  constructor(options: SiteOptions) {
+    this.#options = options;
+  }
+
+  lacksKey({ type }: AiConfig): boolean {
+    return type === "openai" && !this.#options.openai.key;
+  }
+
+  /** The reply's text, and whether the token limit cut it. Throws only a `ProviderFault`. */
+  async generate(config: AiConfig, call: Call): Promise<{ text: string; cut: boolean }> {
+    const abort = new AbortController(), { signal } = abort;
+    const giveUp = (): void => abort.abort(new Error(`no answer in ${call.patience} ms`));
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    let text = "", held = "", begun = false, finish: Part["finish"];
+    this.#running.add(abort);
+    try {
+      const client = this.#clients.getOrInsertComputed(config.type, () => this.#connect(config));
+      timer = setTimeout(giveUp, call.patience);
+      for await (const part of ask(client, config, signal)) {
+        finish = part.finish ?? finish;
+        if (part.refusal || finish === "content_filter") throw new Error("the model refused");
+        if (typeof part.content !== "string" || part.content === "") continue;
+        text += part.content;
+        if (text.length > LONGEST) throw new Error(`the reply is over ${LONGEST} characters`);
+        held += part.content;
+        begun ||= /\S/.test(part.content);
+        if (!begun || !config.stream) continue;
+        clearTimeout(timer);
+        timer = setTimeout(giveUp, call.patience);
+        // Half of a surrogate pair cannot be encoded, so it waits for the other.
+        if (/[\ud800-\udbff]$/.test(part.content)) continue;
+        call.onText(held);
+        held = "";
+      }
+      if (config.stream && !finish) throw new Error("the reply broke off");
+      if (!begun) throw new Error("the reply is empty");
+      if (config.stream && held) call.onText(held);
+      return { text, cut: finish === "length" };
+    } catch (error) {
+      throw this.#fault(config, signal.aborted ? signal.reason : error);
+    } finally {
+      clearTimeout(timer);
+      this.#running.delete(abort);
+    }
+  }
+
+  close(): void {
+    for (const abort of this.#running) abort.abort(new Error("the server is stopping"));
+  }
+
+  #connect({ type }: AiConfig): OpenAI {
+    const { openai, ollamaUrl = OLLAMA } = this.#options;
+    // Retries and deadlines are ours, and the package's own log would bypass the server's.
+    const common = { maxRetries: 0, timeout: MAX_DELAY, logLevel: "off" } as const;
+    if (type === "openai") {
+      return this.#sdk.client({ ...common, apiKey: openai.key, baseURL: openai.url });
+    }
+    const url = new URL(ollamaUrl);
+    if (url.pathname === "/") url.pathname = "/v1";
+    // The package insists on a key, which Ollama ignores.
+    return this.#sdk.client({ ...common, apiKey: "ollama", baseURL: url.href });
+  }
+
+  /** The original error is dropped, since a provider may echo the key in it. */
+  #fault({ type }: AiConfig, error: unknown): ProviderFault {
+    const { status, headers } = error as { status?: number; headers?: Headers };
+    const { key } = this.#options.openai, causes: string[] = [];
+    for (let at = error; at instanceof Error && causes.length < 4; at = at.cause) {
+      causes.push(at.message);
+    }
+    // What a provider says of a wrong key often quotes a part of it.
+    const said = status === 401
+      ? `401, so check ${type === "openai" ? "openai_key" : "ollama_url"}`
+      : causes.join(": ");
+    const safe = (key ? said.replaceAll(key, "[key]") : said).replace(/[\p{C}\s]+/gu, " ");
+    const fault = new ProviderFault(safe.slice(0, 300));
+    fault.retryAfter = retryDelay(headers);
+    return fault;
+  }
+}
+
+async function* ask(client: OpenAI, config: AiConfig, signal: AbortSignal): AsyncGenerator<Part> {
+  const body = config.request as unknown as OpenAI.ChatCompletionCreateParamsNonStreaming;
+  const { completions } = client.chat;
+  if (!config.stream) {
+    const choice = (await completions.create(body, { signal }))?.choices?.[0];
+    if (!choice) throw new Error("the reply holds no chat completion");
+    return yield { ...choice.message, finish: choice.finish_reason };
+  }
+  for await (const chunk of await completions.create({ ...body, stream: true }, { signal })) {
+    const choice = chunk.choices?.find(({ index }) => !index);
+    if (choice) yield { ...choice.delta, finish: choice.finish_reason };
+  }
+}

@@ -1,0 +1,56 @@
+import type { FileStat } from "../../../engine/files/stat.ts";
+import { readJson } from "../../data/json.ts";
+import { perVersion } from "../../files/per-version.ts";
+import type { Kind, Services } from "../kind.ts";
+import { Balancer } from "./balancer.ts";
+import { type ProxyConfig, readProxyConfig } from "./config.ts";
+import { forward } from "./forward.ts";
+
+interface Running {
+  readonly stat: FileStat;
+  readonly config: ProxyConfig;
+  readonly balancer: Balancer;
+}
+
+/** `*.proxy.json`: hands its path, and all below it, to another server. */
+export function proxyKind({ options }: Services): Kind {
+  const running = new Map<string, Running>();
+  const load = perVersion(({ path }) => {
+    const warnings: string[] = [];
+    try {
+      return readProxyConfig(readJson(path, options.dataLimits), options.root, warnings);
+    } finally {
+      // Also beside a fault, which a misspelt field may explain.
+      for (const warning of warnings) options.log.warn(warning);
+    }
+  });
+
+  function current(stat: FileStat): Running {
+    const earlier = running.get(stat.path);
+    if (earlier && sameVersion(earlier.stat, stat)) return earlier;
+    earlier?.balancer.close();
+    running.delete(stat.path);
+    const config = load(stat), proxy = { stat, config, balancer: new Balancer(config.upstreams) };
+    running.set(stat.path, proxy);
+    return proxy;
+  }
+
+  return {
+    name: "proxy",
+    ending: /\.proxy\.json$/i,
+    takesRest: true,
+    check: (file) => void load(file.stat),
+    answer(visit, file): void | Promise<void> {
+      if (!visit.reply.live) return;
+      const { config, balancer } = current(file.stat);
+      return forward(visit, config, balancer, options.log);
+    },
+    close: () => running.forEach(({ balancer }) => balancer.close()),
+  };
+}
+
+/** Each symlink to a file has facts of its own. */
+function sameVersion(known: FileStat, stat: FileStat): boolean {
+  return known === stat ||
+    known.settled && known.stamp === stat.stamp && known.changed === stat.changed;
+}

@@ -1,0 +1,117 @@
+import { Buffer } from "node:buffer";
+import type { UpstreamRequest } from "../../../engine/client/upstream/message.ts";
+import { HttpError } from "../../../engine/core/errors.ts";
+import { type Fields, listOf } from "../../../engine/core/fields.ts";
+import { NO_BYTES } from "../../../engine/util/bytes.ts";
+import {
+  asksForWebSocket,
+  badHandshake,
+  negotiate,
+} from "../../../engine/websocket/codec/handshake.ts";
+import { basicToken, namesUser } from "../../core/credentials.ts";
+import { authorityOf, type Visit } from "../../core/request.ts";
+import type { ProxyConfig } from "./config.ts";
+import { endToEnd, override } from "./fields.ts";
+import { mountOf, upstreamTarget } from "./target.ts";
+import type { Upstream } from "./upstream.ts";
+
+/** What is meant for this server alone. CGI would turn `Proxy` into `HTTP_PROXY`. */
+const FOR_US = new Set(["host", "expect", "trailer", "proxy", "proxy-authorization", "via"]);
+/** Claims about who is asking, which anyone can make. Some frameworks read `_` as `-`. */
+const CLAIM = /^(?:forwarded|x[-_]forwarded[-_].*|x[-_]real[-_]ip)$/;
+/** The claims that pass from a trusted proxy as they are. The others are stated afresh. */
+const BELIEVED = /^x-forwarded-(?!(?:for|host|proto|prefix)$)/;
+const RANGE = new Set(["range", "if-range"]);
+const CONDITION = /^if-(?:match|none-match|(?:un)?modified-since)$/;
+
+const VIA = "1.1 dynserve";
+/** Passes through servers like this one, from which a request counts as going round. */
+const MAX_PASSES = 8;
+
+/** The request that the upstream gets for a visit. */
+export function upstreamRequest(
+  visit: Visit,
+  config: ProxyConfig,
+  upstream: Upstream,
+): UpstreamRequest {
+  const { request } = config, { client } = visit.socket;
+  // The request that failed must not be carried out for the sake of its error page.
+  const proxied = request.proxied && visit.role !== "error page";
+  const method = proxied ? client.method : request.method ?? "GET";
+  const fields = ["host", upstream.authority];
+  if (proxied) fields.push(...clientFields(visit, config), ...forwarding(visit));
+  if (config.response.replace.length > 0) override(fields, ["accept-encoding", "identity"]);
+  override(fields, request.fields);
+  fields.push("via", via(client.headers.via));
+  const upgrade = proxied && client.headers.upgrade !== undefined && asksForWebSocket(client);
+  if (upgrade) override(fields, ["sec-websocket-key", webSocketKey(visit)]);
+
+  const body = proxied ? clientBody(visit) : request.body;
+  return {
+    method,
+    target: upstreamTarget(upstream, visit.path, visit.used),
+    fields,
+    upgrade: upgrade ? "websocket" : undefined,
+    // Some servers answer 411 to these without a length.
+    body: body ?? (/^(?:POST|PUT|PATCH)$/.test(method) ? NO_BYTES : undefined),
+  };
+}
+
+function clientFields(
+  { socket: { client }, reply, site, user }: Visit,
+  { response }: ProxyConfig,
+): Fields {
+  const { headers } = client, trusted = reply.exchange.peer.proxy !== undefined;
+  // Neither a part of the body nor a 304 is of use where the status or the text will change.
+  const refits = response.status !== undefined && /^(?:GET|HEAD)$/.test(client.method);
+  const whole = refits || response.replace.length > 0;
+  // The password by which the user signed in to this site is not the upstream's to see.
+  const ours = user === undefined
+    ? namesUser(headers, site.config.auth?.users)
+    : basicToken(headers) !== undefined;
+  const keep = (name: string): boolean =>
+    !FOR_US.has(name) && (!CLAIM.test(name) || trusted && BELIEVED.test(name)) &&
+    !(whole && RANGE.has(name)) && !(refits && CONDITION.test(name)) &&
+    !(ours && name === "authorization");
+  const fields: Fields = [];
+  for (const name in headers) fields.push(name, headers[name]);
+  return endToEnd(fields, headers.connection, keep);
+}
+
+function forwarding(visit: Visit): Fields {
+  const { socket } = visit, { address, secure, proxy } = visit.reply.exchange.peer;
+  // What stands before the client in a trusted proxy's list is anyone's invention.
+  const relayed = proxy && proxy.address !== address ? `, ${proxy.address.hostname}` : "";
+  const fields = ["x-forwarded-for", address.hostname + relayed];
+  fields.push("x-forwarded-host", authorityOf(socket));
+  fields.push("x-forwarded-proto", secure ? "https" : "http");
+  const outer = proxy && socket.client.headers["x-forwarded-prefix"]?.replace(/\/$/, "");
+  const prefix = (outer ?? "") + mountOf(visit);
+  if (prefix) fields.push("x-forwarded-prefix", prefix);
+  return fields;
+}
+
+/** Checks the client's handshake, and gives its key. HTTP/2 has none (RFC 8441, 5). */
+function webSocketKey({ reply: { exchange } }: Visit): string {
+  const { client } = exchange;
+  if (!exchange.upgradable || exchange.body) throw badHandshake("has a body");
+  negotiate(client, { compress: false });
+  if (client.httpVersion !== "HTTP/2") return client.headers["sec-websocket-key"];
+  return Buffer.from(crypto.getRandomValues(new Uint8Array(16))).toString("base64");
+}
+
+/** RFC 9110, 7.6.3. Unnoticed, a loop would open connections until there are none left. */
+function via(earlier: string | undefined): string {
+  if (listOf(earlier).filter((entry) => entry === VIA).length >= MAX_PASSES) {
+    throw new HttpError(508, "The proxy leads back to itself");
+  }
+  return earlier ? `${earlier}, ${VIA}` : VIA;
+}
+
+function clientBody({ reply: { exchange: { body } } }: Visit): UpstreamRequest["body"] {
+  if (!body) return undefined;
+  if (body.held.length < body.received) {
+    throw new TypeError("Cannot pass the body on: part of it has been read as a stream");
+  }
+  return body.complete ? body.held : body;
+}

@@ -1,0 +1,77 @@
+import { getField } from "../../../engine/core/fields.ts";
+import type { FileStat } from "../../../engine/files/stat.ts";
+import { contentType } from "../../../engine/files/types.ts";
+import { escaped, joined } from "../../../engine/util/markup.ts";
+import { provideData, streamsBody } from "../../code/client-data.ts";
+import { compileScript, type Script } from "../../code/script.ts";
+import type { Visit } from "../../core/request.ts";
+import { readText } from "../../data/text.ts";
+import { perVersion } from "../../files/per-version.ts";
+import type { SiteFile } from "../../files/site-file.ts";
+import { runFor } from "../../runtime/async-context.ts";
+import type { Kind, Services } from "../kind.ts";
+
+const ENDING = /\.dyn(\.[a-z\d]+)?$/i;
+const MARKUP = /^[^;]*(?:html|xml)\b/i;
+
+interface Template {
+  script: Script;
+  streams: boolean;
+}
+
+/** `*.dyn.<ext>`: the body of a template literal. */
+export function templateKind({ graph, imports }: Services): Kind {
+  const ready = new WeakMap<FileStat, Template>();
+  const compile = perVersion(async (stat): Promise<Template> => {
+    const { translate } = await import("./translate.ts");
+    const { path } = stat, source = readText(path);
+    const script = compileScript(translate(source, path), graph.scriptUrl(path), imports);
+    return ready.getOrInsert(stat, { script, streams: streamsBody(source) });
+  });
+  const types = new WeakMap<SiteFile, OutputType>();
+
+  function render(visit: Visit, file: SiteFile, { script }: Template): void | Promise<void> {
+    const { reply, hops } = visit, { type, isMarkup } = types.getOrInsertComputed(file, outputType);
+    reply.defaultType = type;
+    const inMarkup = visit.site.config.escape ? escaped : joined;
+    // Asked for each value, since the template itself may turn its type into HTML.
+    const inText = (value: unknown): string =>
+      MARKUP.test(getField(reply.fields, "content-type") ?? "") ? inMarkup(value) : String(value);
+    const send = (text: unknown): void => {
+      // A template that is a router may have handed the request on.
+      if (visit.hops === hops) visit.socket.close(text as string);
+    };
+    const text = runFor(reply, () => script(visit, file, isMarkup ? inMarkup : inText));
+    return text instanceof Promise ? text.then(send) : send(text);
+  }
+
+  function answer(visit: Visit, file: SiteFile): void | Promise<void> {
+    const template = ready.get(file.stat);
+    if (!template) return compile(file.stat).then(() => answer(visit, file));
+    const data = provideData(visit, template.streams);
+    return data ? data.then(() => render(visit, file, template)) : render(visit, file, template);
+  }
+
+  return {
+    name: "template",
+    ending: ENDING,
+    extension,
+    check: async (file) => void await compile(file.stat),
+    answer,
+  };
+}
+
+interface OutputType {
+  type: string;
+  isMarkup: boolean;
+}
+
+function extension(name: string): string {
+  return ENDING.exec(name)?.[1] ?? ".html";
+}
+
+/** A symlink that is not named as a template has the type of the one that it leads to. */
+function outputType({ name, stat }: SiteFile): OutputType {
+  const type = contentType(extension(ENDING.test(name) ? name : stat.path));
+  return { type, isMarkup: MARKUP.test(type) };
+}

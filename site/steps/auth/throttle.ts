@@ -1,0 +1,33 @@
+import { Lru } from "../../../engine/util/lru.ts";
+
+/** A client may fail this often at once, and is then forgiven one failure in each interval. */
+const BURST = 10;
+const INTERVAL = 6000;
+const MAX_CLIENTS = 50_000;
+
+/** Counts failed sign-ins by client, never by user: anyone could then lock that user out. */
+export class Throttle {
+  /** When all of each client's failures will be forgiven. */
+  readonly #clearAt = new Lru<string, number>(MAX_CLIENTS);
+
+  /** The seconds until the client may try again; 0 when it may now. */
+  wait(client: string, now: number = performance.now()): number {
+    const owed = (this.#clearAt.get(client) ?? now) - now;
+    return Math.max(0, Math.ceil((owed - (BURST - 1) * INTERVAL) / 1000));
+  }
+
+  fail(client: string, now: number = performance.now()): void {
+    this.#clearAt.set(client, Math.max(now, this.#clearAt.get(client) ?? now) + INTERVAL);
+  }
+}
+
+/** What counts as one client: an IPv4 address, or the /64 that an IPv6 subscriber has at least. */
+export function clientOf(address: string): string {
+  if (!address.includes(":")) return address;
+  const host = URL.parse(`http://[${address.replace(/%.*/, "")}]`)?.hostname.slice(1, -1);
+  // IPv4 addresses in IPv6 form all lie in one /64.
+  if (!host || /^(?:::ffff|64:ff9b:):\w+:\w+$/.test(host)) return host ?? address;
+  const [head, tail = []] = host.split("::").map((part) => part ? part.split(":") : []);
+  const zeros = Array<string>(8 - head.length - tail.length).fill("0");
+  return `${[...head, ...zeros, ...tail].slice(0, 4).join(":")}::/64`;
+}

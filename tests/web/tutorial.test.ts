@@ -5,7 +5,7 @@ import { until } from "../support/wait.ts";
 import { readUntil } from "./support.ts";
 
 Deno.test("the tutorial's code makes a live guestbook from an empty folder", async () => {
-  const page = await Deno.readTextFile(join(REPOSITORY, "docs/tutorial.md"));
+  const page = await Deno.readTextFile(join(REPOSITORY, "docs/guides/make-a-site.md"));
   const blocks = [...page.matchAll(/^```\w+\n((?:\/\/|<!--) (http\/\S+)[^]*?)^```/gm)];
   assert.equal(blocks.length, 4);
   const root = await Deno.realPath(await Deno.makeTempDir());

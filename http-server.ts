@@ -1,80 +1,80 @@
 import { posix } from "node:path";
-import { parsePath } from "./engine/core/request-path.ts";
 import type { Socket } from "./engine/mod.ts";
-import { replyOf } from "./engine/socket/socket.ts";
-import { Answerer } from "./site/answerer.ts";
 import type { Config } from "./site/config/load.ts";
-import { labelRequest } from "./site/core/label.ts";
 import type { SiteOptions } from "./site/core/options.ts";
-import { authorityOf, Visit } from "./site/core/request.ts";
+import { chain, type FileHandler, type Handler, type Step } from "./site/core/pipeline.ts";
+import { SiteRequest } from "./site/core/request.ts";
 import { Sites } from "./site/core/sites.ts";
-import type { Dev } from "./site/dev/dev.ts";
-import { Freshness } from "./site/files/freshness.ts";
-import { Tree } from "./site/files/tree.ts";
-import { sendErrorPage } from "./site/pages/error.ts";
+import { ChangeTracker } from "./site/files/changes.ts";
 import type { Plugins } from "./site/plugins/plugins.ts";
-import { type Explain, VisitRescue } from "./site/steps/error-pages.ts";
-import { TrustedProxies } from "./site/steps/forwarding.ts";
+import { SiteServices } from "./site/services.ts";
+import { Authenticator } from "./site/steps/auth/authenticator.ts";
+import { ResponseCache } from "./site/steps/cache/response-cache.ts";
+import { errorPages } from "./site/steps/error-pages.ts";
+import { addSlash, checkAccess, findFile, runFile } from "./site/steps/file.ts";
+import { trustProxies } from "./site/steps/forwarding.ts";
+import { listFolder } from "./site/steps/listing.ts";
+import { answerServerOptions, matchSite } from "./site/steps/match-site.ts";
 import { RateLimiter } from "./site/steps/rate-limit.ts";
-import { addSiteHeaders, redirectSite } from "./site/steps/site-headers.ts";
+import { redirectSite } from "./site/steps/redirect.ts";
+import { runRouter } from "./site/steps/router/router.ts";
+import { siteHeaders } from "./site/steps/site-headers.ts";
 
-/** Answers requests from the folders of one root: request, site, file, kind. It listens nowhere. */
+/** Answers requests from the folders of one root. It listens nowhere. */
 export class HttpServer {
-  readonly #options: SiteOptions;
-  readonly #freshness: Freshness;
-  readonly #answerer: Answerer;
+  readonly #cleanUp = new AsyncDisposableStack();
+  readonly #services: SiteServices;
   readonly #sites: Sites;
-  readonly #limiter: RateLimiter;
-  readonly #proxies: TrustedProxies | undefined;
-  readonly #plugins: Plugins | undefined;
-  readonly #dev: Promise<Dev> | undefined;
+  readonly #fromStart: Handler;
+  readonly #fromFile: Handler;
 
   /** Throws a `FileFault` when the config has one. */
   constructor(options: SiteOptions, plugins?: Plugins) {
-    this.#options = options;
-    this.#plugins = plugins;
-    this.#freshness = new Freshness(options.cacheTime, options.log);
-    const tree = new Tree(options.root, this.#freshness);
-    this.#answerer = new Answerer(options, this.#freshness, tree, plugins?.loaded);
-    this.#sites = new Sites(options, this.#freshness, tree, this.#answerer.gate);
-    this.#limiter = new RateLimiter(options.log, options.hasPeers ? options.backend : undefined);
-    if (options.trustProxy.length > 0) this.#proxies = new TrustedProxies(options.trustProxy);
-    if (!options.dev) return;
-    const keys = (): string[] => this.sites().map(({ key }) => key);
-    this.#dev = import("./site/dev/dev.ts").then(({ Dev }) =>
-      new Dev(options, this.#freshness, keys)
-    );
+    const { log } = options, serveFile = this.#serveFile;
+    const changes = new ChangeTracker(options.cacheTime, log);
+    const services = new SiteServices(options, changes, plugins?.loaded ?? [], serveFile);
+    this.#services = this.#cleanUp.use(services);
+    const sites = this.#sites = new Sites(options, changes, services.rules);
+    const authenticator = this.#cleanUp.use(new Authenticator(services.graph, log));
+    const limiter = new RateLimiter(log, options.hasPeers ? options.backend : undefined);
+    const cache = new ResponseCache(services.graph);
+    this.#cleanUp.defer(() => changes.close());
+
+    // Every request takes these steps in order, until one answers or throws.
+    const steps: Step[] = [
+      options.dev ? this.#devTools(options, changes) : undefined,
+      plugins?.responseHooks,
+      answerServerOptions, // `OPTIONS *`
+      trustProxies(options.trustProxy), // The real client's address, scheme and host.
+      matchSite(sites, changes, options), // Sets `request.site` and `request.path`.
+      errorPages(serveFile, log), // From here on, an error gets the site's own page.
+      siteHeaders, // The config's `headers` and `cors`.
+      limiter.step,
+      redirectSite(options),
+      plugins?.requestHooks,
+      authenticator.step, // Is the URL guarded?
+      runRouter(serveFile, options), // It may answer, or go on with another path.
+      findFile, // Sets `request.target`.
+      authenticator.step, // Is what was found guarded? `serveFile` enters here.
+      checkAccess, // 403 or 404, unless the target may go out.
+      addSlash,
+      listFolder,
+      cache.step,
+      runFile(), // The file's kind writes the response.
+    ].filter((step) => step !== undefined);
+
+    this.#fromStart = chain(steps);
+    this.#fromFile = chain(steps.slice(steps.lastIndexOf(authenticator.step)));
   }
 
-  /** The engine's handler. What it throws is answered by the site's error pages. */
+  /** The engine's handler. */
   readonly handle = (socket: Socket): void | Promise<void> =>
-    this.#dev?.then((dev) => dev.handle(socket, this.#serve)) ?? this.#serve(socket);
+    this.#fromStart(new SiteRequest(socket));
 
-  readonly #serve = (socket: Socket, explain?: Explain): void | Promise<void> => {
-    const reply = replyOf(socket), { exchange } = reply;
-    this.#plugins?.watch(exchange);
-    if (socket.client.path === "*") return reply.end();
-    this.#freshness.tick();
-    this.#proxies?.apply(exchange);
-
-    const path = parsePath(socket.client.path);
-    const destination = this.#sites.match(exchange.peer.secure, authorityOf(socket), path.decoded);
-    if (!destination) {
-      reply.status = 404;
-      return sendErrorPage(reply);
-    }
-
-    const visit = new Visit(socket, destination, path), { key, maxBody } = visit.site.config;
-    if (this.#options.labelRequests) labelRequest(socket.client, key);
-    reply.errorHandler = new VisitRescue(visit, this.#answerer.run, this.#options.log, explain);
-    exchange.maxBody = maxBody ?? exchange.maxBody;
-    if (!addSiteHeaders(visit)) return this.#limiter.admit(visit, this.#answer);
-  };
-
-  readonly #answer = (visit: Visit): void | Promise<void> => {
-    if (redirectSite(visit, this.#options)) return;
-    const { answer } = this.#answerer;
-    return this.#plugins ? this.#plugins.offer(visit, answer) : answer(visit);
+  /** Answers with a file that no look-up chose: a link's target, a router or an error page. */
+  readonly #serveFile: FileHandler = (request, file) => {
+    request.pointAt({ file });
+    return this.#fromFile(request);
   };
 
   /** Each key of the config, and where it leads. */
@@ -92,14 +92,20 @@ export class HttpServer {
 
   /** Keeps a file from visitors from now on, whatever folder it is in. */
   withhold(path: string): void {
-    this.#answerer.gate.withheld.add(path);
-    this.#freshness.expire();
+    this.#services.rules.withheld.add(path);
+    this.#services.changes.expire();
   }
 
-  /** Lets site code clean up, and stops watching. */
-  async close(): Promise<void> {
-    this.#freshness.close();
-    (await this.#dev)?.close();
-    await this.#answerer.close();
+  /** Stops watching, and lets site code clean up. */
+  close(): Promise<void> {
+    return this.#cleanUp.disposeAsync();
+  }
+
+  /** The step of `--dev`. Its code is loaded only when it is used, to keep the start quick. */
+  #devTools(options: SiteOptions, changes: ChangeTracker): Step {
+    const keys = (): string[] => this.sites().map(({ key }) => key);
+    const loaded = import("./site/dev/dev.ts").then(({ Dev }) => new Dev(options, changes, keys));
+    this.#cleanUp.defer(async () => (await loaded).close());
+    return async (request, next) => await (await loaded).step(request, next);
   }
 }

@@ -20,19 +20,13 @@ export type {
   ErrorPageOptions,
   Init,
   Opt,
+  RouterOptions,
   SignedIn,
   SocketHandler,
 } from "./site/code/socket-style.ts";
 export type { Context, RouterContext, WebHandler, WebRouter } from "./site/code/web-style.ts";
-export type {
-  FileHandlers,
-  FileKind,
-  KindFile,
-  Plugin,
-  ResponseHead,
-  StartContext,
-} from "./site/plugins/plugin.ts";
-export type { RouterOptions } from "./site/steps/router/options.ts";
+export type { FileHandlers, FileKind, KindFile } from "./site/kinds/plugin.ts";
+export type { Plugin, ResponseHead, StartContext } from "./site/plugins/plugin.ts";
 export type { Store } from "./site/store/store.ts";
 export type { Topics } from "./site/store/topics.ts";
 export type { Next, SiteUrl } from "./site/core/request.ts";

@@ -4,7 +4,7 @@ import { quote } from "../engine/util/text.ts";
 import { StartFault } from "../hosting/fault.ts";
 import type { Endpoint } from "../hosting/ports/plan.ts";
 import { nearest } from "../site/data/nearest.ts";
-import type { AddressRange } from "../site/steps/forwarding.ts";
+import type { AddressRange } from "../site/core/options.ts";
 
 /** How the text of a setting becomes its value. */
 export interface ValueType<T> {

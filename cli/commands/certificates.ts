@@ -5,7 +5,7 @@ import type { Settings } from "../table.ts";
 import type { Report } from "./report.ts";
 
 /** Withholds the files of TLS as the server would. With `inUse`, it reads and checks them too. */
-export function surveyCertificates(
+export function inspectCertificates(
   settings: Settings,
   inUse: boolean,
   snapshot: RootSnapshot,
@@ -13,7 +13,7 @@ export function surveyCertificates(
 ): void {
   const sites = {
     watchConfig: (listener: (config: Config) => void) => listener(snapshot.config),
-    withhold: (path: string) => snapshot.gate.withheld.add(path),
+    withhold: (path: string) => snapshot.rules.withheld.add(path),
   };
   new Certificates(settings, inUse, sites, report.log, report.fault)[Symbol.dispose]();
 }

@@ -13,14 +13,14 @@ export function checkAuth(
 ): void {
   const { auth, router, fallback } = site.config, folder = join("http", dir);
   if (!auth || !node) return;
-  if (auth.module !== undefined && !site.authModule) {
+  if (auth.module !== undefined && !site.access?.authModule) {
     const cause = `the auth module ${quote(auth.module)} is no file in ${folder}`;
     report.fault(node.required("module").fault(cause));
   }
   if (router !== undefined || fallback !== undefined) return;
   for (const names of auth.paths ?? []) {
     const path = `/${names.join("/")}`;
-    if (site.folder(names) || site.find(names, path)) continue;
+    if (site.access?.walk(names) || site.find(names, path)) continue;
     const cause = `the guarded path ${quote(path)} names nothing in ${folder}`;
     report.warn(node.required("paths").fault(cause).message);
   }

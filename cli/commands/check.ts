@@ -5,16 +5,17 @@ import { planListeners } from "../../hosting/ports/plan.ts";
 import { loadTls } from "../../hosting/tls/load.ts";
 import { FileFault } from "../../site/errors/fault.ts";
 import { tolerate } from "../../site/errors/tolerate.ts";
+import type { FileAccess } from "../../site/files/access.ts";
 import { readAllowList } from "../../site/files/allow-list.ts";
 import type { SiteFile } from "../../site/files/site-file.ts";
-import type { Place } from "../../site/files/tree.ts";
+import type { SiteFolder } from "../../site/files/tree.ts";
 import type { Kind } from "../../site/kinds/kind.ts";
 import { RootSnapshot, type SnapshotSite } from "../../site/snapshot.ts";
 import type { Flags } from "../flags.ts";
 import { requirePermission } from "../permissions.ts";
 import { loadSettings, rootOf } from "../settings.ts";
 import type { Settings } from "../table.ts";
-import { surveyCertificates } from "./certificates.ts";
+import { inspectCertificates } from "./certificates.ts";
 import { checkAuth } from "./check-auth.ts";
 import { counted, Report } from "./report.ts";
 
@@ -55,32 +56,33 @@ async function checkSites(settings: Settings, needsTls: boolean, report: Report)
   await using snapshot = await RootSnapshot.of(report.siteOptions(settings), report.fault);
   const { file, entries, warnings } = snapshot.config;
   for (const warning of warnings) report.warn(warning);
-  surveyCertificates(settings, needsTls, snapshot, report);
+  inspectCertificates(settings, needsTls, snapshot, report);
   const sites = entries.flatMap((entry) =>
     tolerate(report.fault, () => snapshot.sitesOf(entry)) ?? []
   );
-  if (file === undefined && sites[0]?.site.home?.folder.names.length === 0) {
+  if (file === undefined && sites[0]?.site.access?.root.real.names.length === 0) {
     report.warn("There is no config.json and nothing in http/; init writes a starter root");
   }
 
-  const homes = new Map<string, Place>(), files = new Set<string>();
+  const accesses = new Map<string, FileAccess>(), files = new Set<string>();
   for (const one of sites) {
     tolerate(report.fault, () => checkNamedFiles(one, report));
-    if (one.site.home) homes.set(one.site.home.path, one.site.home);
+    const { access } = one.site;
+    if (access) accesses.set(access.root.path, access);
   }
-  for (const home of homes.values()) {
+  for (const access of accesses.values()) {
     // The lists above a site's folder hold for it too.
-    for (let above = home.parent; above; above = above.parent) {
+    for (let above = access.root.parent; above; above = above.parent) {
       checkAllowList(above, settings, report);
     }
-    for (const sight of snapshot.walk(home, report.fault)) {
-      if (sight.is === "folder") checkAllowList(sight.place, settings, report);
-      if (sight.is === "broken symlink") {
-        report.warn(`${sight.path}: the symlink ${sight.cause}, so it is not served`);
+    for (const entry of snapshot.walk(access, report.fault)) {
+      if (entry.is === "folder") checkAllowList(entry.folder, settings, report);
+      if (entry.is === "broken symlink") {
+        report.warn(`${entry.path}: the symlink ${entry.cause}, so it is not served`);
       }
-      if (sight.is !== "file") continue;
-      files.add(sight.file.stat.path);
-      await checkFile(sight.file, home, report);
+      if (entry.is !== "file") continue;
+      files.add(entry.file.stat.path);
+      await checkFile(entry.file, access, report);
     }
   }
   return `${counted(sites.length, "site")} and ${counted(files.size, "file")}`;
@@ -96,20 +98,20 @@ function checkNamedFiles({ entry, site, dir }: SnapshotSite, report: Report): vo
   if (dir !== undefined) checkAuth(site, entry.node?.field("auth"), dir, report);
 }
 
-function checkAllowList(place: Place, { maxDataFile }: Settings, report: Report): void {
-  const path = join(place.path, "serve.allow");
+function checkAllowList(folder: SiteFolder, { maxDataFile }: Settings, report: Report): void {
+  const path = join(folder.path, "serve.allow");
   try {
-    if (place.folder.child("serve.allow")) readAllowList(path, maxDataFile);
+    if (folder.real.child("serve.allow")) readAllowList(path, maxDataFile);
   } catch (error) {
     report.fault(faultIn(path, error));
   }
 }
 
-async function checkFile(file: SiteFile, home: Place, report: Report): Promise<void> {
+async function checkFile(file: SiteFile, access: FileAccess, report: Report): Promise<void> {
   try {
     // Only to learn whether this account may read it.
     Deno.openSync(file.stat.path).close();
-    await (file.kind as Kind | undefined)?.check?.(file, home);
+    await (file.kind as Kind | undefined)?.check?.(file, access);
   } catch (error) {
     report.fault(faultIn(file.path, error));
   }

@@ -1,7 +1,8 @@
 import { sep } from "node:path";
 import { messageOf, oneLine } from "../../engine/util/text.ts";
 import { openStore } from "../../hosting/store/open.ts";
-import type { Logger, SiteOptions } from "../../site/core/options.ts";
+import type { SiteOptions } from "../../site/core/options.ts";
+import type { Logger } from "../../site/errors/logger.ts";
 import { siteSettings } from "../settings.ts";
 import type { Settings } from "../table.ts";
 

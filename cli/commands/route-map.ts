@@ -1,11 +1,11 @@
 import { relative } from "node:path";
 import type { Site } from "../../site/core/site.ts";
 import { type OnFault, tolerate } from "../../site/errors/tolerate.ts";
+import type { FileAccess } from "../../site/files/access.ts";
 import { type Found, isPage } from "../../site/files/lookup.ts";
 import { parameterOf } from "../../site/files/route-names.ts";
-import { isDisallowed } from "../../site/files/secrets.ts";
 import type { SiteFile } from "../../site/files/site-file.ts";
-import type { Place } from "../../site/files/tree.ts";
+import type { SiteFolder } from "../../site/files/tree.ts";
 import type { Kind } from "../../site/kinds/kind.ts";
 import type { RootSnapshot, SnapshotSite } from "../../site/snapshot.ts";
 
@@ -18,70 +18,65 @@ interface Route {
   notes: string[];
 }
 
-/** What stands for a parameter in a question. No file has this name. */
+/** What stands for a parameter in a trial look-up. No file has this name. */
 const SAMPLE = crypto.randomUUID();
 /** So many segments stand for `[...name]`, to get past the `[name]` routes beside it. */
-const REST = 16;
+const REST_SEGMENTS = 16;
 
 /** Works out the URLs that a site's files suggest, and asks the real look-up who answers them. */
 export class RouteMap {
   readonly #snapshot: RootSnapshot;
-  readonly #surveyed: SnapshotSite;
-  readonly #home: Place;
-  readonly #disallow: readonly string[];
+  readonly #site: SnapshotSite;
+  readonly #access: FileAccess;
 
-  constructor(
-    snapshot: RootSnapshot,
-    surveyed: SnapshotSite,
-    home: Place,
-    disallow: readonly string[],
-  ) {
+  constructor(snapshot: RootSnapshot, site: SnapshotSite, access: FileAccess) {
     this.#snapshot = snapshot;
-    this.#surveyed = surveyed;
-    this.#home = home;
-    this.#disallow = disallow;
+    this.#site = site;
+    this.#access = access;
   }
 
   routes(onFault: OnFault): Route[] {
     const routes = new Map<string, Route>();
-    for (const sight of this.#snapshot.walk(this.#home, onFault)) {
+    for (const entry of this.#snapshot.walk(this.#access, onFault)) {
       const route = tolerate(onFault, () => {
-        if (sight.is === "file") return this.#ofFile(sight.file, sight.names);
-        if (sight.is === "folder") return this.#ofFolder(sight.place, sight.names);
-        if (sight.is === "repeat") return this.#ofRepeat(sight.place, sight.names);
+        if (entry.is === "file") return this.#ofFile(entry.file, entry.names);
+        if (entry.is === "folder") return this.#ofFolder(entry.folder, entry.names);
+        if (entry.is === "repeat") return this.#ofRepeat(entry.folder, entry.names);
       });
       if (route) routes.set(`${route.path} ${route.file}`, route);
     }
     return [...routes.values()].sort((a, b) => a.path < b.path ? -1 : Number(a.path > b.path));
   }
 
-  #ofFolder(place: Place, names: string[]): Route | undefined {
-    const found = this.#ask(names);
+  #ofFolder(folder: SiteFolder, names: string[]): Route | undefined {
+    const found = this.#find(names);
     if (!found) return undefined;
-    if ("listing" in found) {
-      if (found.listing.path !== place.path) return undefined;
-      return this.#route(names, "/", "listing", `${this.#name(place) || "."}/`);
+    if (found.listing) {
+      if (found.listing.path !== folder.path) return undefined;
+      return this.#route(names, "/", "listing", `${this.#name(folder) || "."}/`);
     }
-    const isOwn = found.isIndex && found.file.place.path === place.path;
+    const isOwn = found.isIndex && found.file.folder.path === folder.path;
     return isOwn && this.#isServed(found.file) ? this.#to(found.file, names, true) : undefined;
   }
 
-  #ofRepeat(place: Place, names: string[]): Route | undefined {
-    if (!this.#snapshot.gate.shows(this.#home, place)) return undefined;
-    const same = `${relative(this.#home.folder.path, place.folder.path) || "."}/`;
-    return this.#route(names, "/...", "symlink", `${this.#name(place)}/`, [`the same as ${same}`]);
+  #ofRepeat(folder: SiteFolder, names: string[]): Route | undefined {
+    if (!this.#access.shows(folder)) return undefined;
+    const same = `${relative(this.#access.root.real.path, folder.real.path) || "."}/`;
+    return this.#route(names, "/...", "symlink", `${this.#name(folder)}/`, [`the same as ${same}`]);
   }
 
   /** The shortest URL at which a file answers, marked when another file has taken a shorter one. */
   #ofFile(file: SiteFile, names: string[]): Route | undefined {
     if (!this.#isServed(file)) return undefined;
-    const notes: string[] = [], wishes = wishesOf(file, names);
-    for (const wish of wishes) {
-      const found = this.#ask(wish), winner = found && "file" in found ? found.file : undefined;
-      if (winner?.path === file.path) return this.#to(file, wish, wish === names, notes);
+    const notes: string[] = [], candidates = candidatePaths(file, names);
+    for (const candidate of candidates) {
+      const found = this.#find(candidate), winner = found?.file;
+      if (winner?.path === file.path) return this.#to(file, candidate, candidate === names, notes);
       if (winner && notes.length === 0) {
         notes.push(
-          `shadowed at ${this.#path(wish, wish === names ? "/" : "")} by ${this.#name(winner)}`,
+          `shadowed at ${this.#path(candidate, candidate === names ? "/" : "")} by ${
+            this.#name(winner)
+          }`,
         );
       }
     }
@@ -90,36 +85,36 @@ export class RouteMap {
   }
 
   #isServed(file: SiteFile): boolean {
-    const { site } = this.#surveyed;
-    return this.#snapshot.gate.allows(file.place, file.name) && !isRouter(site, file);
+    const { site } = this.#site;
+    return this.#access.open(file.folder, file.name) !== undefined && !isRouter(site, file);
   }
 
-  #ask(names: string[]): Found | undefined {
+  #find(names: string[]): Found | undefined {
     const segments = samples(names);
-    return this.#surveyed.site.find(segments, segments.join("/"));
+    return this.#site.site.find(segments, segments.join("/"));
   }
 
   #to(file: SiteFile, names: string[], isIndex: boolean, notes: string[] = []): Route {
     const last = names.at(-1) ?? "";
-    if (isDisallowed(this.#disallow, last, file.name, file.stat.path)) {
+    if (this.#access.refusal(last, file)) {
       notes.push("disallowed: 403");
     }
     // A proxy that is an index only by its folder's name does not get the paths below.
-    const below = file.kind?.takesRest ? this.#ask([...names, "[...below]"]) : undefined;
-    const takesRest = below && "file" in below && below.file.path === file.path;
+    const below = file.kind?.takesRest ? this.#find([...names, "[...below]"]) : undefined;
+    const takesRest = below?.file?.path === file.path;
     const end = parameterOf(last)?.isRest ? "" : takesRest ? "/..." : isIndex ? "/" : "";
     return this.#route(names, end, kindName(file), this.#name(file), notes);
   }
 
   #route(names: string[], end: string, kind: string, file: string, notes: string[] = []): Route {
-    const rival = this.#rivalKey(names);
-    if (rival !== undefined) notes.push(`shadowed by the key ${rival}`);
+    const other = this.#shadowingKey(names);
+    if (other !== undefined) notes.push(`shadowed by the key ${other}`);
     return { path: this.#path(names, end), kind, file, notes };
   }
 
   /** The key of the config that gets a path in this site's place, by every scheme. */
-  #rivalKey(names: string[]): string | undefined {
-    const { entry: { key, site }, label } = this.#surveyed;
+  #shadowingKey(names: string[]): string | undefined {
+    const { entry: { key, site }, label } = this.#site;
     if (key.kind === "expression") return undefined;
     const hosts = {
       exact: key.host,
@@ -136,20 +131,20 @@ export class RouteMap {
   }
 
   #path(names: string[], end: string): string {
-    const { key } = this.#surveyed.entry;
+    const { key } = this.#site.entry;
     const prefix = key.kind === "expression" ? [] : key.prefix.split("/").slice(1);
     const spell = (name: string): string =>
       `/${parameterOf(name) ? name : encodeURIComponent(name.toWellFormed())}`;
     return [...prefix, ...names].map(spell).join("") + end;
   }
 
-  #name({ path }: SiteFile | Place): string {
-    return relative(this.#home.path, path);
+  #name({ path }: SiteFile | SiteFolder): string {
+    return relative(this.#access.root.path, path);
   }
 }
 
 /** The paths that a file's name asks for, the plainest first. `folder` itself stands for an index. */
-function wishesOf(file: SiteFile, folder: string[]): string[][] {
+function candidatePaths(file: SiteFile, folder: string[]): string[][] {
   const { name, kind } = file, own = [...folder, name];
   const stem = name.replace(kind?.ending ?? /\.[^.\]]*$/, "");
   if (parameterOf(stem)) return [[...folder, stem]];
@@ -163,7 +158,7 @@ function wishesOf(file: SiteFile, folder: string[]): string[][] {
 function samples(names: string[]): string[] {
   return names.flatMap((name) => {
     const parameter = parameterOf(name);
-    return parameter ? Array<string>(parameter.isRest ? REST : 1).fill(SAMPLE) : name;
+    return parameter ? Array<string>(parameter.isRest ? REST_SEGMENTS : 1).fill(SAMPLE) : name;
   });
 }
 

@@ -4,7 +4,6 @@ import { parsePath, type RequestPath } from "../../engine/core/request-path.ts";
 import { quote } from "../../engine/util/text.ts";
 import { StartFault } from "../../hosting/fault.ts";
 import { parseAuthority } from "../../site/config/authority.ts";
-import { isDisallowed } from "../../site/files/secrets.ts";
 import type { SiteFile } from "../../site/files/site-file.ts";
 import type { RootSnapshot } from "../../site/snapshot.ts";
 import type { Settings } from "../table.ts";
@@ -26,11 +25,9 @@ export function routeOf(text: string, snapshot: RootSnapshot, settings: Settings
   }
 
   const site = snapshot.open(match), refused = (status: string): Outcome => ({ site: key, status });
-  const barred = refused("403: the ending is disallowed");
-  const answer = (file: SiteFile, more: Outcome): Outcome =>
-    !router && isDisallowed(settings.dissallow, file.name, file.stat.path)
-      ? barred
-      : { site: key, file: relative(settings.root, file.path), kind: kindName(file), ...more };
+  const answer = (file: SiteFile, more: Outcome): Outcome => (
+    { site: key, file: relative(settings.root, file.path), kind: kindName(file), ...more }
+  );
   if (router) {
     const file = site.file(router);
     return file
@@ -38,17 +35,16 @@ export function routeOf(text: string, snapshot: RootSnapshot, settings: Settings
       : refused(`500: the router ${quote(router)} is missing`);
   }
 
-  if (isDisallowed(settings.dissallow, path.segments.at(-1) ?? "")) return barred;
   const found = site.find(path.segments.slice(match.prefix.split("/").length - 1), path.raw);
-  if (!found) {
-    const file = fallback === undefined ? undefined : site.file(fallback);
-    return file ? answer(file, { as: "fallback" }) : refused("404: no file answers this path");
-  }
-  if ("listing" in found) {
+  const file = found ? found.file : site.file(fallback);
+  const refusal = site.access?.refusal(path.segments.at(-1) ?? "", file);
+  if (refusal) return refused(`${refusal.status}: ${refusal.message}`);
+  if (found?.listing) {
     return { site: key, file: `${relative(settings.root, found.listing.path)}/`, kind: "listing" };
   }
-  const { file, params = {} } = found;
-  return answer(file, Object.keys(params).length > 0 ? { params: JSON.stringify(params) } : {});
+  if (!file) return refused("404: no file answers this path");
+  if (!found) return answer(file, { as: "fallback" });
+  return answer(file, found.params ? { params: JSON.stringify(found.params) } : {});
 }
 
 interface Address {

@@ -6,8 +6,7 @@ import { RootSnapshot, type SnapshotSite } from "../../site/snapshot.ts";
 import type { Flags } from "../flags.ts";
 import { requirePermission } from "../permissions.ts";
 import { loadSettings, rootOf } from "../settings.ts";
-import type { Settings } from "../table.ts";
-import { surveyCertificates } from "./certificates.ts";
+import { inspectCertificates } from "./certificates.ts";
 import { Report } from "./report.ts";
 import { kindName, RouteMap } from "./route-map.ts";
 import { routeOf } from "./route-of.ts";
@@ -22,12 +21,12 @@ export async function run(flags: Flags, url?: string): Promise<number> {
   await using snapshot = await RootSnapshot.of(report.siteOptions(settings));
   for (const warning of [...warnings, ...snapshot.config.warnings]) report.warn(warning);
   requirePermission("read", [settings.certs], "to learn which files are keys");
-  surveyCertificates(settings, false, snapshot, report);
+  inspectCertificates(settings, false, snapshot, report);
 
   const outcome = url === undefined ? undefined : routeOf(url, snapshot, settings);
   const blocks = outcome
     ? [columns(Object.entries(outcome))]
-    : snapshot.config.entries.flatMap((entry) => describeEntry(entry, snapshot, settings, report));
+    : snapshot.config.entries.flatMap((entry) => describeEntry(entry, snapshot, report));
   console.log(blocks.map((lines) => lines.join("\n")).join("\n\n"));
   for (const line of report.lines()) console.error(line);
   return outcome?.status || report.faults.size > 0 ? 1 : 0;
@@ -36,15 +35,14 @@ export async function run(flags: Flags, url?: string): Promise<number> {
 function describeEntry(
   entry: Entry,
   snapshot: RootSnapshot,
-  settings: Settings,
   report: Report,
 ): string[][] {
   const sites = tolerate(report.fault, () => snapshot.sitesOf(entry)) ?? [];
   if (sites.length === 0) return [[heading(entry.site.key, entry.site.dir), "  no folder fits"]];
-  return sites.map((surveyed) => {
-    const { site: { config: { key, redirect } }, dir, label } = surveyed;
+  return sites.map((entrySite) => {
+    const { site: { config: { key, redirect } }, dir, label } = entrySite;
     if (dir === undefined) return [oneLine(`${key}  ->  redirect to ${redirect}`)];
-    const rows = rowsOf(surveyed, snapshot, settings, report);
+    const rows = rowsOf(entrySite, snapshot, report);
     return [
       heading(label ? key.replace("*", label) : key, dir) + (redirect ? ", over TLS only" : ""),
       ...(rows.length > 0 ? columns(rows) : ["nothing is served"]).map((line) => `  ${line}`),
@@ -53,20 +51,17 @@ function describeEntry(
 }
 
 function rowsOf(
-  surveyed: SnapshotSite,
+  entrySite: SnapshotSite,
   snapshot: RootSnapshot,
-  settings: Settings,
   report: Report,
 ): string[][] {
-  const { site } = surveyed, { home, config: { router, fallback } } = site;
+  const { site } = entrySite, { access, config: { router, fallback } } = site;
   const named = (when: string, path: string | undefined, note: string): string[][] => {
     if (path === undefined) return [];
     const file = site.file(path);
     return [[when, file ? kindName(file) : "missing", path, note]];
   };
-  const routes = home
-    ? new RouteMap(snapshot, surveyed, home, settings.dissallow).routes(report.fault)
-    : [];
+  const routes = access ? new RouteMap(snapshot, entrySite, access).routes(report.fault) : [];
   return [
     ...named("(all)", router, "the router; files answer only what it hands on"),
     ...routes.map(({ path, kind, file, notes }) => [path, kind, file, notes.join("; ")]),

@@ -1,5 +1,5 @@
 import { bodyTooLarge } from "../../engine/core/content.ts";
-import type { Visit } from "../core/request.ts";
+import type { SiteRequest } from "../core/request.ts";
 
 /** Whether code reads the body as a stream, and so must start before all of it has come. */
 export function streamsBody(source: string): boolean {
@@ -7,34 +7,34 @@ export function streamsBody(source: string): boolean {
 }
 
 /** Sets `client.data`, for which the body must be in before site code runs; hence the promise. */
-export function provideData(visit: Visit, streams: boolean): void | Promise<void> {
-  const { client } = visit.socket, { body, maxBody } = visit.reply.exchange;
-  // An error page may be about the body, and must not fail on it again.
-  if (!body || visit.role === "error page") {
+export function provideData(request: SiteRequest, streams: boolean): void | Promise<void> {
+  const { client } = request.socket, { body, maxBody } = request.reply.exchange;
+  // The error may be that the body was too large, so its page must not read the body again.
+  if (!body || request.role === "error page") {
     if (!("data" in client) || !Object.keys(client).includes("data")) client.data = "";
     return;
   }
   if (streams) {
     const cause = "client.data is not kept for a file that reads socket.body; use socket.text()";
-    return withhold(visit, new TypeError(cause));
+    return withhold(request, new TypeError(cause));
   }
   return body.gather(maxBody).then((whole) => {
     // A router may pass a large body on to a file that streams it.
-    if (!whole && visit.role === "router") return withhold(visit, bodyTooLarge(maxBody));
+    if (!whole && request.role === "router") return withhold(request, bodyTooLarge(maxBody));
     if (!whole) throw bodyTooLarge(maxBody);
     const bytes = body.held;
     let text: string | undefined;
-    define(visit, () => text ??= new TextDecoder().decode(bytes), true);
+    define(request, () => text ??= new TextDecoder().decode(bytes), true);
   });
 }
 
-function withhold(visit: Visit, error: Error): void {
-  define(visit, () => {
+function withhold(request: SiteRequest, error: Error): void {
+  define(request, () => {
     throw error;
   }, false);
 }
 
-function define({ socket: { client } }: Visit, get: () => string, enumerable: boolean): void {
+function define({ socket: { client } }: SiteRequest, get: () => string, enumerable: boolean): void {
   const set = (value: string): void => {
     Object.defineProperty(client, "data", { value, writable: true, enumerable: true });
   };

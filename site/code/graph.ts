@@ -4,10 +4,8 @@ import { dirname, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { isWithin } from "../../engine/files/paths.ts";
 import { type FileStat, statFile } from "../../engine/files/stat.ts";
-import type { Freshness } from "../files/freshness.ts";
-
-/** The query that marks a URL as site code, and tells its versions apart. */
-export const MARK = "dynserve=";
+import { VERSION_QUERY } from "../errors/locate.ts";
+import type { ChangeTracker } from "../files/changes.ts";
 
 /** One version of one file of site code. The runtime loads it once, under its own URL. */
 export interface Version {
@@ -34,13 +32,17 @@ const PATH_SPECIFIER = /^(?:\.{0,2}\/|file:)/;
 /**
  * Knows which files site code imports. The runtime never reloads a URL, so a file gets a new one
  * when it, or anything below it, has changed; all others keep theirs, and with it their state.
+ *
+ * A version is current, or retired for good. Each file has at most one current version, and a
+ * current version imports only current ones by the time that it is asked for. A retired version
+ * keeps the imports that it had, so a request that is still running never mixes old and new code.
  */
 export class ModuleGraph {
   /** Servers in one process share the runtime's modules, so each needs URLs of its own. */
   static #made = 0;
 
-  readonly #freshness: Freshness;
-  readonly #mark = `${MARK}${++ModuleGraph.#made}.`;
+  readonly #changes: ChangeTracker;
+  readonly #mark = `${VERSION_QUERY}${++ModuleGraph.#made}.`;
   readonly #current = new Map<string, Node>();
   /** Every version by its URL. An old one may still be running, and importing. */
   readonly #all = new Map<string, Node>();
@@ -50,14 +52,14 @@ export class ModuleGraph {
   #checkedIn = -1;
   #hooks: { deregister(): void } | undefined;
 
-  constructor(freshness: Freshness) {
-    this.#freshness = freshness;
+  constructor(changes: ChangeTracker) {
+    this.#changes = changes;
     // This also renews the watches on folders that were replaced.
-    freshness.onSettled(() => this.#checkAll());
+    changes.onSettled(() => this.#checkAll());
   }
 
   get epoch(): number {
-    return this.#freshness.epoch;
+    return this.#changes.epoch;
   }
 
   /** Differs whenever any site code has changed or been reset. Looks once in an epoch. */
@@ -76,34 +78,34 @@ export class ModuleGraph {
     const node = this.#current.get(path);
     if (node?.url !== url) return;
     this.#forget(node);
-    this.#freshness.expire();
+    this.#changes.expire();
   }
 
   /** Retires a version that failed to load, and those of its imports that nothing else uses. */
   retry(version: Version): void {
     this.retire(version);
-    for (const node of this.#reach(version)) if (!node.inUse) this.retire(node);
+    for (const node of this.#closure(version)) if (!node.inUse) this.retire(node);
   }
 
   /** Notes that a version has loaded. False if a save came between two imports of one file. */
   accept(version: Version): boolean {
-    const nodes = this.#reach(version);
+    const nodes = this.#closure(version);
     for (const node of nodes) node.inUse = true;
     return new Set(this.files(version)).size === nodes.size;
   }
 
   /** The real paths of a version and of all that it imports. */
   files(version: Version): string[] {
-    return [...this.#reach(version)].map((node) => node.path);
+    return [...this.#closure(version)].map((node) => node.path);
   }
 
-  /** Watches the files that a failed load names, which may never have come by the hook. */
+  /** Watches the files that a failed load names, which the resolve hook may never have seen. */
   watchNamed(error: unknown): void {
     if (!(error instanceof Error)) return;
     for (const [url] of String(error.message).matchAll(NAMED_FILE)) {
       try {
         const real = this.follow(fileURLToPath(url));
-        if (real) this.#look(real);
+        if (real) this.#statAndWatch(real);
       } catch { /* It only looked like a file's URL. */ }
     }
   }
@@ -111,7 +113,7 @@ export class ModuleGraph {
   /** Where a path leads now, if anywhere. */
   follow(path: string): string | undefined {
     try {
-      return this.#freshness.follow(path);
+      return this.#changes.follow(path);
     } catch {
       return undefined; // Loading it will name the cause.
     }
@@ -119,7 +121,7 @@ export class ModuleGraph {
 
   /** Hears when a burst of changes on disk is over. */
   onSettled(listener: () => void): void {
-    this.#freshness.onSettled(listener);
+    this.#changes.onSettled(listener);
   }
 
   /** The URL under which code that is no module runs, so that what it imports is kept fresh. */
@@ -133,8 +135,8 @@ export class ModuleGraph {
   }
 
   #checkAll(): void {
-    if (this.#checkedIn === this.#freshness.epoch) return;
-    this.#checkedIn = this.#freshness.epoch;
+    if (this.#checkedIn === this.#changes.epoch) return;
+    this.#checkedIn = this.#changes.epoch;
     for (const node of this.#current.values()) if (!this.#isCurrent(node)) this.#forget(node);
   }
 
@@ -148,14 +150,14 @@ export class ModuleGraph {
     if (known && this.#isCurrent(known)) return known;
     if (known) this.#forget(known);
     this.#hook();
-    const count = (this.#counts.get(path) ?? 0) + 1, stat = this.#look(path);
+    const count = (this.#counts.get(path) ?? 0) + 1, stat = this.#statAndWatch(path);
     const node: Node = {
       path,
       url: `${pathToFileURL(path).href}?${this.#mark}${count}`,
       stat,
       digest: stat && digestOf(path),
       imports: new Map(),
-      checked: this.#freshness.epoch,
+      checked: this.#changes.epoch,
       inUse: false,
     };
     this.#counts.set(path, count);
@@ -164,14 +166,14 @@ export class ModuleGraph {
     return node;
   }
 
-  #reach({ url }: Version): Set<Node> {
+  #closure({ url }: Version): Set<Node> {
     const reached = new Set([this.#all.get(url)!]);
     for (const node of reached) for (const child of node.imports.values()) reached.add(child);
     return reached;
   }
 
   #isCurrent(root: Node): boolean {
-    const { epoch } = this.#freshness;
+    const { epoch } = this.#changes;
     if (root.checked === epoch) return true;
     const reached = new Set([root]);
     for (const node of reached) {
@@ -187,7 +189,7 @@ export class ModuleGraph {
   }
 
   #hasChanged(node: Node): boolean {
-    const stat = this.#look(node.path, node.stat);
+    const stat = this.#statAndWatch(node.path, node.stat);
     if (stat === node.stat) return false;
     // With the same size and time, only the content tells a chmod from a write.
     if (stat?.stamp !== node.stat?.stamp || digestOf(node.path) !== node.digest) return true;
@@ -195,10 +197,10 @@ export class ModuleGraph {
     return false;
   }
 
-  #look(path: string, known?: FileStat): FileStat | undefined {
+  #statAndWatch(path: string, known?: FileStat): FileStat | undefined {
     try {
       const stat = statFile(path, known);
-      if (stat) [path, dirname(path)].forEach((each) => this.#freshness.watchName(each));
+      if (stat) [path, dirname(path)].forEach((each) => this.#changes.watchName(each));
       return stat;
     } catch {
       return undefined; // Loading it will name the cause.
@@ -211,7 +213,9 @@ export class ModuleGraph {
         const resolved = next(specifier, context), parent = context.parentURL;
         if (!parent?.includes(this.#mark) || !resolved.url.startsWith("file:")) return resolved;
         const url = new URL(resolved.url);
-        if (url.search.includes(MARK) || isShared(specifier, fileURLToPath(url))) return resolved;
+        if (url.search.includes(VERSION_QUERY) || isShared(specifier, fileURLToPath(url))) {
+          return resolved;
+        }
         return { ...resolved, url: this.#imported(parent, url) };
       },
     });
@@ -220,15 +224,15 @@ export class ModuleGraph {
   /** Notes that `parentUrl` imports `url`, and gives the URL of the version that it is to get. */
   #imported(parentUrl: string, url: URL): string {
     const path = fileURLToPath(url), parent = this.#all.get(parentUrl.replace(/(\?[^&]*).*/, "$1"));
-    // A version keeps what it has once imported, at any depth, so no request sees two.
+    // Reuse the version that the parent already has, at any depth, so that no request sees two.
     let child = parent?.imports.get(path);
     if (!child) {
       const real = this.follow(path) ?? path;
       if (isWithin(ENGINE, real)) return url.href;
-      child = parent && this.#reach(parent).values().find((node) => node.path === real);
+      child = parent && this.#closure(parent).values().find((node) => node.path === real);
       child ??= this.#node(real);
       parent?.imports.set(path, child);
-      if (!parent || parent.inUse) { for (const node of this.#reach(child)) node.inUse = true; }
+      if (!parent || parent.inUse) { for (const node of this.#closure(child)) node.inUse = true; }
     }
     return child.url + url.search.replace("?", "&");
   }

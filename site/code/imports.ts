@@ -1,6 +1,6 @@
 import type { OpenAI } from "openai";
 import type { SiteOptions } from "../core/options.ts";
-import { Sdk } from "./openai.ts";
+import { OpenAiSdk } from "./openai.ts";
 
 /** The `imports` that site code gets. */
 export interface Imports {
@@ -13,7 +13,7 @@ export interface Imports {
 }
 
 export function createImports({ log, openai: { key, url } }: SiteOptions): Imports {
-  const sdk = new Sdk();
+  const sdk = new OpenAiSdk();
   let client: OpenAI | undefined;
   const imports: Imports = {
     logsole: log,

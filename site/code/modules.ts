@@ -1,7 +1,7 @@
 import { dirname } from "node:path";
 import { settlesWithin } from "../../engine/util/time.ts";
-import type { Logger } from "../core/options.ts";
 import { describeFault } from "../errors/locate.ts";
+import type { Logger } from "../errors/logger.ts";
 import type { SiteFile } from "../files/site-file.ts";
 import { identityOf } from "../files/watcher.ts";
 import type { ModuleGraph, Version } from "./graph.ts";
@@ -11,7 +11,7 @@ import { type Instance, loadInstance } from "./instance.ts";
 interface Slot {
   /** Its real path, and the paths by which it was asked for, with symlinks left as they are. */
   path: string;
-  readonly ways: Set<string>;
+  readonly aliases: Set<string>;
   version?: Version;
   /** The identity of the folder that the version came from. */
   folder?: string;
@@ -29,13 +29,24 @@ interface Slot {
 }
 
 /** A load or a `dispose` that hangs must not hold up its successor or the server's end. */
-const PATIENCE = 3000;
+const DISPOSE_TIMEOUT_MS = 3000;
 /** The first pause before a failed load is tried again. It doubles, as each try costs memory. */
-const RETRY_PAUSE = 2000;
+const FIRST_RETRY_MS = 2000;
 /** A module that rewrites its own imports as it loads would otherwise never be done. */
 const MAX_TORN_LOADS = 4;
 
-/** Holds the running version of each module, and replaces it when it has changed. */
+/**
+ * Holds the running version of each module, and replaces it when it has changed. Each file has a
+ * slot, which is in one of these states:
+ *
+ * - queued: a replacement waits for the load before it, and for the old version's `dispose`;
+ * - loading: `loaded` is a promise that requests share;
+ * - running: `loaded` is the instance, so requests need not wait;
+ * - failed: `loaded` is a rejected promise, until a file changes or `retryAt` has passed.
+ *
+ * A slot loads one version at a time, and disposes of the old one before it loads the new. The one
+ * exception is a load that outlasts `DISPOSE_TIMEOUT_MS`, which is passed over.
+ */
 export class Modules {
   readonly #slots = new Map<string, Slot>();
   readonly #graph: ModuleGraph;
@@ -47,17 +58,17 @@ export class Modules {
     graph.onSettled(() => this.#slots.forEach((slot) => this.#evictIfGone(slot)));
   }
 
-  instance({ path: way, stat: { path } }: SiteFile): Instance | Promise<Instance> {
-    const slot = this.#slots.get(path) ?? this.#slotFor(way, path);
-    slot.ways.add(way);
+  instance({ path: alias, stat: { path } }: SiteFile): Instance | Promise<Instance> {
+    const slot = this.#slots.get(path) ?? this.#slotFor(alias, path);
+    slot.aliases.add(alias);
     if (slot.queued) return slot.loaded!;
-    // What failed may have been a database that was down, so an edit is not the only cure.
+    // What failed may have been a database that was down, so it is also retried without an edit.
     const retry = slot.retryAt !== Infinity && Date.now() > slot.retryAt;
     if (retry) this.#graph.retry(slot.version!);
     const changed = slot.version !== this.#graph.version(path), { epoch } = this.#graph;
     if (changed) Object.assign(slot, { retryAt: Infinity, failures: retry ? slot.failures : 0 });
-    // The runtime may give up before it has told what a file imports, so any change may be the
-    // cure. Asking for the same version again costs no memory, and runs no code twice.
+    // A failed load may not have revealed all its imports, so any change on disk earns a retry.
+    // Importing the same version again costs no memory, and runs no code twice.
     if (changed || (slot.failedIn ?? epoch) !== epoch) {
       slot.failedIn = undefined;
       slot.queued = true;
@@ -69,25 +80,27 @@ export class Modules {
   async close(): Promise<void> {
     await Promise.all([...this.#slots.values()].map(async (slot) => {
       await inTime(slot.loaded).catch(() => {});
-      await this.#vacate(slot);
+      await this.#disposeLast(slot);
     }));
   }
 
   /** When a symlink is repointed, the file that it now leads to succeeds the one before. */
-  #slotFor(way: string, path: string): Slot {
-    let slot = this.#slots.values().find((slot) => slot.ways.has(way) && !this.#isReached(slot));
+  #slotFor(alias: string, path: string): Slot {
+    let slot = this.#slots.values().find((slot) =>
+      slot.aliases.has(alias) && !this.#isReached(slot)
+    );
     if (slot) {
       this.#slots.delete(slot.path);
       if (slot.version) this.#graph.retire(slot.version);
       slot.path = path;
     }
-    slot ??= { path, ways: new Set(), queued: false, failures: 0, retryAt: Infinity };
+    slot ??= { path, aliases: new Set(), queued: false, failures: 0, retryAt: Infinity };
     this.#slots.set(path, slot);
     return slot;
   }
 
-  #isReached({ ways, path }: Slot): boolean {
-    return ways.values().some((way) => this.#graph.follow(way) === path);
+  #isReached({ aliases, path }: Slot): boolean {
+    return aliases.values().some((alias) => this.#graph.follow(alias) === path);
   }
 
   /** No request may ever come for a module that is gone, so it is not left to wait for one. */
@@ -95,7 +108,7 @@ export class Modules {
     if (slot.disposed || slot.loaded !== slot.last) return;
     if (this.#isReached(slot) && identityOf(dirname(slot.path)) === slot.folder) return;
     this.#graph.retire(slot.version!);
-    this.#vacate(slot);
+    this.#disposeLast(slot);
   }
 
   async #replace(slot: Slot): Promise<Instance> {
@@ -105,7 +118,7 @@ export class Modules {
       await new Promise((resolve) => setTimeout(resolve));
     }
     // The old version goes first, so that the new one finds its ports and locks free.
-    await this.#vacate(slot);
+    await this.#disposeLast(slot);
     slot.queued = false;
     for (let tries = 1;; tries++) {
       const version = slot.version = this.#graph.version(slot.path);
@@ -113,7 +126,7 @@ export class Modules {
       const instance = await this.#load(slot, version), whole = this.#graph.accept(version);
       if (slot.version !== version) {
         // It took so long that it was passed over, but still answers the requests that waited.
-        setTimeout(() => this.#dispose(instance), PATIENCE);
+        setTimeout(() => this.#dispose(instance), DISPOSE_TIMEOUT_MS);
         return instance;
       }
       if (whole || tries === MAX_TORN_LOADS) {
@@ -137,12 +150,14 @@ export class Modules {
       if (slot.version !== version || slot.queued) throw error;
       this.#graph.watchNamed(error);
       slot.failedIn = epoch;
-      if (slot.retryAt === Infinity) slot.retryAt = Date.now() + RETRY_PAUSE * 2 ** slot.failures++;
+      if (slot.retryAt === Infinity) {
+        slot.retryAt = Date.now() + FIRST_RETRY_MS * 2 ** slot.failures++;
+      }
       throw error;
     }
   }
 
-  #vacate(slot: Slot): Promise<void> | undefined {
+  #disposeLast(slot: Slot): Promise<void> | undefined {
     return slot.last && (slot.disposed ??= this.#dispose(slot.last));
   }
 
@@ -157,6 +172,6 @@ export class Modules {
 }
 
 async function inTime(work: unknown): Promise<void> {
-  if (await settlesWithin(PATIENCE, Promise.resolve(work))) return;
-  throw new Error(`It took over ${PATIENCE} ms`);
+  if (await settlesWithin(DISPOSE_TIMEOUT_MS, Promise.resolve(work))) return;
+  throw new Error(`It took over ${DISPOSE_TIMEOUT_MS} ms`);
 }

@@ -4,7 +4,7 @@ import { isGranted } from "../processes/permissions.ts";
 import { showVariables } from "../runtime/variables.ts";
 
 /** The `openai` package, as one server uses it. Nothing is loaded until it is asked for. */
-export class Sdk {
+export class OpenAiSdk {
   #class: typeof OpenAI | undefined;
 
   /** The client class. It sees only those process variables that the server may read. */

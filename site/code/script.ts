@@ -1,12 +1,12 @@
 import { constants, runInThisContext } from "node:vm";
 import { html, raw } from "../../engine/util/markup.ts";
-import type { Visit } from "../core/request.ts";
+import type { SiteRequest } from "../core/request.ts";
 import { FileFault } from "../errors/fault.ts";
 import type { SiteFile } from "../files/site-file.ts";
 import type { Imports } from "./imports.ts";
 
-/** Runs a template or a script for one visit. `extra` is for the compiler's own use. */
-export type Script = (visit: Visit, file: SiteFile, extra?: unknown) => unknown;
+/** Runs a template or a script for one request. `extra` is for the compiler's own use. */
+export type Script = (request: SiteRequest, file: SiteFile, extra?: unknown) => unknown;
 
 /** The name under which compiled code finds `extra`. */
 export const EXTRA = "__dynserve";
@@ -33,8 +33,8 @@ export function compileScript(body: string, url: string, imports: Imports): Scri
   // Making a URL costs more than most templates do.
   const needsUrl = /\b(?:url|eval)\b/.test(body);
   const needsShared = /\b(?:store|topics|eval)\b/.test(body);
-  return (visit, file, extra) => {
-    const { socket, opt, params, user } = visit, url = needsUrl ? visit.url : undefined;
+  return (request, file, extra) => {
+    const { socket, opt, params, user } = request, url = needsUrl ? request.url : undefined;
     const store = needsShared && opt.store, topics = needsShared && opt.topics, get = file.path;
     return run(socket, url, get, opt, Deno, imports, params, user, store, topics, raw, html, extra);
   };

@@ -1,8 +1,29 @@
 import type { Socket } from "../../engine/socket/socket.ts";
 import type { Shared } from "../core/opt.ts";
 import type { SiteUrl } from "../core/request.ts";
-import type { RouterOptions } from "../steps/router/options.ts";
 import type { Imports } from "./imports.ts";
+
+/** The `opt` of a socket-style router. */
+export type RouterOptions = {
+  /** The file that the URL names, whether or not it exists. */
+  get: string;
+  /** Answers with a file, by default `get`, and resolves when that has been dealt with. */
+  handler: (path?: string) => Promise<void>;
+  /** The same as `handler`. */
+  file: RouterOptions["handler"];
+  /** The same as `handler`. */
+  directory: RouterOptions["handler"];
+  /** Answers with the error page for 400, which gets `error` as `opt.err`. */
+  e400: (path?: string, error?: unknown) => Promise<void>;
+  /** The same, for 403. */
+  e403: RouterOptions["e400"];
+  /** The same, for 404. */
+  e404: RouterOptions["e400"];
+  /** The same, for 409. */
+  e409: RouterOptions["e400"];
+  /** The same, for 500. */
+  e500: RouterOptions["e400"];
+};
 
 /** The `opt` of an error page. */
 export interface ErrorPageOptions {

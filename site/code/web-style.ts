@@ -8,7 +8,7 @@ import {
   type FetchResult,
 } from "../../engine/web/handler.ts";
 import type { Shared } from "../core/opt.ts";
-import type { Next, Visit } from "../core/request.ts";
+import type { Next, SiteRequest } from "../core/request.ts";
 import type { Store } from "../store/store.ts";
 import type { Topics } from "../store/topics.ts";
 import type { Exports } from "./instance.ts";
@@ -35,8 +35,8 @@ export type WebHandler = (request: Request, context: Context) => FetchResult;
 /** The same, in a site's router. */
 export type WebRouter = (request: Request, context: RouterContext) => FetchResult;
 
-/** Answers a visit, or gives false for a method that is left to a socket-style `default`. */
-export type WebAnswer = (visit: Visit) => false | void | Promise<void>;
+/** Answers a request, or gives false for a method that is left to a socket-style `default`. */
+export type WebAnswer = (request: SiteRequest) => false | void | Promise<void>;
 
 /** A fixed list, so that no client can call some other export by naming it as its method. */
 const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "QUERY", "OPTIONS"];
@@ -55,10 +55,10 @@ export function webStyle(exports: Exports): WebAnswer | undefined {
   if (!fetch && handlers.size === 0) return undefined;
   const allow = METHODS.filter((name) => handlers.has(name) || name === "OPTIONS").join(", ");
 
-  return (visit) => {
-    const { reply, role, socket: { client: { method } } } = visit;
+  return (request) => {
+    const { reply, role, socket: { client: { method } } } = request;
     const handler = handlers.get(role === "error page" ? "GET" : method) ?? fetch;
-    if (handler) return run(handler, visit);
+    if (handler) return run(handler, request);
     if (typeof exports.default === "function") return false;
     if (method !== "OPTIONS") {
       throw new HttpError(405, `The module does not take ${quote(method)}`, { headers: { allow } });
@@ -69,9 +69,9 @@ export function webStyle(exports: Exports): WebAnswer | undefined {
   };
 }
 
-function run(handler: WebHandler, visit: Visit): void | Promise<void> {
-  const call = new WebCall(visit.socket), context = new SiteContext(call, visit);
-  if (visit.role === "error page") call.defaultStatus = visit.reply.status;
+function run(handler: WebHandler, request: SiteRequest): void | Promise<void> {
+  const call = new WebCall(request.socket), context = new SiteContext(call, request);
+  if (request.role === "error page") call.defaultStatus = request.reply.status;
   return call.run(() => handler(call.request, context));
 }
 
@@ -82,13 +82,13 @@ class SiteContext extends CallContext implements Context {
   declare readonly next?: Next;
   readonly #shared: Shared;
 
-  constructor(call: WebCall, visit: Visit) {
+  constructor(call: WebCall, request: SiteRequest) {
     super(call);
-    this.#shared = visit.opt;
-    this.params = visit.params;
-    this.user = visit.user;
-    if (visit.role === "error page") this.error = visit.opt.err;
-    if (visit.role === "router") this.next = visit.nextFor!(call);
+    this.#shared = request.opt;
+    this.params = request.params;
+    this.user = request.user;
+    if (request.role === "error page") this.error = request.opt.err;
+    if (request.role === "router") this.next = request.nextFor!(call);
   }
 
   get store(): Store {

@@ -6,8 +6,8 @@ import type { Store } from "../store/store.ts";
 import type { Topics } from "../store/topics.ts";
 import type { Site } from "./site.ts";
 
-/** What `opt` needs of the visit that holds it. */
-interface Visit {
+/** What `opt` needs of the request that holds it. */
+interface OptOwner {
   readonly socket: Socket;
   readonly reply: Reply;
   readonly site: Site;
@@ -23,26 +23,26 @@ export interface Shared {
   readonly topics: Topics;
 }
 
-/** The `opt` of site code. What is shared is made when it is read, and shows in no copy of it. */
-export class VisitOptions implements Shared {
+/** The `opt` of site code. `store` and `topics` are made on first use, and are not enumerable. */
+export class RequestOpt implements Shared {
   [name: string]: unknown;
-  readonly #visit: Visit;
-  #version: Lifetime | undefined;
-  #request: Lifetime | undefined;
+  readonly #request: OptOwner;
+  #moduleLifetime: Lifetime | undefined;
+  #requestLifetime: Lifetime | undefined;
   #topics: Topics | undefined;
 
-  constructor(visit: Visit, members?: object) {
-    this.#visit = visit;
+  constructor(request: OptOwner, members?: object) {
+    this.#request = request;
     if (members) Object.assign(this, members);
   }
 
   /** Lets subscriptions outlast the request, for as long as a module's version is in use. */
-  static giveTo(opt: VisitOptions, version: Lifetime): void {
-    opt.#version = version;
+  static bindToModule(opt: RequestOpt, version: Lifetime): void {
+    opt.#moduleLifetime = version;
   }
 
   get store(): Store {
-    return this.#visit.site.space.store;
+    return this.#request.site.space.store;
   }
 
   // Site code may keep things of its own in `opt`, under these names too.
@@ -51,9 +51,10 @@ export class VisitOptions implements Shared {
   }
 
   get topics(): Topics {
-    return this.#topics ??= this.#visit.site.space.topics((end) => {
-      const afterRequest = (): () => void => (this.#request ??= lifetimeOf(this.#visit)).onEnd(end);
-      let undo = this.#version?.onEnd(() => undo = afterRequest()) ?? afterRequest();
+    return this.#topics ??= this.#request.site.space.topics((end) => {
+      const afterRequest = (): () => void =>
+        (this.#requestLifetime ??= lifetimeOf(this.#request)).onEnd(end);
+      let undo = this.#moduleLifetime?.onEnd(() => undo = afterRequest()) ?? afterRequest();
       return () => undo();
     });
   }
@@ -64,7 +65,7 @@ export class VisitOptions implements Shared {
 }
 
 /** It ends with the response or, after an upgrade, with the connection. */
-function lifetimeOf({ socket, reply: { exchange } }: Visit): Lifetime {
+function lifetimeOf({ socket, reply: { exchange } }: OptOwner): Lifetime {
   const lifetime = new Lifetime(), end = (): void => lifetime.end();
   const upgraded = exchange.state === "done" && socket.client.headers.upgrade !== undefined;
   if (!upgraded) new WebCall(socket).completed.then(end);

@@ -1,15 +1,14 @@
 import type { ConfigText } from "../config/load.ts";
 import type { DataLimits } from "../data/json.ts";
-import type { AddressRange } from "../steps/forwarding.ts";
+import type { Logger } from "../errors/logger.ts";
 import type { StoreBackend } from "../store/backend.ts";
 
-/** Where the site server reports. Arguments are shown as `console.log` would show them. */
-export interface Logger {
-  debug(...parts: unknown[]): void;
-  info(...parts: unknown[]): void;
-  log(...parts: unknown[]): void;
-  warn(...parts: unknown[]): void;
-  error(...parts: unknown[]): void;
+export type { Logger };
+
+/** An address, or all that share its first `bits` bits. */
+export interface AddressRange {
+  address: string;
+  bits: number;
 }
 
 /** What the site server needs from whoever starts it. */

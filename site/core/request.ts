@@ -1,11 +1,13 @@
+import { join } from "node:path";
+import { HttpError } from "../../engine/core/errors.ts";
 import type { Reply } from "../../engine/core/reply.ts";
 import type { RequestPath } from "../../engine/core/request-path.ts";
 import { replyOf, type Socket } from "../../engine/socket/socket.ts";
 import type { WebCall } from "../../engine/web/call.ts";
-import type { SiteFile } from "../files/site-file.ts";
-import { VisitOptions } from "./opt.ts";
+import type { SiteFile, Target } from "../files/site-file.ts";
+import { RequestOpt } from "./opt.ts";
 import type { Site } from "./site.ts";
-import type { Destination } from "./sites.ts";
+import type { MatchedSite } from "./sites.ts";
 
 /** The `url` that site code gets. */
 export interface SiteUrl extends URL {
@@ -18,38 +20,55 @@ export interface SiteUrl extends URL {
 /** Carries on as the server would. A path starts with `/`, which is the site's folder. */
 export type Next = (target?: Request | string) => Promise<Response>;
 
-/** One request on its way through a site. */
-export class Visit {
+/** Shows an error in place of the error page, and tells whether it did. */
+export type ShowFault = (reply: Reply, error: unknown, runningFile?: string) => boolean;
+
+/** Links and routers that one request may pass through before it counts as a loop. */
+const MAX_HOPS = 16;
+
+/** One request on its way through the steps of `http-server.ts`, with all that they find out. */
+export class SiteRequest {
   readonly socket: Socket;
   readonly reply: Reply;
-  readonly destination: Destination;
-  readonly site: Site;
+
+  // These are set by `enter`, in the step `matchSite`. Earlier steps must not read them.
+  site!: Site;
+  /** The host in its one spelling. */
+  host!: string;
+  /** The number of path segments in the site's prefix. */
+  prefixLength = 0;
   /** The path being looked up, which a router may have changed. */
-  path: RequestPath;
-  /** The number of segments of `path` that lead to the file, the site's prefix included. */
-  used: number;
-  /** What the running file is to this request. */
+  path!: RequestPath;
+
+  /** What is to answer, once a look-up or a link has chosen it. Undefined is a 404. */
+  target: Target | undefined;
+  /** The segments of `path` that lead to the target, prefix included. A proxy passes on the rest. */
+  consumed = 0;
+  params: Record<string, string> = {};
+  /** How often the request has been pointed at a target. Site code has handed it on if this grew. */
+  hops = 0;
+  /** The file that is running, which errors are put down to. */
+  file: SiteFile | undefined;
+  /** What that file is to this request. Only a page is guarded, checked and cached. */
   role: "page" | "router" | "error page" = "page";
   /** The `opt` that site code gets. */
-  opt: VisitOptions = new VisitOptions(this);
-  params: Record<string, string> = {};
+  opt: RequestOpt = new RequestOpt(this);
+
   /** Who signed in. Undefined where the site asked nobody to. */
   user: string | undefined;
-  /** For a router: makes the `next` of a web-style one. */
+  /** The path that was last found to need no sign-in, so that it is not judged twice. */
+  unguardedPath: RequestPath | undefined;
+  /** The router that handed the request on, and whether it changed the path. */
+  routedBy: { file: SiteFile; rewrote: boolean } | undefined;
+  /** While a router runs: makes the `next` of a web-style one. */
   nextFor: ((call: WebCall) => Next) | undefined;
-  /** The file that is running. */
-  file: SiteFile | undefined;
-  /** The number of files run so far, by which loops are noticed. */
-  hops = 0;
+  /** Set by `--dev`. */
+  showFault: ShowFault | undefined;
   #url: SiteUrl | undefined;
 
-  constructor(socket: Socket, destination: Destination, path: RequestPath) {
+  constructor(socket: Socket) {
     this.socket = socket;
     this.reply = replyOf(socket);
-    this.destination = destination;
-    this.site = destination.site;
-    this.path = path;
-    this.used = path.segments.length;
   }
 
   get url(): SiteUrl {
@@ -58,6 +77,36 @@ export class Visit {
     this.#url.tardir = this.site.config.dir;
     this.#url.params = this.params;
     return this.#url;
+  }
+
+  /** The file that the path names, whether or not it exists. */
+  get namedFile(): string {
+    // Site code may open this path, so no segment may smuggle in a separator.
+    const names = this.path.segments.slice(this.prefixLength)
+      .map((name) => name.replace(/[/\\]/g, encodeURIComponent));
+    return join(this.site.access?.root.path ?? "", ...names);
+  }
+
+  enter({ site, host, prefixLength }: MatchedSite, path: RequestPath): void {
+    this.site = site;
+    this.host = host;
+    this.prefixLength = prefixLength;
+    this.path = path;
+    this.consumed = path.segments.length;
+  }
+
+  /** The same request with a reply of its own, for an error page or a router's `next()`. */
+  fork(socket: Socket): SiteRequest {
+    const request = new SiteRequest(socket);
+    request.enter(this, this.path);
+    request.user = this.user;
+    request.showFault = this.showFault;
+    return request;
+  }
+
+  pointAt(target: Target | undefined): void {
+    if (++this.hops > MAX_HOPS) throw new HttpError(508, "The request goes round in a loop");
+    this.target = target;
   }
 
   redirect(status: number, location: string): void {

@@ -10,50 +10,50 @@ import {
   tlsFilesOf,
 } from "../config/load.ts";
 import type { SiteConfig } from "../config/site-config.ts";
-import type { Gate } from "../files/access.ts";
-import { Fresh, type Freshness } from "../files/freshness.ts";
-import type { Tree } from "../files/tree.ts";
+import type { AccessRules } from "../files/access-rules.ts";
+import { type ChangeTracker, PerEpoch } from "../files/changes.ts";
 import { SiteSpace } from "../store/site-space.ts";
 import type { SiteOptions } from "./options.ts";
 import { Site } from "./site.ts";
 
 /** The site that a request belongs to. */
-export interface Destination {
+export interface MatchedSite {
   site: Site;
   /** The host in its one spelling. */
   host: string;
   /** The number of path segments in the site's prefix. */
-  mount: number;
+  prefixLength: number;
 }
 
-/** Keeps the config current, and leads from a request's address to its site. */
+/**
+ * Keeps the config current, and finds the site of a request. There is always a good config: one
+ * that fails to load, or is gone, leaves the last in force. It is checked once in each epoch.
+ */
 export class Sites {
   readonly #options: SiteOptions;
-  readonly #freshness: Freshness;
-  readonly #tree: Tree;
-  readonly #gate: Gate;
+  readonly #changes: ChangeTracker;
+  readonly #rules: AccessRules;
   /** The sites that were asked for in this epoch, by config entry and folder. */
-  readonly #open: Fresh<Map<SiteConfig, Map<string, Site>>>;
+  readonly #open: PerEpoch<Map<SiteConfig, Map<string, Site>>>;
   readonly #listeners: ((config: Config) => void)[] = [];
   #config: Config;
   #stat: FileStat | undefined;
-  #lastNews = "";
-  #asked: { authority: string; address?: Authority } = { authority: "" };
+  #lastMessage = "";
+  #lastHost: { authority: string; address?: Authority } = { authority: "" };
 
   /** Throws when the config has a fault. */
-  constructor(options: SiteOptions, freshness: Freshness, tree: Tree, gate: Gate) {
+  constructor(options: SiteOptions, changes: ChangeTracker, rules: AccessRules) {
     this.#options = options;
-    this.#freshness = freshness;
-    this.#tree = tree;
-    this.#gate = gate;
-    this.#stat = this.#look();
+    this.#changes = changes;
+    this.#rules = rules;
+    this.#stat = this.#statConfig();
     this.#config = this.#loadFirst();
-    this.#open = new Fresh(freshness, () => {
+    this.#open = new PerEpoch(changes, () => {
       this.#reload();
       return new Map();
     });
     // Whoever edits the config should hear of a fault now, not when a visitor comes.
-    freshness.onSettled(() => this.#open.get());
+    changes.onSettled(() => this.#open.get());
   }
 
   get config(): Config {
@@ -67,18 +67,18 @@ export class Sites {
     this.#listeners.push(listener);
   }
 
-  match(secure: boolean, authority: string, path: string): Destination | undefined {
-    // Requests come in runs for the same host.
-    if (authority !== this.#asked.authority) {
-      this.#asked = { authority, address: parseAuthority(authority) };
+  match(secure: boolean, authority: string, path: string): MatchedSite | undefined {
+    // Most requests are for the same host as the one before, which then needs no parsing.
+    if (authority !== this.#lastHost.authority) {
+      this.#lastHost = { authority, address: parseAuthority(authority) };
     }
-    const { address } = this.#asked;
+    const { address } = this.#lastHost;
     if (!address) throw new HttpError(400, `The host ${quote(authority)} is not valid`);
     const { host, port = secure ? 443 : 80 } = address;
     const match = this.config.match(secure ? "https" : "http", host, port, path);
     if (!match) return undefined;
-    const mount = match.prefix === "" ? 0 : match.prefix.split("/").length - 1;
-    return { site: this.site(match.site, match.dir), host, mount };
+    const prefixLength = match.prefix === "" ? 0 : match.prefix.split("/").length - 1;
+    return { site: this.site(match.site, match.dir), host, prefixLength };
   }
 
   /** An entry of the config with one of its folders, relative to `http/`. */
@@ -86,19 +86,19 @@ export class Sites {
     const byDir = this.#open.get().getOrInsertComputed(config, newMap);
     let site = byDir.get(dir);
     if (!site) {
-      site = new Site(config, this.#tree.home(dir), this.#gate, new SiteSpace(this.#options, dir));
+      site = new Site(config, dir, this.#rules, new SiteSpace(this.#options, dir));
       // Visitors choose a wildcard's label, so only folders that exist are remembered.
-      if (site.home) byDir.set(dir, site);
+      if (site.access) byDir.set(dir, site);
     }
     return site;
   }
 
-  #look(): FileStat | undefined {
-    void this.#tree.top; // Starts the watches that tell of edits to the config.
+  #statConfig(): FileStat | undefined {
+    void this.#rules.tree.top; // Starts the watches that tell of edits to the config.
     const path = configPath(this.#options.root), stat = path && statFile(path, this.#stat);
     if (!stat) return undefined;
-    const real = this.#freshness.follow(path);
-    if (real) this.#freshness.watchName(real);
+    const real = this.#changes.follow(path);
+    if (real) this.#changes.watchName(real);
     return stat;
   }
 
@@ -117,15 +117,17 @@ export class Sites {
   #load(source?: ConfigText): Config {
     const { root, dataLimits, log } = this.#options;
     const config = loadConfig(root, dataLimits, undefined, source);
-    for (const path of tlsFilesOf(config, root)) this.#gate.withheld.add(path);
-    if (this.#isNews(config.warnings.join())) config.warnings.forEach((line) => log.warn(line));
+    for (const path of tlsFilesOf(config, root)) this.#rules.withheld.add(path);
+    if (this.#isNewMessage(config.warnings.join())) {
+      config.warnings.forEach((line) => log.warn(line));
+    }
     return config;
   }
 
   #reload(): void {
     const { log } = this.#options;
     try {
-      const stat = this.#look(), earlier = this.#stat;
+      const stat = this.#statConfig(), earlier = this.#stat;
       if (stat === earlier) return;
       this.#stat = stat;
       // Editors remove a file for a moment as they save it, and no config would open all of http/.
@@ -136,14 +138,14 @@ export class Sites {
       for (const listener of this.#listeners) queueMicrotask(() => listener(this.#config));
     } catch (error) {
       const cause = messageOf(error);
-      if (this.#isNews(cause)) log.error(`${cause}. The last good config stays in force`);
+      if (this.#isNewMessage(cause)) log.error(`${cause}. The last good config stays in force`);
     }
   }
 
   /** A file that was just saved is read more than once, which should not show in the log. */
-  #isNews(text: string): boolean {
-    const news = `${this.#stat?.stamp} ${text}`, repeated = news === this.#lastNews;
-    this.#lastNews = news;
+  #isNewMessage(text: string): boolean {
+    const message = `${this.#stat?.stamp} ${text}`, repeated = message === this.#lastMessage;
+    this.#lastMessage = message;
     return !repeated;
   }
 }

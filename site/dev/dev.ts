@@ -1,38 +1,37 @@
 import { HttpError } from "../../engine/core/errors.ts";
-import { replyOf, type Socket } from "../../engine/socket/socket.ts";
+import type { Socket } from "../../engine/socket/socket.ts";
 import type { WebSocketConnection } from "../../engine/websocket/connection.ts";
 import { isLocal } from "../core/local.ts";
 import type { SiteOptions } from "../core/options.ts";
-import type { Freshness } from "../files/freshness.ts";
-import type { Explain } from "../steps/error-pages.ts";
-import { Changes } from "./changes.ts";
+import type { Step } from "../core/pipeline.ts";
+import type { ShowFault } from "../core/request.ts";
+import type { ChangeTracker } from "../files/changes.ts";
 import { showFault } from "./fault-page.ts";
 import { Injector, opensPage } from "./injector.ts";
+import { SaveDetector } from "./saves.ts";
 import { CHANGES_PATH, SCRIPT, SCRIPT_PATH } from "./script.ts";
-
-type Serve = (socket: Socket, explain?: Explain) => void | Promise<void>;
 
 /** What `--dev` adds, for requests from this machine: refresh on save, and faults with source. */
 export class Dev {
   readonly #configKeys: () => string[];
-  readonly #changes: Changes;
-  readonly #explain: Explain;
+  readonly #saves: SaveDetector;
+  readonly #showFault: ShowFault;
   readonly #pages = new Set<WebSocketConnection>();
 
-  constructor({ root, log }: SiteOptions, freshness: Freshness, configKeys: () => string[]) {
+  constructor({ root, log }: SiteOptions, changes: ChangeTracker, configKeys: () => string[]) {
     const realRoot = Deno.realPathSync(root);
     this.#configKeys = configKeys;
-    this.#explain = (reply, error, running) => showFault([realRoot, root], reply, error, running);
-    this.#changes = new Changes(realRoot, log, (change) => {
+    this.#showFault = (reply, error, running) => showFault([realRoot, root], reply, error, running);
+    this.#saves = new SaveDetector(realRoot, log, (change) => {
       for (const page of this.#pages) page.sendText(JSON.stringify(change));
     });
-    freshness.onChange((paths) => this.#changes.hear(paths));
+    changes.onChange((paths) => this.#saves.onFileEvent(paths));
   }
 
-  /** Stands before `serve`. Its own paths come ahead of any prefix, router or redirect. */
-  handle(socket: Socket, serve: Serve): void | Promise<void> {
-    const { exchange } = replyOf(socket), { path, headers } = socket.client;
-    if (!isLocal(exchange, this.#configKeys)) return serve(socket);
+  /** The first step. Its own paths come ahead of any prefix, router or redirect. */
+  readonly step: Step = (request, next) => {
+    const { socket, reply: { exchange } } = request, { path, headers } = socket.client;
+    if (!isLocal(exchange, this.#configKeys)) return next(request);
     if (path === CHANGES_PATH) return this.#subscribe(socket);
     if (path === SCRIPT_PATH) {
       socket.setHeader("content-type", "text/javascript; charset=utf-8");
@@ -44,14 +43,15 @@ export class Dev {
       delete headers["if-none-match"];
       delete headers["if-modified-since"];
       headers["accept-encoding"] = "identity";
-      this.#changes.viewed(exchange);
+      this.#saves.viewed(exchange);
     }
-    exchange.sink = new Injector(exchange, () => this.#changes.viewed(exchange));
-    return serve(socket, this.#explain);
-  }
+    exchange.sink = new Injector(exchange, () => this.#saves.viewed(exchange));
+    request.showFault = this.#showFault;
+    return next(request);
+  };
 
   close(): void {
-    this.#changes.close();
+    this.#saves.close();
   }
 
   async #subscribe(socket: Socket): Promise<void> {
@@ -62,6 +62,6 @@ export class Dev {
     this.#pages.add(page);
     page.on("close", () => this.#pages.delete(page));
     // The page may have missed a save while it loaded, or while the server was away.
-    await page.sendText(JSON.stringify({ time: this.#changes.latest }));
+    await page.sendText(JSON.stringify({ time: this.#saves.latest }));
   }
 }

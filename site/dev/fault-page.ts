@@ -10,9 +10,9 @@ import { compact, HTML, page } from "../pages/layout.ts";
 
 /** Statuses that tell of a fault. A 503, like a 404, is an answer that the site means to give. */
 const FAULTY = new Set([500, 502, 504, 508]);
-/** An error's text can pose as a stack frame, so not every file that one names is opened. */
+/** A visitor's text in an error can look like a stack frame, so only source files are shown. */
 const SHOWN = /^[^.].*\.(?:[cm]?[jt]sx?|jsonc?|link|dyn(?:\.\w+)?)$/i;
-const AROUND = 5, LONGEST_LINE = 400, LARGEST_FILE = 8 * 1024 * 1024;
+const CONTEXT_LINES = 5, LONGEST_LINE = 400, LARGEST_FILE = 8 * 1024 * 1024;
 
 const STYLE = compact`
   h1{font:600 1.25rem/1.4 ui-monospace,monospace;letter-spacing:0;white-space:pre-wrap;
@@ -56,8 +56,8 @@ export function showFault(
 }
 
 function excerpt(file: string, line: number): Markup | string {
-  const first = Math.max(1, line - AROUND);
-  const rows = linesOf(file).slice(first - 1, line + AROUND).map((whole, index) => {
+  const first = Math.max(1, line - CONTEXT_LINES);
+  const rows = linesOf(file).slice(first - 1, line + CONTEXT_LINES).map((whole, index) => {
     const text = whole.length > LONGEST_LINE ? `${whole.slice(0, LONGEST_LINE)}…` : whole;
     const tag = first + index === line ? "mark" : "span";
     return compact`<${tag} data-line="${first + index}">${text}</${tag}>`;

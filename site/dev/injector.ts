@@ -16,7 +16,7 @@ const DECODERS = new Map<string, Decode>([
   ["zstd", zstdDecompressSync],
 ]);
 /** A compressed page is unpacked in one piece. */
-const LARGEST_PACKED = 256 * 1024 * 1024;
+const MAX_COMPRESSED_BYTES = 256 * 1024 * 1024;
 /** Fields that are true of a page only without the script. */
 const OUTDATED = ["content-encoding", "etag", "last-modified", "accept-ranges", "content-digest"];
 const ASSET = /^(?:text\/css|(?:text|application)\/javascript|image\/)/i;
@@ -30,7 +30,7 @@ export class Injector implements ResponseSink {
   readonly #since = Date.now();
   #splice: Splice | undefined;
   #decode: Decode | undefined;
-  readonly #packed: Uint8Array[] = [];
+  readonly #compressed: Uint8Array[] = [];
   #size = 0;
   #declared = -1;
 
@@ -47,7 +47,7 @@ export class Injector implements ResponseSink {
     if (content.length === 0 && this.#exchange.client.method === "HEAD") {
       return this.#next.respond({ ...head, length: -1 }, content);
     }
-    const plain = this.#unpack(content), page = plain && splice.push(plain, true);
+    const plain = this.#decompress(content), page = plain && splice.push(plain, true);
     if (page) this.#next.respond({ ...head, length: page.length }, page);
   }
 
@@ -61,7 +61,7 @@ export class Injector implements ResponseSink {
     if (!this.#splice) return this.#next.write(bytes);
     this.#size += bytes.length;
     if (!this.#decode) this.#next.write(this.#splice.push(bytes, false));
-    else if (this.#size <= LARGEST_PACKED) this.#packed.push(bytes);
+    else if (this.#size <= MAX_COMPRESSED_BYTES) this.#compressed.push(bytes);
     else this.#fail("The compressed page is too large to add the script of --dev to");
   }
 
@@ -71,7 +71,7 @@ export class Injector implements ResponseSink {
         const wrote = `the handler wrote ${this.#size} bytes`;
         return this.#fail(`Content-Length is ${this.#declared}, but ${wrote}`);
       }
-      const rest = this.#unpack(Buffer.concat(this.#packed));
+      const rest = this.#decompress(Buffer.concat(this.#compressed));
       if (!rest) return;
       this.#next.write(this.#splice.push(rest, true));
     }
@@ -95,11 +95,11 @@ export class Injector implements ResponseSink {
     this.#onPage();
     for (const name of OUTDATED) removeField(fields, name);
     setField(fields, "cache-control", "no-store");
-    return new Splice(scriptTag(this.#since, client.method, this.#admit(fields)), type);
+    return new Splice(scriptTag(this.#since, client.method, this.#allowInCsp(fields)), type);
   }
 
   /** Makes the page's security policies admit the script. Gives their nonce, if they have one. */
-  #admit(fields: Fields): string | undefined {
+  #allowInCsp(fields: Fields): string | undefined {
     const { client, peer } = this.#exchange;
     const place = `${peer.secure ? "s" : ""}://${client.headers.host}${FOLDER}`;
     let nonce: string | undefined;
@@ -113,10 +113,10 @@ export class Injector implements ResponseSink {
     return nonce;
   }
 
-  #unpack(bytes: Uint8Array): Uint8Array | undefined {
+  #decompress(bytes: Uint8Array): Uint8Array | undefined {
     if (bytes.length === 0) return NO_BYTES;
     try {
-      return this.#decode?.(bytes, { maxOutputLength: LARGEST_PACKED }) ?? bytes;
+      return this.#decode?.(bytes, { maxOutputLength: MAX_COMPRESSED_BYTES }) ?? bytes;
     } catch (cause) {
       this.#fail("The page is not compressed as its Content-Encoding says", cause);
     }

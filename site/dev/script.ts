@@ -9,7 +9,7 @@ export function scriptTag(since: number, method: string, nonce: string | undefin
   return `<script async src="${SCRIPT_PATH}" data-since="${since}"${more}></script>`;
 }
 
-/** What runs in the page. A WebSocket, unlike an event stream, is none of the six connections. */
+/** What runs in the page. It uses a WebSocket, which a browser's limit of six connections spares. */
 export const SCRIPT = `(() => {
   const tag = document.currentScript, mark = Symbol.for("dynserve");
   tag.remove();

@@ -1,7 +1,9 @@
 import { fileURLToPath } from "node:url";
 import { inspect } from "node:util";
-import { MARK } from "../code/graph.ts";
 import { FileFault } from "./fault.ts";
+
+/** The query that marks a module's URL as site code, and tells its versions apart. */
+export const VERSION_QUERY = "dynserve=";
 
 /** Where a fault lies, and what it is. */
 export interface Fault {
@@ -11,10 +13,12 @@ export interface Fault {
 }
 
 /** Stack frames show a URL decoded, spaces and all; the loader's messages leave it encoded. */
-const SITE_FRAME = new RegExp(String.raw`(file://(?:(?!file://).)+?)\?${MARK}[^\s:?]*:(\d+)`);
+const SITE_FRAME = new RegExp(
+  String.raw`(file://(?:(?!file://).)+?)\?${VERSION_QUERY}[^\s:?]*:(\d+)`,
+);
 /** The loader reads ahead, so it may meet a fault in a file that has no version yet. */
 const LOADER_PLACE = /\sat (file:[^\s?]+)(?:\?\S*)?:(\d+):\d+$/;
-const VERSIONS = new RegExp(String.raw`\?${MARK}[\w.]*`, "g");
+const VERSIONS = new RegExp(String.raw`\?${VERSION_QUERY}[\w.]*`, "g");
 
 /** Finds the innermost place in site code that a thrown value names. */
 export function locateFault(error: unknown): Fault {

@@ -1,116 +1,151 @@
 import { basename, dirname, join } from "node:path";
+import { HttpError } from "../../engine/core/errors.ts";
 import { namesBelow } from "../../engine/files/paths.ts";
 import type { FileStat } from "../../engine/files/stat.ts";
-import { type AllowList, readAllowList } from "./allow-list.ts";
-import { perVersion } from "./per-version.ts";
-import {
-  isControlFile,
-  isHiddenName,
-  isLeftover,
-  isSourceName,
-  isVideoSegment,
-} from "./secrets.ts";
-import type { Naming, SiteFile } from "./site-file.ts";
-import type { Place, Tree } from "./tree.ts";
-import { Withheld } from "./withheld.ts";
+import type { SiteConfig } from "../config/site-config.ts";
+import type { AccessRules } from "./access-rules.ts";
+import { hasEnding, isControlFile, isHiddenName, isSourceName, originalNames } from "./names.ts";
+import type { KindNaming, SiteFile } from "./site-file.ts";
+import type { SiteFolder } from "./tree.ts";
 
 /**
- * The only way from a name to a file or folder. What must never be sent does not exist here, so
- * look-ups, listings, links and routers all agree on it. `home` is always the site's folder.
+ * The one place that decides whether a file of a site may go out. It is also the only way from a
+ * name to a file, so look-ups, listings, links, routers and `check` all agree. There are 3 levels:
+ *
+ * - `named`: what the owner may name, in the config or a link. Source, keys, control files and
+ *   hidden names do not exist even here.
+ * - `open`: what a visitor may ask for, which every `serve.allow` above it must allow too.
+ * - `refusal`: the last check before a file answers a visitor, however it was reached.
  */
-export class Gate {
-  readonly kinds: readonly Naming[];
-  readonly withheld: Withheld = new Withheld();
-  readonly #tree: Tree;
-  readonly #allowList: (stat: FileStat) => AllowList;
-  readonly #isVideo = perVersion(isVideoSegment);
+export class FileAccess {
+  readonly rules: AccessRules;
+  /** The site's folder. */
+  readonly root: SiteFolder;
+  /** The module that `auth` names, if it exists. */
+  readonly authModule: SiteFile | undefined;
 
-  constructor(tree: Tree, kinds: readonly Naming[], maxDataFile: number) {
-    this.#tree = tree;
-    this.kinds = kinds;
-    this.#allowList = perVersion((stat) => readAllowList(stat.path, maxDataFile));
+  constructor(rules: AccessRules, root: SiteFolder, { auth }: SiteConfig) {
+    this.rules = rules;
+    this.root = root;
+    this.authModule = auth?.module === undefined ? undefined : this.#code(auth.module.split("/"));
   }
 
-  kindOf(name: string): Naming | undefined {
-    // `page.dyn.bak` is a leftover of `page.dyn`, not a template that makes a `.bak` file.
-    if (isLeftover(name)) return undefined;
-    return this.kinds.find((kind) => kind.ending.test(name));
+  enter(folder: SiteFolder, name: string): SiteFolder | undefined {
+    return this.#child(folder, name)?.isFolder ? this.rules.tree.enter(folder, name) : undefined;
   }
 
-  enter(home: Place, place: Place, name: string): Place | undefined {
-    return this.#child(home, place, name)?.isFolder ? this.#tree.enter(place, name) : undefined;
+  walk(names: readonly string[], from: SiteFolder = this.root): SiteFolder | undefined {
+    let folder: SiteFolder | undefined = from;
+    for (const name of names) folder &&= this.enter(folder, name);
+    return folder;
   }
 
-  /** A file that the site's owner names, as a router, an error page or a link's target. */
-  named(home: Place, place: Place, name: string): SiteFile | undefined {
-    const stat = this.#child(home, place, name);
+  named(folder: SiteFolder, name: string): SiteFile | undefined {
+    const stat = this.#child(folder, name);
     if (!stat || stat.isFolder) return undefined;
     // A symlink is judged by both names, so that it cannot give source a harmless one.
-    const realName = basename(stat.path);
+    const realName = basename(stat.path), { rules } = this;
     if (isControlFile(name) || isControlFile(realName) || this.#isConfig(stat)) return undefined;
-    if (this.withheld.has(stat, name, place.path, place.folder.path)) return undefined;
-    const kind = this.kindOf(realName) ?? this.kindOf(name);
-    if (!kind && (this.#isSource(name, stat) || this.#isSource(realName, stat))) return undefined;
-    return { name, path: join(place.path, name), stat, place, kind };
+    if (rules.withheld.has(stat, name, folder.path, folder.real.path)) return undefined;
+    const kind = rules.kindOf(realName) ?? rules.kindOf(name);
+    if (this.#leaksSource(name, stat, kind) || this.#leaksSource(realName, stat, kind)) return;
+    return { name, path: join(folder.path, name), stat, folder, kind };
   }
 
-  /** The same, by a path of names from a place. */
-  namedAt(home: Place, from: Place, names: readonly string[]): SiteFile | undefined {
-    const place = this.walk(home, from, names.slice(0, -1));
-    return place && names.length > 0 ? this.named(home, place, names.at(-1)!) : undefined;
+  /** The same, by a path of names. */
+  namedAt(names: readonly string[], from: SiteFolder = this.root): SiteFile | undefined {
+    const folder = this.walk(names.slice(0, -1), from);
+    return folder && names.length > 0 ? this.named(folder, names.at(-1)!) : undefined;
   }
 
-  walk(home: Place, from: Place, names: readonly string[]): Place | undefined {
-    let place: Place | undefined = from;
-    for (const name of names) place &&= this.enter(home, place, name);
-    return place;
+  open(folder: SiteFolder, name: string): SiteFile | undefined {
+    const file = this.named(folder, name);
+    return file && !this.#isAuthModule(file) && this.#isAllowed(folder, name) ? file : undefined;
   }
 
-  /** A file that a visitor asks for, which every `serve.allow` above it must allow. */
-  open(home: Place, place: Place, name: string): SiteFile | undefined {
-    const file = this.named(home, place, name);
-    return file && this.allows(place, name) ? file : undefined;
+  /** Why a URL that ends in `segment` gets no answer from `file`, or from anything, if so. */
+  refusal(segment: string, file?: SiteFile): HttpError | undefined {
+    const { disallow } = this.rules;
+    if (hasEnding(disallow, segment)) return disallowed();
+    if (!file) return undefined;
+    if (this.#isAuthModule(file)) return new HttpError(404, "The auth module is not served");
+    const barred = hasEnding(disallow, file.name) || hasEnding(disallow, file.stat.path);
+    return barred ? disallowed() : undefined;
   }
 
   /** Whether a visitor may learn of a folder: it is allowed, or something below it is. */
-  shows(home: Place, place: Place, seen: Set<string> = new Set()): boolean {
-    const { folder, parent, name } = place;
-    if (!parent || place.path === home.path || this.allows(parent, name)) return true;
-    if (seen.has(folder.path)) return false;
-    seen.add(folder.path);
-    return folder.names.some((name) => {
-      const below = this.enter(home, place, name);
-      return below ? this.shows(home, below, seen) : this.open(home, place, name);
+  shows(folder: SiteFolder, seen: Set<string> = new Set()): boolean {
+    const { real, parent, name } = folder;
+    if (!parent || folder.path === this.root.path || this.#isAllowed(parent, name)) return true;
+    if (seen.has(real.path)) return false;
+    seen.add(real.path);
+    return real.names.some((name) => {
+      const below = this.enter(folder, name);
+      return below ? this.shows(below, seen) : this.open(folder, name);
     });
   }
 
-  allows(place: Place, name: string): boolean {
+  #isAllowed(folder: SiteFolder, name: string): boolean {
     let path = name;
-    for (let above: Place | undefined = place; above; above = above.parent) {
-      const list = above.folder.child("serve.allow");
-      if (list && !this.#allowList(list)(path)) return false;
+    for (let above: SiteFolder | undefined = folder; above; above = above.parent) {
+      const list = above.real.child("serve.allow");
+      if (list && !this.rules.allowList(list)(path)) return false;
       path = `${above.name}/${path}`;
     }
     return true;
   }
 
-  #child(home: Place, { folder }: Place, name: string): FileStat | undefined {
+  /** A symlink counts only if it stays in the site or in `http/`, and passes no hidden name. */
+  #child({ real }: SiteFolder, name: string): FileStat | undefined {
     if (isHiddenName(name)) return undefined;
-    const stat = folder.child(name);
-    if (!stat || !folder.isLink(name)) return stat;
-    const names = namesBelow(home.folder.path, stat.path) ??
-      namesBelow(this.#tree.top.folder.path, stat.path);
+    const stat = real.child(name);
+    if (!stat || !real.isLink(name)) return stat;
+    const names = namesBelow(this.root.real.path, stat.path) ??
+      namesBelow(this.rules.tree.top.real.path, stat.path);
     return names && !names.some(isHiddenName) ? stat : undefined;
   }
 
-  #isSource(name: string, stat: FileStat): boolean {
+  /** Whether answering with a file of this name, as `kind`, could show a visitor source code. */
+  #leaksSource(name: string, stat: FileStat, kind: KindNaming | undefined): boolean {
+    if (kind && !kind.mayShowText) return false;
+    const { rules } = this;
+    if (originalNames(name).slice(1).some((original) => rules.kindOf(original))) return true;
     if (!isSourceName(name)) return false;
-    const stem = name.replace(/\.ts$/i, "");
-    return stem === name || isSourceName(stem) || !this.#isVideo(stat);
+    if (!kind) {
+      // `.ts` is also the ending of video segments.
+      const stem = name.replace(/\.ts$/i, "");
+      return stem === name || isSourceName(stem) || !rules.isVideo(stat);
+    }
+    // A kind gets only the source that its own ending names. For `.tsx` and `.md`, that is
+    // `page.tsx`, but not `app.mod (2).tsx` or `app.mod.ts.md`, which are copies of a module.
+    const own = rules.kindOf(name);
+    if (!own?.mayShowText) return true;
+    const stem = name.replace(own.ending, "");
+    return [stem, `${stem}.js`, `${stem}.json`].some(isSourceName);
   }
 
   #isConfig({ path }: FileStat): boolean {
+    const { tree } = this.rules;
     return /^#?config\.json/i.test(basename(path)) &&
-      [this.#tree.root, this.#tree.top.folder.path].includes(dirname(path));
+      [tree.root, tree.top.real.path].includes(dirname(path));
   }
+
+  /** A backup of it counts too. */
+  #isAuthModule({ stat: { path } }: SiteFile): boolean {
+    const own = this.authModule?.stat.path;
+    return own !== undefined && dirname(own) === dirname(path) &&
+      originalNames(basename(path)).some((name) => name.replace(/^#/, "") === basename(own));
+  }
+
+  /** Code to load, which unlike a file to serve need not be of any kind. */
+  #code(names: string[]): SiteFile | undefined {
+    const name = names.at(-1)!, folder = this.walk(names.slice(0, -1));
+    const stat = folder?.real.child(name);
+    if (!folder || !stat || stat.isFolder) return undefined;
+    return { name, path: join(folder.path, name), stat, folder, kind: undefined };
+  }
+}
+
+function disallowed(): HttpError {
+  return new HttpError(403, "the ending is disallowed");
 }

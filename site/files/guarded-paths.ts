@@ -1,8 +1,8 @@
 import { basename, dirname, join } from "node:path";
 import { ENDINGS } from "../../engine/files/encodings.ts";
-import type { Gate } from "./access.ts";
+import type { FileAccess } from "./access.ts";
 import type { SiteFile } from "./site-file.ts";
-import type { Place } from "./tree.ts";
+import type { SiteFolder } from "./tree.ts";
 
 /** As deep as a look-up goes. */
 const MAX_DEPTH = 128;
@@ -12,38 +12,38 @@ const MAX_DEPTH = 128;
  * paths on disk, both as written and with symlinks followed, and any match guards.
  */
 export class GuardedPaths {
-  readonly #gate: Gate;
-  readonly #home: Place;
+  readonly #access: FileAccess;
+  readonly #root: SiteFolder;
   readonly #rules: string[][] = [];
   readonly #verdicts = new WeakMap<SiteFile, boolean>();
 
-  constructor(gate: Gate, home: Place, paths: readonly string[][]) {
-    this.#gate = gate;
-    this.#home = home;
+  constructor(access: FileAccess, paths: readonly string[][]) {
+    this.#access = access;
+    this.#root = access.root;
     for (const path of paths) {
       const names = path.flatMap(fold);
-      this.#rules.push([...fold(home.path), ...names]);
-      this.#addRules(home, names);
+      this.#rules.push([...fold(this.#root.path), ...names]);
+      this.#addRules(this.#root, names);
     }
   }
 
   /** Whether the segments below the site's prefix are guarded, whatever answers them. */
   coversUrl(segments: readonly string[]): boolean {
-    let place = this.#home, depth = 0;
-    if (this.#covers(place.path, segments)) return true;
+    let folder = this.#root, depth = 0;
+    if (this.#covers(folder.path, segments)) return true;
     for (; depth < Math.min(segments.length, MAX_DEPTH); depth++) {
-      const name = segments[depth], target = place.folder.isLink(name) && place.folder.child(name);
+      const name = segments[depth], target = folder.real.isLink(name) && folder.real.child(name);
       if (target && this.#covers(target.path)) return true;
-      const inner = this.#gate.enter(this.#home, place, name);
+      const inner = this.#access.enter(folder, name);
       if (!inner) break;
-      place = inner;
+      folder = inner;
     }
-    return place.folder.path !== place.path &&
-      this.#covers(place.folder.path, segments.slice(depth));
+    return folder.real.path !== folder.path &&
+      this.#covers(folder.real.path, segments.slice(depth));
   }
 
-  coversFolder({ path, folder }: Place): boolean {
-    return this.#covers(path) || this.#covers(folder.path);
+  coversFolder({ path, real }: SiteFolder): boolean {
+    return this.#covers(path) || this.#covers(real.path);
   }
 
   /** `rest` holds the segments that the file is left to read, as a proxy is. */
@@ -56,15 +56,15 @@ export class GuardedPaths {
     const copies = file.kind
       ? []
       : Object.values(ENDINGS).flatMap((ending) =>
-        file.place.folder.child(file.name + ending)?.path ?? []
+        file.folder.real.child(file.name + ending)?.path ?? []
       );
-    return [...waysTo(file), ...copies, ...this.#routes(file)].some((path) => this.#covers(path));
+    return [...pathsOf(file), ...copies, ...this.#routes(file)].some((path) => this.#covers(path));
   }
 
   /** The other names that a dynamic file goes by: `feed` and `feed.xml` for `feed.dyn.xml`. */
   #routes(file: SiteFile): string[] {
     const { kind } = file;
-    return !kind ? [] : waysTo(file).flatMap((path) => {
+    return !kind ? [] : pathsOf(file).flatMap((path) => {
       const stem = path.replace(kind.ending, "");
       const routes = [stem, stem + (kind.extension?.(basename(path)) ?? "")];
       return basename(stem) === "index" ? [...routes, dirname(stem)] : routes;
@@ -72,16 +72,16 @@ export class GuardedPaths {
   }
 
   /** Adds the rule as seen from each real folder on its way, and what symlinks at its end name. */
-  #addRules(place: Place, names: readonly string[]): void {
-    const { folder } = place, [first, ...rest] = names;
-    this.#rules.push([...fold(folder.path), ...names]);
+  #addRules(folder: SiteFolder, names: readonly string[]): void {
+    const { real } = folder, [first, ...rest] = names;
+    this.#rules.push([...fold(real.path), ...names]);
     if (first === undefined) return;
-    for (const name of folder.names) {
+    for (const name of real.names) {
       if (rest.length > 0) {
-        const inner = fold(name)[0] === first && this.#gate.enter(this.#home, place, name);
+        const inner = fold(name)[0] === first && this.#access.enter(folder, name);
         if (inner) this.#addRules(inner, rest);
-      } else if (folder.isLink(name) && isNamed(fold(name)[0], first)) {
-        const target = folder.child(name);
+      } else if (real.isLink(name) && isNamed(fold(name)[0], first)) {
+        const target = real.child(name);
         if (target) this.#rules.push(fold(target.path));
       }
     }
@@ -92,7 +92,7 @@ export class GuardedPaths {
     const covered = (): boolean => this.#rules.some((rule) => startsWith(names, rule));
     for (const name of segments.flatMap(fold)) {
       if (name !== "..") names.push(name);
-      // Whoever reads the path next may or may not climb here, so both count.
+      // An upstream may or may not resolve this `..`, so the path counts both ways.
       else if (covered()) return true;
       else if (names.length > floor) names.pop();
     }
@@ -100,8 +100,8 @@ export class GuardedPaths {
   }
 }
 
-function waysTo({ path, name, place, stat }: SiteFile): string[] {
-  return [path, join(place.folder.path, name), stat.path];
+function pathsOf({ path, name, folder, stat }: SiteFile): string[] {
+  return [path, join(folder.real.path, name), stat.path];
 }
 
 /**

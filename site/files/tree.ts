@@ -1,15 +1,15 @@
 import { join } from "node:path";
 import { Lru } from "../../engine/util/lru.ts";
-import { Folder } from "./folder.ts";
-import { Fresh, type Freshness } from "./freshness.ts";
+import { type ChangeTracker, PerEpoch } from "./changes.ts";
+import { RealFolder } from "./real-folder.ts";
 
-/** A folder, and the way by which it was reached from `http/`. */
-export interface Place {
-  readonly folder: Folder;
+/** A folder as it was reached from `http/`. Symlinks can make several of one real folder. */
+export interface SiteFolder {
+  readonly real: RealFolder;
   readonly name: string;
-  /** Its path by that way, with symlinks left as they are. */
+  /** Its path from `http/` on, with symlinks left as they are. */
   readonly path: string;
-  readonly parent?: Place;
+  readonly parent?: SiteFolder;
 }
 
 /** The number of names remembered, over all folders. */
@@ -18,22 +18,22 @@ const FOLDER_COST = 8;
 const ROOT_NAMES = ["config.json", "http"];
 
 /** The folders under `http/`, as far as requests have led into them. */
-export class Tree {
+export class FileTree {
   #root: string;
-  readonly #freshness: Freshness;
-  readonly #folders = new Lru<string, Folder>(MAX_NAMES);
-  readonly #top: Fresh<Place>;
+  readonly #changes: ChangeTracker;
+  readonly #folders = new Lru<string, RealFolder>(MAX_NAMES);
+  readonly #top: PerEpoch<SiteFolder>;
 
-  constructor(root: string, freshness: Freshness) {
+  constructor(root: string, changes: ChangeTracker) {
     this.#root = Deno.realPathSync(root);
-    this.#freshness = freshness;
+    this.#changes = changes;
     const path = join(root, "http");
-    this.#top = new Fresh(freshness, () => {
-      this.#root = freshness.follow(root) ?? this.#root;
-      freshness.watch(this.#root, ROOT_NAMES);
-      const real = freshness.follow(path);
+    this.#top = new PerEpoch(changes, () => {
+      this.#root = changes.follow(root) ?? this.#root;
+      changes.watch(this.#root, ROOT_NAMES);
+      const real = changes.follow(path);
       if (real) this.#watch(real);
-      return { folder: this.folder(real ?? path), name: "http", path };
+      return { real: this.#realFolder(real ?? path), name: "http", path };
     });
   }
 
@@ -44,36 +44,36 @@ export class Tree {
   }
 
   /** `http/` itself. */
-  get top(): Place {
+  get top(): SiteFolder {
     return this.#top.get();
   }
 
-  folder(realPath: string): Folder {
+  #realFolder(realPath: string): RealFolder {
     let folder = this.#folders.get(realPath);
     if (!folder) {
-      folder = new Folder(realPath, this.#freshness);
+      folder = new RealFolder(realPath, this.#changes);
       this.#folders.set(realPath, folder, FOLDER_COST + folder.names.length);
     }
     return folder;
   }
 
-  /** The folder of that name in a place, wherever a symlink may lead. */
-  enter(parent: Place, name: string): Place | undefined {
-    const stat = parent.folder.child(name);
+  /** The folder of that name in a folder, wherever a symlink may lead. */
+  enter(parent: SiteFolder, name: string): SiteFolder | undefined {
+    const stat = parent.real.child(name);
     if (!stat?.isFolder) return undefined;
-    return { folder: this.folder(stat.path), name, path: join(parent.path, name), parent };
+    return { real: this.#realFolder(stat.path), name, path: join(parent.path, name), parent };
   }
 
   /** A site's folder, given relative to `http/` with forward slashes. */
-  home(dir: string): Place | undefined {
-    let place: Place | undefined = this.top;
-    if (dir !== ".") { for (const name of dir.split("/")) place &&= this.enter(place, name); }
-    if (place) this.#watch(place.folder.path);
-    return place;
+  documentRoot(dir: string): SiteFolder | undefined {
+    let folder: SiteFolder | undefined = this.top;
+    if (dir !== ".") { for (const name of dir.split("/")) folder &&= this.enter(folder, name); }
+    if (folder) this.#watch(folder.real.path);
+    return folder;
   }
 
   #watch(folder: string): void {
-    this.#freshness.watchName(folder);
-    this.#freshness.watch(folder, "deep");
+    this.#changes.watchName(folder);
+    this.#changes.watch(folder, "deep");
   }
 }

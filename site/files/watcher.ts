@@ -1,9 +1,9 @@
 import { dirname, join } from "node:path";
 import { isWithin } from "../../engine/files/paths.ts";
-import type { Logger } from "../core/options.ts";
+import type { Logger } from "../errors/logger.ts";
 
 /** What to hear of in a folder: all below it, or only some names. */
-export type Reach = "deep" | readonly string[];
+export type WatchScope = "deep" | readonly string[];
 
 interface Watch {
   /** The paths to hear of; undefined for all below the folder. */
@@ -16,11 +16,14 @@ interface Watch {
 /** The runtime compares every event with every watch, so there must be few. */
 const MAX_WATCHES = 128;
 /** How often all watches may be given up to make room. Those still needed are asked for again. */
-const CLEAR_PAUSE = 60_000;
+const MIN_CLEAR_INTERVAL_MS = 60_000;
 /** Events in a folder that has just appeared can be lost, so all is looked at once more. */
-const SETTLE = 40;
+const SETTLE_MS = 40;
 
-/** Tells when anything in some folders changes. */
+/**
+ * Tells when anything in some folders changes. It is open, renewing (all watches are closed, and
+ * those added meanwhile are only noted) or closed. No watch lies within a deep one after a renewal.
+ */
 export class Watcher {
   readonly #watches = new Map<string, Watch>();
   readonly #onChange: (paths: string[]) => void;
@@ -36,16 +39,16 @@ export class Watcher {
   }
 
   /** Watches a folder, given by its real path, unless it is watched already. */
-  cover(folder: string, reach: Reach): void {
-    if (this.#closed || this.#liesInDeep(folder)) return;
+  add(folder: string, scope: WatchScope): void {
+    if (this.#closed || this.#isCovered(folder)) return;
     const known = this.#watches.get(folder);
     if (known && !known.wanted) return;
-    const paths = reach === "deep" ? undefined : reach.map((name) => join(folder, name));
+    const paths = scope === "deep" ? undefined : scope.map((name) => join(folder, name));
     if (known && paths) return paths.forEach((path) => known.wanted!.add(path));
 
     if (known) this.#renew();
     else if (this.#watches.size >= MAX_WATCHES) {
-      if (performance.now() - this.#clearedAt < CLEAR_PAUSE) return;
+      if (performance.now() - this.#clearedAt < MIN_CLEAR_INTERVAL_MS) return;
       this.#clearedAt = performance.now();
       this.#renew();
       this.#watches.clear();
@@ -61,9 +64,9 @@ export class Watcher {
     this.#watches.forEach(stop);
   }
 
-  #liesInDeep(folder: string): boolean {
+  #isCovered(folder: string): boolean {
     const above = dirname(folder), watch = this.#watches.get(above);
-    return above !== folder && (watch && !watch.wanted || this.#liesInDeep(above));
+    return above !== folder && (watch && !watch.wanted || this.#isCovered(above));
   }
 
   #open(folder: string, watch: Watch): void {
@@ -98,12 +101,12 @@ export class Watcher {
     this.#settling ??= setTimeout(() => {
       this.#settling = undefined;
       this.#onChange([]);
-    }, SETTLE);
+    }, SETTLE_MS);
   }
 
   /**
-   * The runtime's watches share their state: closing one deafens those that overlap it, and one
-   * that is opened again before the close is through is deaf too. So all start afresh together.
+   * Closes all watches and opens them again. In the runtime, closing one watch silences those that
+   * overlap it, and so does opening one again before its close has finished.
    */
   async #renew(): Promise<void> {
     if (this.#renewing) return;
@@ -113,7 +116,7 @@ export class Watcher {
     this.#renewing = false;
     if (this.#closed) return;
     for (const [folder, watch] of this.#watches) {
-      if (this.#liesInDeep(folder)) this.#watches.delete(folder);
+      if (this.#isCovered(folder)) this.#watches.delete(folder);
       else this.#open(folder, watch);
     }
     this.#settle();

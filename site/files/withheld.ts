@@ -1,14 +1,14 @@
 import { basename, dirname, join } from "node:path";
 import { type FileStat, statFile } from "../../engine/files/stat.ts";
-import { spellings } from "./secrets.ts";
+import { originalNames } from "./names.ts";
 
 /**
  * The keys and certificates that settings name, wherever they lie. None is ever forgotten: the key
  * that a symlink led to before a renewal is still a secret.
  */
-export class Withheld {
+export class WithheldFiles {
   readonly #paths = new Set<string>();
-  /** These know a file under any name, that of a hard link too. */
+  /** A stamp identifies a file under any name, so a hard link to it is withheld too. */
   readonly #stamps = new Set<string>();
 
   /** Takes an absolute path, and what it leads to now. */
@@ -25,7 +25,7 @@ export class Withheld {
     }
   }
 
-  /** Whether a file, found as `name` in a folder with those paths, is one or a leftover of one. */
+  /** Whether a file, found as `name` in a folder with those paths, is one or a backup of one. */
   has(stat: FileStat, name: string, ...folders: string[]): boolean {
     if (this.#paths.size === 0) return false;
     return this.#stamps.has(stat.stamp) ||
@@ -34,6 +34,6 @@ export class Withheld {
   }
 
   #lists(folder: string, name: string): boolean {
-    return spellings(name).some((one) => this.#paths.has(join(folder, one.replace(/^#/, ""))));
+    return originalNames(name).some((one) => this.#paths.has(join(folder, one.replace(/^#/, ""))));
   }
 }

@@ -1,35 +1,35 @@
 import type { ModuleGraph } from "../code/graph.ts";
 import type { Imports } from "../code/imports.ts";
 import type { SiteOptions } from "../core/options.ts";
-import type { Visit } from "../core/request.ts";
-import type { Gate } from "../files/access.ts";
-import type { Naming, SiteFile } from "../files/site-file.ts";
-import type { Place, Tree } from "../files/tree.ts";
+import type { FileHandler } from "../core/pipeline.ts";
+import type { AccessRules } from "../files/access-rules.ts";
+import type { FileAccess } from "../files/access.ts";
+import type { KindNaming, SiteFile } from "../files/site-file.ts";
 
-/** Answers a visit with a file. What it throws or rejects with becomes an error page. */
-export type Answer = (visit: Visit, file: SiteFile) => void | Promise<void>;
-
-/** A kind of file. There is one object for each server, which holds all that the kind keeps. */
-export interface Kind extends Naming {
-  /** What `routes` calls it. Without one, a file's ending is shown. */
+/**
+ * A kind of file. There is one object for each server, which holds all that the kind keeps. Its
+ * files are never sent as they are, and nor are backups of them.
+ */
+export interface Kind extends KindNaming {
+  /** What `routes` calls it. */
   readonly name: string;
-  answer: Answer;
+  /** Writes the response, through `request.socket`. Its type is HTML unless it sets another. */
+  answer: FileHandler;
   /**
-   * Throws the fault that a request for the file would meet, and logs what is merely odd.
-   * It runs no site code, writes nothing and calls no other server. `home` is the site's folder.
+   * For `dynserve check`: throws the fault that a request for the file would meet, and logs what is
+   * merely odd. It runs no site code, writes nothing and calls no other server.
    */
-  check?(file: SiteFile, home: Place): void | Promise<void>;
+  check?(file: SiteFile, access: FileAccess): void | Promise<void>;
   /** Called when the server stops. */
   close?(): void | Promise<void>;
 }
 
 /** What a kind may use. */
-export interface Services {
+export interface KindServices {
   readonly options: SiteOptions;
-  readonly tree: Tree;
-  readonly gate: Gate;
+  readonly rules: AccessRules;
   readonly graph: ModuleGraph;
   readonly imports: Imports;
-  /** Hands the visit on to another file, of whatever kind. */
-  readonly run: Answer;
+  /** Hands the request on to another file, of whatever kind. It is guarded and checked anew. */
+  readonly serveFile: FileHandler;
 }

@@ -4,16 +4,16 @@ import { namesBelow } from "../../engine/files/paths.ts";
 import { quote } from "../../engine/util/text.ts";
 import { readText } from "../data/text.ts";
 import { FileFault } from "../errors/fault.ts";
+import type { FileAccess } from "../files/access.ts";
 import { perVersion } from "../files/per-version.ts";
 import type { SiteFile } from "../files/site-file.ts";
-import type { Place } from "../files/tree.ts";
-import type { Kind, Services } from "./kind.ts";
+import type { Kind, KindServices } from "./kind.ts";
 
 /** `*.link`: the path of a file to process in its place, or a URL to redirect to. */
-export function linkKind({ options, tree, gate, run }: Services): Kind {
+export function linkKind({ options, rules: { tree }, serveFile }: KindServices): Kind {
   const read = perVersion(({ path }) => readLink(path, options.dataLimits.maxDataFile));
 
-  function follow(home: Place, link: SiteFile, target: string): SiteFile | undefined {
+  function follow(access: FileAccess, link: SiteFile, target: string): SiteFile | undefined {
     const paths = [
       resolve(dirname(link.path), target),
       resolve(options.root, target),
@@ -21,8 +21,8 @@ export function linkKind({ options, tree, gate, run }: Services): Kind {
     ];
     for (const path of paths) {
       // From the site's folder where possible, which may be a symlink to anywhere.
-      const from = [home, tree.top].find((place) => namesBelow(place.path, path));
-      const file = from && gate.namedAt(home, from, namesBelow(from.path, path)!);
+      const from = [access.root, tree.top].find((folder) => namesBelow(folder.path, path));
+      const file = from && access.namedAt(namesBelow(from.path, path)!, from);
       if (file) return file;
     }
   }
@@ -30,7 +30,7 @@ export function linkKind({ options, tree, gate, run }: Services): Kind {
   const kind: Kind = {
     name: "link",
     ending: /\.link$/i,
-    check(first, home): void | Promise<void> {
+    check(first, access): void | Promise<void> {
       const passed = new Set<string>();
       let file = first;
       while (file.kind === kind) {
@@ -40,18 +40,18 @@ export function linkKind({ options, tree, gate, run }: Services): Kind {
           throw new FileFault(first.path, "the link leads round in a loop", 1);
         }
         passed.add(file.stat.path);
-        const next = follow(home, file, target);
+        const next = follow(access, file, target);
         if (!next) throw dangling(file, target);
         file = next;
       }
       // It may lie outside every site's folder, where nothing else would look at it.
-      return (file.kind as Kind | undefined)?.check?.(file, home);
+      return (file.kind as Kind | undefined)?.check?.(file, access);
     },
-    answer(visit, link): void | Promise<void> {
+    answer(request, link): void | Promise<void> {
       const target = read(link.stat);
-      if (target instanceof URL) return visit.redirect(302, target.href);
-      const file = follow(visit.site.home!, link, target);
-      if (file) return run(visit, file);
+      if (target instanceof URL) return request.redirect(302, target.href);
+      const file = follow(request.site.access!, link, target);
+      if (file) return serveFile(request, file);
       const fault = dangling(link, target);
       options.log.warn(fault.message);
       throw new HttpError(404, "The link leads to no file", { cause: fault });

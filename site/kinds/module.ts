@@ -4,18 +4,18 @@ import { provideData } from "../code/client-data.ts";
 import type { Instance } from "../code/instance.ts";
 import { Modules } from "../code/modules.ts";
 import { type WebAnswer, webStyle } from "../code/web-style.ts";
-import { VisitOptions } from "../core/opt.ts";
-import type { Visit } from "../core/request.ts";
+import { RequestOpt } from "../core/opt.ts";
+import type { SiteRequest } from "../core/request.ts";
 import { FileFault } from "../errors/fault.ts";
 import type { SiteFile } from "../files/site-file.ts";
 import { runFor } from "../runtime/async-context.ts";
-import type { Kind, Services } from "./kind.ts";
+import type { Kind, KindServices } from "./kind.ts";
 
 const NO_HANDLER =
   "the module exports no default function, default { fetch } or method such as GET to answer with";
 
 /** `*.mod.ts`: a module that keeps its state between requests. */
-export function moduleKind({ graph, imports, options }: Services): Kind {
+export function moduleKind({ graph, imports, options }: KindServices): Kind {
   const modules = new Modules(graph, options.log);
   const styles = new WeakMap<Instance, WebAnswer | undefined>();
   const webAnswer = (instance: Instance): WebAnswer | undefined =>
@@ -23,28 +23,33 @@ export function moduleKind({ graph, imports, options }: Services): Kind {
   const wantsUrl = new WeakMap<CallableFunction, boolean>();
   extendUpgradeWebSocket();
 
-  function call(handler: unknown, visit: Visit, file: SiteFile, ...more: unknown[]): unknown {
+  function call(
+    handler: unknown,
+    request: SiteRequest,
+    file: SiteFile,
+    ...more: unknown[]
+  ): unknown {
     if (typeof handler !== "function") {
       throw new FileFault(file.path, NO_HANDLER);
     }
-    const { socket, opt } = visit;
-    const url = wantsUrl.getOrInsertComputed(handler, takesMore) ? visit.url : undefined;
-    return runFor(visit.reply, () => handler(socket, url, file.path, opt, ...more));
+    const { socket, opt } = request;
+    const url = wantsUrl.getOrInsertComputed(handler, takesMore) ? request.url : undefined;
+    return runFor(request.reply, () => handler(socket, url, file.path, opt, ...more));
   }
 
   /** Gives `init` its request, and tells whether that is still to be answered. */
-  async function start(instance: Instance, visit: Visit, file: SiteFile): Promise<boolean> {
-    const { promise, resolve } = Promise.withResolvers<void>(), { reply, hops } = visit;
+  async function start(instance: Instance, request: SiteRequest, file: SiteFile): Promise<boolean> {
+    const { promise, resolve } = Promise.withResolvers<void>(), { reply, hops } = request;
     const settle = (started: boolean): void => {
       if (instance.started === promise) instance.started = started;
       resolve();
     };
     instance.started = promise;
-    VisitOptions.giveTo(visit.opt, instance.lifetime);
+    RequestOpt.bindToModule(request.opt, instance.lifetime);
     reply.onCommit = () => settle(true);
     try {
       const reset = (): void => graph.retire(instance.version);
-      await call(instance.exports.init, visit, file, reset, { mod: instance.past }, imports);
+      await call(instance.exports.init, request, file, reset, { mod: instance.past }, imports);
       instance.past = undefined;
       settle(true);
     } catch (error) {
@@ -53,50 +58,59 @@ export function moduleKind({ graph, imports, options }: Services): Kind {
       throw error;
     }
     const answers = instance.exports.default !== undefined || webAnswer(instance) !== undefined;
-    return reply.unanswered && visit.hops === hops && answers;
+    return reply.unanswered && request.hops === hops && answers;
   }
 
   async function startAndAnswer(
     loading: Instance | Promise<Instance>,
-    visit: Visit,
+    request: SiteRequest,
     file: SiteFile,
   ): Promise<void> {
     const instance = await loading;
     // For `init`. A web-style handler reads the body as it likes, so it is not kept waiting.
     if (instance.started !== true) {
-      await provideData(visit, instance.streams || !!webAnswer(instance));
+      await provideData(request, instance.streams || !!webAnswer(instance));
     }
     while (instance.started instanceof Promise) await instance.started;
-    if (instance.started || await start(instance, visit, file)) {
-      await answerWith(instance, visit, file);
+    if (instance.started || await start(instance, request, file)) {
+      await answerWith(instance, request, file);
     }
   }
 
-  function answerWith(instance: Instance, visit: Visit, file: SiteFile): void | Promise<void> {
-    VisitOptions.giveTo(visit.opt, instance.lifetime);
-    const web = webAnswer(instance), answered = web ? runFor(visit.reply, () => web(visit)) : false;
-    return answered === false ? answerBySocket(instance, visit, file) : answered;
+  function answerWith(
+    instance: Instance,
+    request: SiteRequest,
+    file: SiteFile,
+  ): void | Promise<void> {
+    RequestOpt.bindToModule(request.opt, instance.lifetime);
+    const web = webAnswer(instance),
+      answered = web ? runFor(request.reply, () => web(request)) : false;
+    return answered === false ? answerBySocket(instance, request, file) : answered;
   }
 
-  function answerBySocket(instance: Instance, visit: Visit, file: SiteFile): void | Promise<void> {
+  function answerBySocket(
+    instance: Instance,
+    request: SiteRequest,
+    file: SiteFile,
+  ): void | Promise<void> {
     const check = (result: unknown): void => {
-      if (!result || !visit.reply.unanswered || !(result instanceof Response)) return;
+      if (!result || !request.reply.unanswered || !(result instanceof Response)) return;
       throw new FileFault(file.path, "to answer with a Response, export default { fetch } or GET");
     };
     const answer = (): void | Promise<void> => {
-      const result = call(instance.exports.default, visit, file);
+      const result = call(instance.exports.default, request, file);
       return result instanceof Promise && result !== DONE ? result.then(check) : check(result);
     };
-    return provideData(visit, instance.streams)?.then(answer) ?? answer();
+    return provideData(request, instance.streams)?.then(answer) ?? answer();
   }
 
   return {
     name: "module",
     ending: /\.(?:mod\.[jt]s|deno\.ts)$/i,
-    answer(visit, file): void | Promise<void> {
+    answer(request, file): void | Promise<void> {
       const instance = modules.instance(file);
       const ready = !(instance instanceof Promise) && instance.started === true;
-      return ready ? answerWith(instance, visit, file) : startAndAnswer(instance, visit, file);
+      return ready ? answerWith(instance, request, file) : startAndAnswer(instance, request, file);
     },
     close: () => modules.close(),
   };

@@ -3,10 +3,10 @@ import { compileScript, type Script, SYNTAX, syntaxFault } from "../code/script.
 import { readText } from "../data/text.ts";
 import { perVersion } from "../files/per-version.ts";
 import { runFor } from "../runtime/async-context.ts";
-import type { Kind, Services } from "./kind.ts";
+import type { Kind, KindServices } from "./kind.ts";
 
 /** `*.async.js`: the body of an async function. */
-export function scriptKind({ graph, imports }: Services): Kind {
+export function scriptKind({ graph, imports }: KindServices): Kind {
   const compile = perVersion(async ({ path }): Promise<{ script: Script; streams: boolean }> => {
     const { parse } = await import("acorn");
     const source = readText(path);
@@ -24,10 +24,10 @@ export function scriptKind({ graph, imports }: Services): Kind {
     name: "script",
     ending: /\.async\.js$/i,
     check: async (file) => void await compile(file.stat),
-    async answer(visit, file): Promise<void> {
+    async answer(request, file): Promise<void> {
       const { script, streams } = await compile(file.stat);
-      await provideData(visit, streams);
-      await runFor(visit.reply, () => script(visit, file));
+      await provideData(request, streams);
+      await runFor(request.reply, () => script(request, file));
     },
   };
 }

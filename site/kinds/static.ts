@@ -1,13 +1,13 @@
 import { HttpError } from "../../engine/core/errors.ts";
 import { FileSender, type StaticFile, staticFile } from "../../engine/files/sender.ts";
 import { contentType } from "../../engine/files/types.ts";
+import type { FileHandler } from "../core/pipeline.ts";
 import type { SiteFile } from "../files/site-file.ts";
-import type { Answer, Services } from "./kind.ts";
 
 const ALLOW = "GET, HEAD, OPTIONS";
 
 /** Sends files that are of no other kind. */
-export function staticFiles({ gate }: Services): Answer {
+export function staticFiles(): FileHandler {
   const sender = new FileSender();
   const described = new WeakMap<SiteFile, StaticFile>();
 
@@ -23,7 +23,7 @@ export function staticFiles({ gate }: Services): Answer {
     let known = described.get(file);
     if (!known) {
       known = staticFile(file.stat, contentType(file.name), (ending) => {
-        const copy = gate.named(site.home!, file.place, file.name + ending);
+        const copy = site.access!.named(file.folder, file.name + ending);
         return copy?.kind ? undefined : copy?.stat;
       });
       described.set(file, known);

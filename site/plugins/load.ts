@@ -4,10 +4,11 @@ import { quote } from "../../engine/util/text.ts";
 import { nearest } from "../data/nearest.ts";
 import { FileFault } from "../errors/fault.ts";
 import { describeFault } from "../errors/locate.ts";
-import type { FileKind, Plugin } from "./plugin.ts";
+import type { FileKind } from "../kinds/plugin.ts";
+import type { Plugin } from "./plugin.ts";
 
 /** A plugin, with the absolute path or the package that it came from. */
-export interface Loaded {
+export interface LoadedPlugin {
   readonly source: string;
   readonly plugin: Plugin;
 }
@@ -17,8 +18,11 @@ const HOOKS = ["start", "request", "response", "stop"] as const;
 const ENDING = /^(?:\.[\w+-]+)+$/;
 
 /** Imports the modules, and puts each plugin after those it depends on. Throws a `FileFault`. */
-export async function loadPlugins(modules: readonly string[], root: string): Promise<Loaded[]> {
-  const byName = new Map<string, Loaded>();
+export async function loadPlugins(
+  modules: readonly string[],
+  root: string,
+): Promise<LoadedPlugin[]> {
+  const byName = new Map<string, LoadedPlugin>();
   for (const module of modules) {
     const source = PACKAGE.test(module) ? module : resolve(root, module);
     const plugin = await importPlugin(source), other = byName.get(plugin.name);
@@ -34,7 +38,11 @@ export async function loadPlugins(modules: readonly string[], root: string): Pro
 }
 
 /** The fault of a hook, which names its plugin. */
-export function hookFault({ source, plugin }: Loaded, hook: string, error: unknown): FileFault {
+export function hookFault(
+  { source, plugin }: LoadedPlugin,
+  hook: string,
+  error: unknown,
+): FileFault {
   const cause = describeFault(error);
   return new FileFault(source, `the plugin ${quote(plugin.name)} failed in ${hook}: ${cause}`);
 }
@@ -44,12 +52,12 @@ async function importPlugin(source: string): Promise<Plugin> {
   const { default: plugin } = await import(url).catch((error) => {
     throw new FileFault(source, `the plugin does not load: ${describeFault(error)}`);
   });
-  const flaw = flawOf(plugin);
-  if (flaw) throw new FileFault(source, flaw);
+  const error = shapeError(plugin);
+  if (error) throw new FileFault(source, error);
   return plugin;
 }
 
-function flawOf(plugin: Plugin | undefined): string | undefined {
+function shapeError(plugin: Plugin | undefined): string | undefined {
   if (typeof plugin !== "object" || !isName(plugin?.name)) {
     return "a plugin's default export must be an object with a name";
   }
@@ -78,10 +86,10 @@ function isListOf<T>(list: readonly T[], fits: (item: T) => boolean): boolean {
   return Array.isArray(list) && list.every(fits);
 }
 
-/** The order of the setting, but for what has to come earlier. */
-function inOrder(byName: Map<string, Loaded>): Loaded[] {
-  const ordered = new Set<Loaded>();
-  function place(loaded: Loaded, waiting: string[]): void {
+/** Keeps the order of the setting, except that each plugin follows its dependencies. */
+function inOrder(byName: Map<string, LoadedPlugin>): LoadedPlugin[] {
+  const ordered = new Set<LoadedPlugin>();
+  function place(loaded: LoadedPlugin, waiting: string[]): void {
     if (ordered.has(loaded)) return;
     const { source, plugin: { name, dependsOn = [] } } = loaded, chain = [...waiting, name];
     if (waiting.includes(name)) {

@@ -1,6 +1,6 @@
 import type { Client } from "../../engine/core/client.ts";
 import type { FetchContext, FetchResult } from "../../engine/web/handler.ts";
-import type { WebHandler } from "../code/web-style.ts";
+import type { FileKind } from "../kinds/plugin.ts";
 
 /** The default export of a module in the `plugins` setting. Each worker has a copy of its own. */
 export interface Plugin {
@@ -35,29 +35,3 @@ export interface ResponseHead {
   /** All but `Content-Length` and `Transfer-Encoding`, which the server writes. */
   readonly headers: Headers;
 }
-
-/** A kind of file that a plugin answers for. */
-export interface FileKind {
-  /** What `routes` calls it. */
-  readonly name: string;
-  /** How its files' names end, such as `.md`, in any letter case. */
-  readonly endings: readonly string[];
-  /** Whether its files give HTML pages, so that a folder with one as its index gets its `/`. */
-  readonly isPage?: boolean;
-  /** Runs once for each version of a file, and in `check`. What it throws is the file's fault. */
-  compile(file: KindFile): FileHandlers | Promise<FileHandlers>;
-}
-
-/** One version of a file of a plugin's kind. */
-export interface KindFile {
-  /** Its real, absolute path. */
-  readonly path: string;
-  /** Reads it as UTF-8 or UTF-16, up to `maxDataFile`. */
-  text(): string;
-}
-
-/** What answers for a file, by method. `HEAD`, `OPTIONS` and 405 come free, as for a module. */
-export type FileHandlers = {
-  [Method in "GET" | "HEAD" | "POST" | "PUT" | "PATCH" | "DELETE" | "QUERY" | "OPTIONS"]?:
-    WebHandler;
-};

@@ -1,29 +1,32 @@
-import type { Exchange } from "../../engine/core/exchange.ts";
-import type { Logger, SiteOptions } from "../core/options.ts";
-import type { Visit } from "../core/request.ts";
+import type { SiteOptions } from "../core/options.ts";
+import type { Step } from "../core/pipeline.ts";
 import { describeFault } from "../errors/locate.ts";
-import { hookFault, type Loaded, loadPlugins } from "./load.ts";
-import { offerRequest } from "./request-hooks.ts";
-import { ResponseHooks } from "./response-hooks.ts";
+import type { Logger } from "../errors/logger.ts";
+import { hookFault, type LoadedPlugin, loadPlugins } from "./load.ts";
+import { requestHooks } from "./request-hooks.ts";
+import { responseHooks } from "./response-hooks.ts";
 
 type Options = Pick<SiteOptions, "root" | "log" | "plugins">;
 
 /** The plugins of one worker, from their start to their stop. */
 export class Plugins implements AsyncDisposable {
   /** Each after those that it depends on. */
-  readonly loaded: readonly Loaded[];
+  readonly loaded: readonly LoadedPlugin[];
+  /** The steps that run their hooks. Each is absent when no plugin has that hook. */
+  readonly requestHooks: Step | undefined;
+  readonly responseHooks: Step | undefined;
   readonly #root: string;
   readonly #log: Logger;
-  readonly #onRequest: Loaded[];
-  readonly #onResponse: Loaded[];
-  readonly #started: Loaded[] = [];
+  readonly #started: LoadedPlugin[] = [];
 
-  private constructor(loaded: Loaded[], { root, log }: Options) {
+  private constructor(loaded: LoadedPlugin[], { root, log }: Options) {
     this.loaded = loaded;
     this.#root = root;
     this.#log = log;
-    this.#onRequest = loaded.filter(({ plugin }) => plugin.request);
-    this.#onResponse = loaded.filter(({ plugin }) => plugin.response);
+    const onRequest = loaded.filter(({ plugin }) => plugin.request);
+    const onResponse = loaded.filter(({ plugin }) => plugin.response);
+    if (onRequest.length > 0) this.requestHooks = requestHooks(onRequest);
+    if (onResponse.length > 0) this.responseHooks = responseHooks(onResponse);
   }
 
   /** Gives nothing when there are none. Throws a `FileFault`. */
@@ -42,19 +45,6 @@ export class Plugins implements AsyncDisposable {
       }
       this.#started.push(loaded);
     }
-  }
-
-  /** Has the response hooks see whatever answers this exchange. */
-  watch(exchange: Exchange): void {
-    if (this.#onResponse.length > 0) {
-      exchange.sink = new ResponseHooks(exchange, this.#onResponse);
-    }
-  }
-
-  /** Goes on to `next`, unless a request hook answers. */
-  offer(visit: Visit, next: (visit: Visit) => void | Promise<void>): void | Promise<void> {
-    if (this.#onRequest.length === 0) return next(visit);
-    return offerRequest(visit, this.#onRequest).then((open) => open ? next(visit) : undefined);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

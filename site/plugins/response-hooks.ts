@@ -4,16 +4,26 @@ import type { Exchange, Head, ResponseSink } from "../../engine/core/exchange.ts
 import { type Fields, fieldText } from "../../engine/core/fields.ts";
 import { reasonPhrase } from "../../engine/core/status.ts";
 import { quote } from "../../engine/util/text.ts";
-import { hookFault, type Loaded } from "./load.ts";
+import type { Step } from "../core/pipeline.ts";
+import { hookFault, type LoadedPlugin } from "./load.ts";
 import type { Plugin, ResponseHead } from "./plugin.ts";
 
+/** Has the plugins' `response` hooks see whatever answers the request, an error page too. */
+export function responseHooks(plugins: readonly LoadedPlugin[]): Step {
+  return (request, next) => {
+    const { exchange } = request.reply;
+    exchange.sink = new ResponseHooks(exchange, plugins);
+    return next(request);
+  };
+}
+
 /** A filter that lets plugins change the head of a response. Content passes untouched. */
-export class ResponseHooks implements ResponseSink {
+class ResponseHooks implements ResponseSink {
   readonly #exchange: Exchange;
   readonly #next: ResponseSink;
-  #plugins: readonly Loaded[];
+  #plugins: readonly LoadedPlugin[];
 
-  constructor(exchange: Exchange, plugins: readonly Loaded[]) {
+  constructor(exchange: Exchange, plugins: readonly LoadedPlugin[]) {
     this.#exchange = exchange;
     this.#next = exchange.sink;
     this.#plugins = plugins;
@@ -44,8 +54,8 @@ export class ResponseHooks implements ResponseSink {
       try {
         head = runHook(loaded.plugin, head, exchange.client);
       } catch (error) {
-        // The error page passes neither this hook nor the filters of the answer that it replaces,
-        // where the response cache would take it for that answer's content.
+        // The error page skips the hook that failed. It also skips the filters that were added
+        // after this one, or the response cache would store it as the failed response's content.
         this.#plugins = this.#plugins.filter((other) => other !== loaded);
         exchange.sink = this;
         const fault = error instanceof HttpError ? error : hookFault(loaded, "response", error);

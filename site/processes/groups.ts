@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isGranted } from "./permissions.ts";
 
 /** Time between asking a group to end and making it, and between looks at it, in ms. */
-const GRACE = 1000, POLL = 20;
+const GRACE_MS = 1000, POLL_MS = 20;
 
 /**
  * Throws unless programs may be started. A list after `--allow-run` is not enough, as it does not
@@ -20,6 +20,12 @@ export function requireRun(purpose: string): void {
 export class ProcessGroups {
   /** By the leader's id: the group's end, once that has begun. */
   readonly #groups = new Map<number, Promise<void> | undefined>();
+  readonly #otherGroups: (leaders: number[]) => number[];
+
+  /** `otherGroups` finds further groups that must end with these leaders, such as a shell's jobs. */
+  constructor(otherGroups: (leaders: number[]) => number[] = () => []) {
+    this.#otherGroups = otherGroups;
+  }
 
   add(pid: number): void {
     // As groups, 0 and 1 would mean the server's own and every process.
@@ -32,10 +38,7 @@ export class ProcessGroups {
   /** Sends the group `signal`, and SIGKILL if it lingers. Ending it again does nothing. */
   end(pid: number, signal: Deno.Signal = "SIGTERM"): Promise<void> {
     if (!this.#groups.has(pid)) return Promise.resolve();
-    const ending = this.#groups.get(pid) ?? endGroup(pid, signal).then(() => {
-      this.#groups.delete(pid);
-      if (this.#groups.size === 0) removeEventListener("unload", this.#killAll);
-    });
+    const ending = this.#groups.get(pid) ?? this.#end(pid, signal);
     this.#groups.set(pid, ending);
     return ending;
   }
@@ -45,15 +48,25 @@ export class ProcessGroups {
     await Promise.all([...this.#groups.keys()].map((pid) => this.end(pid, signal)));
   }
 
+  async #end(pid: number, signal: Deno.Signal): Promise<void> {
+    const groups = new Set([pid, ...this.#otherGroups([pid])]);
+    await Promise.all([...groups].map((group) => endGroup(group, signal)));
+    // These were started meanwhile.
+    for (const group of this.#otherGroups([pid])) send(group, "SIGKILL");
+    this.#groups.delete(pid);
+    if (this.#groups.size === 0) removeEventListener("unload", this.#killAll);
+  }
+
   readonly #killAll = (): void => {
-    for (const pid of this.#groups.keys()) send(pid, "SIGKILL");
+    const leaders = [...this.#groups.keys()];
+    for (const group of [...leaders, ...this.#otherGroups(leaders)]) send(group, "SIGKILL");
   };
 }
 
 async function endGroup(pid: number, signal: Deno.Signal): Promise<void> {
   if (!send(pid, signal)) return;
-  for (let waited = 0; waited < GRACE; waited += POLL) {
-    await sleep(POLL);
+  for (let waited = 0; waited < GRACE_MS; waited += POLL_MS) {
+    await sleep(POLL_MS);
     // This tells whether any are left, and lets a stopped one act on the first signal.
     if (!send(pid, "SIGCONT")) return;
   }

@@ -15,7 +15,7 @@ interface Core {
 
 const tracker: Tracker = directTracker() ?? new AsyncLocalStorage<Reply>();
 
-/** Runs site code so that an error which it lets stray, now or later, fails this reply. */
+/** Runs site code so that any error that it leaves uncaught, now or later, fails this reply. */
 export function runFor<T>(reply: Reply, code: () => T): T {
   return tracker.run(reply, code);
 }

@@ -1,7 +1,7 @@
 import process from "node:process";
 import { failReply } from "../../engine/socket/dispatcher.ts";
-import type { Logger } from "../core/options.ts";
 import { describeFault } from "../errors/locate.ts";
+import type { Logger } from "../errors/logger.ts";
 import { currentReply } from "./async-context.ts";
 
 /** Makes the calls that would end the process, or a worker's thread, throw instead. */

@@ -1,83 +1,77 @@
 import { HttpError } from "../../engine/core/errors.ts";
 import { removeField } from "../../engine/core/fields.ts";
 import type { ErrorHandler, Reply } from "../../engine/core/reply.ts";
-import { failReply } from "../../engine/socket/dispatcher.ts";
 import { socketFor } from "../../engine/socket/socket.ts";
-import { VisitOptions } from "../core/opt.ts";
-import type { Logger } from "../core/options.ts";
-import { Visit } from "../core/request.ts";
+import { RequestOpt } from "../core/opt.ts";
+import { attempt, type FileHandler, type Step } from "../core/pipeline.ts";
+import type { SiteRequest } from "../core/request.ts";
 import { describeFault } from "../errors/locate.ts";
-import type { Answer } from "../kinds/kind.ts";
+import type { Logger } from "../errors/logger.ts";
 import { sendErrorPage } from "../pages/error.ts";
-import { namedFile } from "./router/options.ts";
-import { addSiteHeaders } from "./site-headers.ts";
+import { siteHeaders } from "./site-headers.ts";
 
 /** Refusals that are part of ordinary traffic, which the access log tells enough of. */
-const ORDINARY = new Set([401, 403, 404, 405, 412, 416]);
+const ORDINARY_STATUSES = new Set([401, 403, 404, 405, 412, 416]);
 
-/** Shows a fault in place of an error page, and tells whether it did. Only `--dev` has one. */
-export type Explain = (reply: Reply, error: unknown, running?: string) => boolean;
-
-/** Runs a step of a visit. What it throws or rejects with fails the visit's reply. */
-export function attempt(reply: Reply, step: () => void | Promise<void>): void | Promise<void> {
-  try {
-    return step()?.catch((error) => failReply(reply, error));
-  } catch (error) {
-    failReply(reply, error);
-  }
+/** Has the site's error pages answer whatever the later steps throw, now or after they return. */
+export function errorPages(serveFile: FileHandler, log: Logger): Step {
+  return (request, next) => {
+    request.reply.errorHandler = new SiteErrorHandler(request, serveFile, log);
+    return next(request);
+  };
 }
 
-/** Logs the errors of one visit, and answers them with the site's error pages. */
-export class VisitRescue implements ErrorHandler {
-  readonly #visit: Visit;
-  readonly #run: Answer;
+/**
+ * Logs the errors of one request, and answers them with the site's error pages. An error page runs
+ * as a fork of the request, with a handler of its own. If that page fails too, its handler sends
+ * the built-in page, with the status of the first error.
+ */
+export class SiteErrorHandler implements ErrorHandler {
+  readonly #request: SiteRequest;
+  readonly #serveFile: FileHandler;
   readonly #log: Logger;
-  readonly #explain: Explain | undefined;
-  /** Set once an error page is running: the status to fall back on should that fail too. */
+  /** Set while an error page is running: the status that it is for. */
   #status: number | undefined;
 
-  /** Without an `explain`, that of the rescue which the visit already has is kept. */
-  constructor(visit: Visit, run: Answer, log: Logger, explain?: Explain) {
-    const earlier = visit.reply.errorHandler;
-    this.#explain = explain ?? (earlier instanceof VisitRescue ? earlier.#explain : undefined);
-    this.#visit = visit;
-    this.#run = run;
+  constructor(request: SiteRequest, serveFile: FileHandler, log: Logger) {
+    this.#request = request;
+    this.#serveFile = serveFile;
     this.#log = log;
   }
 
   report(error: unknown): void {
-    const { socket: { client }, file } = this.#visit;
-    const request = `${client.address.hostname} ${client.method} ${client.path}`;
+    const { socket: { client }, file } = this.#request;
+    const line = `${client.address.hostname} ${client.method} ${client.path}`;
     if (!(error instanceof HttpError)) {
-      return this.#log.error(`${request}: ${describeFault(error, file?.path)}`);
+      return this.#log.error(`${line}: ${describeFault(error, file?.path)}`);
     }
     const { status, message, cause } = error;
     if (status < 500) {
-      return this.#log[ORDINARY.has(status) ? "debug" : "warn"](`${request}: ${status} ${message}`);
+      const level = ORDINARY_STATUSES.has(status) ? "debug" : "warn";
+      return this.#log[level](`${line}: ${status} ${message}`);
     }
     const where = file ? `${file.path}: ` : "";
     const because = cause === undefined ? "" : ` (${describeFault(cause)})`;
-    this.#log.error(`${request}: ${status} ${where}${message}${because}`);
+    this.#log.error(`${line}: ${status} ${where}${message}${because}`);
   }
 
   answer(error: unknown, reply: Reply): void {
-    const { destination, path, file, user } = this.#visit;
-    if (this.#explain?.(reply, error, file?.path)) return;
-    const visit = new Visit(socketFor(reply), destination, path);
-    visit.user = user;
-    if (addSiteHeaders(visit)) return;
-    if (this.#status === undefined) {
-      const errorHandler = new VisitRescue(visit, this.#run, this.#log, this.#explain);
-      return void errorHandler.show(namedFile(visit), error);
-    }
-    reply.status = this.#status;
-    showBuiltIn(reply);
+    const failed = this.#request;
+    if (failed.showFault?.(reply, error, failed.file?.path)) return;
+    siteHeaders(failed.fork(socketFor(reply)), (request) => {
+      if (this.#status === undefined) {
+        const handler = new SiteErrorHandler(request, this.#serveFile, this.#log);
+        return handler.show(request.namedFile, error);
+      }
+      reply.status = this.#status;
+      showBuiltIn(reply);
+    });
   }
 
-  /** Answers with the page for the status that the visit's reply has. */
+  /** Answers with the page for the status that the reply has. It gets `get` and `err` in `opt`. */
   show(get: string, err: unknown): void | Promise<void> {
-    const visit = this.#visit, { reply } = visit;
-    if (this.#explain?.(reply, err, visit.file?.path)) return;
+    const request = this.#request, { reply } = request;
+    if (request.showFault?.(reply, err, request.file?.path)) return;
     this.#status = reply.status;
     reply.errorHandler = this;
     // What was meant for the page that was asked for does not hold for this one.
@@ -85,12 +79,12 @@ export class VisitRescue implements ErrorHandler {
       removeField(reply.fields, name);
     }
     return attempt(reply, () => {
-      const file = visit.site.errorPage(reply.status);
+      const file = request.site.errorPage(reply.status);
       if (!file) return showBuiltIn(reply);
-      visit.role = "error page";
-      visit.used = visit.path.segments.length;
-      visit.opt = new VisitOptions(visit, { get, err });
-      return this.#run(visit, file);
+      request.role = "error page";
+      request.consumed = request.path.segments.length;
+      request.opt = new RequestOpt(request, { get, err });
+      return this.#serveFile(request, file);
     });
   }
 }

@@ -3,12 +3,8 @@ import type { Exchange } from "../../engine/core/exchange.ts";
 import { listOf } from "../../engine/core/fields.ts";
 import { checkAuthority } from "../../engine/core/target.ts";
 import { type Address, toAddress } from "../../engine/transport/address.ts";
-
-/** An address, or all that share its first `bits` bits. */
-export interface AddressRange {
-  address: string;
-  bits: number;
-}
+import type { AddressRange } from "../core/options.ts";
+import type { Step } from "../core/pipeline.ts";
 
 /** What one proxy says of the request as it received it. */
 interface Hop {
@@ -17,8 +13,17 @@ interface Hop {
   host?: string;
 }
 
-/** Believes what some proxies say about their clients, and what nobody else does. */
-export class TrustedProxies {
+/** Takes the client's address, scheme and host from the forwarding headers of trusted proxies. */
+export function trustProxies(ranges: readonly AddressRange[]): Step | undefined {
+  if (ranges.length === 0) return undefined;
+  const proxies = new TrustedProxies(ranges);
+  return (request, next) => {
+    proxies.apply(request.reply.exchange);
+    return next(request);
+  };
+}
+
+class TrustedProxies {
   readonly #ranges = new BlockList();
 
   constructor(ranges: readonly AddressRange[]) {
@@ -31,18 +36,18 @@ export class TrustedProxies {
   apply(exchange: Exchange): void {
     const { peer, client } = exchange;
     if (!this.#trusts(peer.address)) return;
-    let address = peer.address, believed: Hop = {};
-    // Each proxy adds to the end, so all before the first stranger may be made up.
+    let address = peer.address, forwarded: Hop = {};
+    // Each proxy adds to the end, so all before the last untrusted address may be forged.
     for (const hop of hopsOf(client.headers).reverse()) {
-      believed = { ...believed, ...hop };
+      forwarded = { ...forwarded, ...hop };
       const from = parseNode(hop.for ?? "");
       if (!from || !this.#trusts(address = from)) break;
     }
-    if (believed.host) {
-      checkAuthority(believed.host);
-      client.headers.host = believed.host;
+    if (forwarded.host) {
+      checkAuthority(forwarded.host);
+      client.headers.host = forwarded.host;
     }
-    const secure = believed.proto ? /^(?:https|wss)$/.test(believed.proto) : peer.secure;
+    const secure = forwarded.proto ? /^(?:https|wss)$/.test(forwarded.proto) : peer.secure;
     exchange.peer = { ...peer, address, secure, proxy: peer };
     client.address = address;
   }

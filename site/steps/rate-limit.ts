@@ -3,15 +3,15 @@ import { Lru } from "../../engine/util/lru.ts";
 import { messageOf } from "../../engine/util/text.ts";
 import { Subrequest } from "../../engine/web/subrequest.ts";
 import type { RateLimit } from "../config/rate-limit.ts";
-import type { Logger } from "../core/options.ts";
-import type { Visit } from "../core/request.ts";
+import type { Step } from "../core/pipeline.ts";
+import type { Logger } from "../errors/logger.ts";
 import type { StoreBackend } from "../store/backend.ts";
 import { clientOf } from "./auth/throttle.ts";
 
 const SPACE = "rate";
 const MAX_WINDOWS = 50_000;
 /** Time, in ms, for which a store that has failed is left alone. */
-const REST = 1000;
+const STORE_RETRY_MS = 1000;
 
 /** The time in which one client's requests to one site add up. It opens with the first of them. */
 interface Window {
@@ -22,8 +22,6 @@ interface Window {
   /** The key of its counter in the store. */
   counter?: Promise<string>;
 }
-
-type Step = (visit: Visit) => void | Promise<void>;
 
 /** Holds clients to each site's `rateLimit`. */
 export class RateLimiter {
@@ -39,19 +37,19 @@ export class RateLimiter {
     this.#store = store;
   }
 
-  /** Counts the visit and takes the step, or throws a 429. */
-  admit(visit: Visit, step: Step): void | Promise<void> {
-    const { site: { config }, reply } = visit, limit = config.rateLimit;
-    // A script's local redirect comes by here again, but is no new request.
-    if (!limit || reply.exchange instanceof Subrequest) return step(visit);
+  /** Counts the request and goes on, or throws a 429. */
+  readonly step: Step = (request, next) => {
+    const { site: { config }, reply } = request, limit = config.rateLimit;
+    // A CGI script's local redirect passes here again, but is no new request.
+    if (!limit || reply.exchange instanceof Subrequest) return next(request);
     const client = clientOf(reply.exchange.peer.address.hostname);
     const go = (wait: number): void | Promise<void> => {
       if (wait > 0) throw tooMany(limit, wait);
-      if (reply.live) return step(visit);
+      if (reply.live) return next(request);
     };
     const wait = this.count(`${client} ${config.key}`, limit);
     return typeof wait === "number" ? go(wait) : wait.then(go);
-  }
+  };
 
   /** Counts a request. Gives the seconds until its client may try again, or 0 to let it pass. */
   count(who: string, { requests, seconds }: RateLimit): number | Promise<number> {
@@ -68,7 +66,7 @@ export class RateLimiter {
     const now = Date.now();
     let window = this.#windows.get(key);
     if (!window || window.end <= now) this.#windows.set(key, window = { end: Infinity, count: 0 });
-    // This also keeps a clock that was set back from drawing a window out.
+    // This also keeps a window from growing when the clock is set back.
     window.end = Math.min(window.end, now + length);
     return window;
   }
@@ -89,7 +87,7 @@ export class RateLimiter {
         const cause = messageOf(error);
         this.#log.warn(`Rate limits are counted by each worker until the store is back: ${cause}`);
       }
-      this.#retryAt = performance.now() + REST;
+      this.#retryAt = performance.now() + STORE_RETRY_MS;
       window.counter = undefined;
       return 0;
     }
@@ -103,7 +101,7 @@ async function agreeOnEnd(
   own: number,
   length: number,
 ): Promise<number> {
-  // A swap is lost only to a worker that opened a window, which the next turn then finds.
+  // The swap fails only if another worker has just opened a window, which the next round finds.
   for (;;) {
     const found = await store.get(SPACE, key);
     if (Number(found) > Date.now()) return Number(found);

@@ -1,17 +1,23 @@
 import { quote } from "../../engine/util/text.ts";
-import type { SiteOptions } from "../core/options.ts";
 import { describeFault } from "../errors/locate.ts";
+import type { Logger } from "../errors/logger.ts";
+import type { StoreBackend } from "./backend.ts";
 import { type Store, storeIn } from "./store.ts";
 import { type Subscriber, type Topics, topicsIn } from "./topics.ts";
 
+interface SpaceOptions {
+  backend: StoreBackend;
+  log: Logger;
+}
+
 /** One site's part of the backend. */
 export class SiteSpace {
-  readonly #options: SiteOptions;
+  readonly #options: SpaceOptions;
   readonly #name: string;
   #store: Store | undefined;
 
   /** `dir` has its symlinks left as they are, so that pointing one at a new release keeps the data. */
-  constructor(options: SiteOptions, dir: string) {
+  constructor(options: SpaceOptions, dir: string) {
     this.#options = options;
     this.#name = `site:${dir}`;
   }

@@ -41,7 +41,7 @@ export function topicsIn(backend: StoreBackend, space: string, subscriber: Subsc
       }
       if (signal?.aborted) return () => {};
 
-      // Bound, so that an error which it lets stray is never put down to the publisher's request.
+      // Bound to the subscriber's context, so that its uncaught errors never fail the publisher.
       const hear = AsyncLocalStorage.bind((text: string): void => {
         Promise.try(() => listener(JSON.parse(text)))
           .catch((error) => subscriber.report(topic, error));

@@ -3,8 +3,8 @@ import type { Fields } from "../../../engine/core/fields.ts";
 import { quote } from "../../../engine/util/text.ts";
 import { readFields } from "../../data/fields.ts";
 import { type DataLimits, type JsonNode, type JsonValue, parseJson } from "../../data/json.ts";
+import { readReplacements, type Replacement } from "../../data/replacements.ts";
 import { readText } from "../../data/text.ts";
-import { readReplacements, type Replacement } from "../proxy/replace.ts";
 
 /** What a `*.ai.json` file says. */
 export interface AiConfig {

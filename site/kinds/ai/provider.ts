@@ -1,6 +1,6 @@
 import type { OpenAI } from "openai";
 import { MAX_DELAY, retryDelay } from "../../../engine/util/time.ts";
-import { Sdk } from "../../code/openai.ts";
+import { OpenAiSdk } from "../../code/openai.ts";
 import type { SiteOptions } from "../../core/options.ts";
 import type { AiConfig } from "./config.ts";
 
@@ -11,9 +11,9 @@ export class ProviderFault extends Error {
 }
 
 /** How one generation is to run. */
-interface Call {
+interface GenerateOptions {
   /** The longest wait, in ms, for the reply or for its next piece. */
-  readonly patience: number;
+  readonly timeout: number;
   /** Gets the text of a streamed reply as it comes, once there is more to it than blanks. */
   onText(piece: string): void;
 }
@@ -26,13 +26,13 @@ interface Part {
 }
 
 /** Far more characters than a model writes, so that only a reply without end meets it. */
-const LONGEST = 8 * 1024 * 1024;
+const MAX_REPLY_CHARS = 8 * 1024 * 1024;
 const OLLAMA = "http://127.0.0.1:11434";
 
 /** Asks the configured endpoints for text. */
 export class Providers {
   readonly #options: SiteOptions;
-  readonly #sdk = new Sdk();
+  readonly #sdk = new OpenAiSdk();
   readonly #clients = new Map<string, OpenAI>();
   readonly #running = new Set<AbortController>();
 
@@ -45,34 +45,39 @@ export class Providers {
   }
 
   /** The reply's text, and whether the token limit cut it. Throws only a `ProviderFault`. */
-  async generate(config: AiConfig, call: Call): Promise<{ text: string; cut: boolean }> {
+  async generate(
+    config: AiConfig,
+    options: GenerateOptions,
+  ): Promise<{ text: string; cut: boolean }> {
     const abort = new AbortController(), { signal } = abort;
-    const giveUp = (): void => abort.abort(new Error(`no answer in ${call.patience} ms`));
+    const giveUp = (): void => abort.abort(new Error(`no answer in ${options.timeout} ms`));
     let timer: ReturnType<typeof setTimeout> | undefined;
     let text = "", held = "", begun = false, finish: Part["finish"];
     this.#running.add(abort);
     try {
       const client = this.#clients.getOrInsertComputed(config.type, () => this.#connect(config));
-      timer = setTimeout(giveUp, call.patience);
+      timer = setTimeout(giveUp, options.timeout);
       for await (const part of ask(client, config, signal)) {
         finish = part.finish ?? finish;
         if (part.refusal || finish === "content_filter") throw new Error("the model refused");
         if (typeof part.content !== "string" || part.content === "") continue;
         text += part.content;
-        if (text.length > LONGEST) throw new Error(`the reply is over ${LONGEST} characters`);
+        if (text.length > MAX_REPLY_CHARS) {
+          throw new Error(`the reply is over ${MAX_REPLY_CHARS} characters`);
+        }
         held += part.content;
         begun ||= /\S/.test(part.content);
         if (!begun || !config.stream) continue;
         clearTimeout(timer);
-        timer = setTimeout(giveUp, call.patience);
+        timer = setTimeout(giveUp, options.timeout);
         // Half of a surrogate pair cannot be encoded, so it waits for the other.
         if (/[\ud800-\udbff]$/.test(part.content)) continue;
-        call.onText(held);
+        options.onText(held);
         held = "";
       }
       if (config.stream && !finish) throw new Error("the reply broke off");
       if (!begun) throw new Error("the reply is empty");
-      if (config.stream && held) call.onText(held);
+      if (config.stream && held) options.onText(held);
       return { text, cut: finish === "length" };
     } catch (error) {
       throw this.#fault(config, signal.aborted ? signal.reason : error);

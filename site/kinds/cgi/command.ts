@@ -6,12 +6,12 @@ import { FileFault } from "../../errors/fault.ts";
 import { isGranted } from "../../processes/permissions.ts";
 
 /** As much of a file as Linux looks at for its `#!` line. */
-const START = 256;
+const SHEBANG_BYTES = 256;
 
 /** The program and arguments that run a file. Throws what the system would only hint at. */
 export function commandFor(path: string): string[] {
   using file = Deno.openSync(path);
-  const buffer = Buffer.alloc(START);
+  const buffer = Buffer.alloc(SHEBANG_BYTES);
   const start = buffer.toString("utf8", 0, file.readSync(buffer) ?? 0), [line] = start.split("\n");
   if (/^(?:\ufeff|\ufffd\ufffd)/.test(line)) {
     throw new FileFault(path, "the script starts with a byte-order mark; save it without one", 1);

@@ -3,7 +3,7 @@ import { HttpError } from "../../../engine/core/errors.ts";
 import { HOP_BY_HOP } from "../../../engine/core/fields.ts";
 import { splitRaw } from "../../../engine/core/request-path.ts";
 import { parseAuthority } from "../../config/authority.ts";
-import { authorityOf, type Visit } from "../../core/request.ts";
+import { authorityOf, type SiteRequest } from "../../core/request.ts";
 import type { SiteFile } from "../../files/site-file.ts";
 
 type Variables = Record<string, string>;
@@ -16,17 +16,19 @@ const WITHHELD = /^(?:(?:proxy-)?authorization|proxy|content-(?:length|type)|exp
 const PLAIN_NAME = /^[a-z\d-]+$/;
 
 /** All that a script finds in its environment (RFC 3875, 4.1), but for `CONTENT_LENGTH`. */
-export function environmentOf(visit: Visit, file: SiteFile): Variables {
-  const { socket, reply, path, user } = visit, { client } = socket, { headers } = client;
-  const { secure, localPort } = reply.exchange.peer, home = visit.site.home!.path;
-  const failed = visit.role === "error page";
-  const [name, rest] = failed ? [path.decoded, ""] : splitRaw(path, visit.used).map(decodePath);
+export function environmentOf(request: SiteRequest, file: SiteFile): Variables {
+  const { socket, reply, path, user } = request, { client } = socket, { headers } = client;
+  const { secure, localPort } = reply.exchange.peer, home = request.site.access!.root.path;
+  const failed = request.role === "error page";
+  const [name, rest] = failed
+    ? [path.decoded, ""]
+    : splitRaw(path, request.consumed).map(decodePath);
   const port = parseAuthority(authorityOf(socket))?.port ?? (secure ? 443 : 80);
   const variables: Variables = {
     PATH,
     GATEWAY_INTERFACE: "CGI/1.1",
     SERVER_SOFTWARE: "dynserve",
-    SERVER_NAME: visit.destination.host,
+    SERVER_NAME: request.host,
     SERVER_PORT: String(headers.host === undefined ? localPort : port),
     // Its grammar requires a minor version (RFC 3875, 4.1.16).
     SERVER_PROTOCOL: client.httpVersion === "HTTP/2" ? "HTTP/2.0" : client.httpVersion,

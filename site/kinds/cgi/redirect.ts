@@ -1,15 +1,15 @@
 import { HttpError } from "../../../engine/core/errors.ts";
-import { getField, listOf, removeField } from "../../../engine/core/fields.ts";
+import { getField, listOf, mergeFields } from "../../../engine/core/fields.ts";
 import { CutShort } from "../../../engine/web/response.ts";
 import { Subrequest } from "../../../engine/web/subrequest.ts";
-import type { Visit } from "../../core/request.ts";
+import type { SiteRequest } from "../../core/request.ts";
 import type { ScriptHead } from "./head.ts";
 
 /** Marks each pass in the request itself, which is all that gets through routers and proxies. */
 const VIA = "1.1 dynserve-cgi";
 const MAX_PASSES = 10;
 
-const OF_THE_BODY = /^(?:content-.*|transfer-encoding|expect|trailer)$/;
+const BODY_FIELD = /^(?:content-.*|transfer-encoding|expect|trailer)$/;
 const CONDITIONAL = /^(?:if-.*|range)$/;
 
 /** The target, if the head is nothing but a `Location` with a path (RFC 3875, 6.2.2). */
@@ -19,16 +19,16 @@ export function localTarget({ status, fields }: ScriptHead): string | undefined 
 }
 
 /** Answers as the server would a GET for `path`: through config, sign-in and router alike. */
-export async function redirectLocally(visit: Visit, path: string): Promise<void> {
-  const { reply, socket: { client, signal } } = visit, { exchange } = reply;
+export async function redirectLocally(request: SiteRequest, path: string): Promise<void> {
+  const { reply, socket: { client, signal } } = request, { exchange } = reply;
   if (!reply.live) return;
-  const { via } = client.headers, failed = visit.role === "error page";
+  const { via } = client.headers, failed = request.role === "error page";
   if (listOf(via).filter((entry) => entry === VIA).length >= MAX_PASSES) {
     throw new HttpError(508, "The script's redirects go round in a loop");
   }
   const reads = !failed && /^(?:GET|HEAD)$/.test(client.method);
   const kept = Object.entries(client.headers)
-    .filter(([name]) => !OF_THE_BODY.test(name) && (reads || !CONDITIONAL.test(name)));
+    .filter(([name]) => !BODY_FIELD.test(name) && (reads || !CONDITIONAL.test(name)));
   const headers = { ...Object.fromEntries(kept), via: via ? `${via}, ${VIA}` : VIA };
   const { httpVersion, address, isValid } = client;
   const inner = new Subrequest(
@@ -38,16 +38,13 @@ export async function redirectLocally(visit: Visit, path: string): Promise<void>
   );
   signal.addEventListener("abort", () => inner.abandon(signal.reason));
   exchange.onShutdown(() => inner.shutDown());
-  // What the target allows a cache does not hold for the script's choice of it.
-  visit.file = undefined;
+  // The target may be cacheable, but the script may choose another target next time.
+  request.file = undefined;
   inner.server.dispatch(inner);
 
   const response = await inner.answer;
   if (!failed) Object.assign(reply, { status: response.status, message: response.statusText });
-  for (const name of response.headers.keys()) {
-    if (name !== "set-cookie") removeField(reply.fields, name);
-  }
-  reply.fields.push(...[...response.headers].flat());
+  mergeFields(reply.fields, [...response.headers].flat(), "own");
   reply.defaultType = undefined;
   if (response.body || !response.headers.has("content-length")) reply.flushHead();
   try {

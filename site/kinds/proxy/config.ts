@@ -3,7 +3,7 @@ import { type Fields, getField } from "../../../engine/core/fields.ts";
 import { quote } from "../../../engine/util/text.ts";
 import { readFields } from "../../data/fields.ts";
 import type { JsonNode } from "../../data/json.ts";
-import { readReplacements, type Replacement } from "./replace.ts";
+import { readReplacements, type Replacement } from "../../data/replacements.ts";
 import { readUpstreams, type Upstream } from "./upstream.ts";
 
 /** What a `*.proxy.json` file says. Values that `proxied` leaves without effect are absent. */

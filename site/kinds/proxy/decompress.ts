@@ -19,14 +19,14 @@ export function isKnownCoding(coding: string): coding is keyof typeof DECODERS {
 export async function decompress(
   bytes: Uint8Array,
   coding: keyof typeof DECODERS,
-  most: number,
+  maxBytes: number,
 ): Promise<Uint8Array | undefined> {
   const decoder = process.getBuiltinModule("node:zlib")[DECODERS[coding]]();
   const pieces: Uint8Array[] = [];
   let size = 0;
   try {
     for await (const piece of decoder.end(bytes)) {
-      if ((size += piece.length) > most) return undefined;
+      if ((size += piece.length) > maxBytes) return undefined;
       pieces.push(piece);
     }
   } catch (cause) {

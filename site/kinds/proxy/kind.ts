@@ -1,20 +1,20 @@
 import type { FileStat } from "../../../engine/files/stat.ts";
 import { readJson } from "../../data/json.ts";
 import { perVersion } from "../../files/per-version.ts";
-import type { Kind, Services } from "../kind.ts";
+import type { Kind, KindServices } from "../kind.ts";
 import { Balancer } from "./balancer.ts";
 import { type ProxyConfig, readProxyConfig } from "./config.ts";
 import { forward } from "./forward.ts";
 
-interface Running {
+interface ActiveProxy {
   readonly stat: FileStat;
   readonly config: ProxyConfig;
   readonly balancer: Balancer;
 }
 
 /** `*.proxy.json`: hands its path, and all below it, to another server. */
-export function proxyKind({ options }: Services): Kind {
-  const running = new Map<string, Running>();
+export function proxyKind({ options }: KindServices): Kind {
+  const running = new Map<string, ActiveProxy>();
   const load = perVersion(({ path }) => {
     const warnings: string[] = [];
     try {
@@ -25,7 +25,7 @@ export function proxyKind({ options }: Services): Kind {
     }
   });
 
-  function current(stat: FileStat): Running {
+  function current(stat: FileStat): ActiveProxy {
     const earlier = running.get(stat.path);
     if (earlier && sameVersion(earlier.stat, stat)) return earlier;
     earlier?.balancer.close();
@@ -40,10 +40,10 @@ export function proxyKind({ options }: Services): Kind {
     ending: /\.proxy\.json$/i,
     takesRest: true,
     check: (file) => void load(file.stat),
-    answer(visit, file): void | Promise<void> {
-      if (!visit.reply.live) return;
+    answer(request, file): void | Promise<void> {
+      if (!request.reply.live) return;
       const { config, balancer } = current(file.stat);
-      return forward(visit, config, balancer, options.log);
+      return forward(request, config, balancer, options.log);
     },
     close: () => running.forEach(({ balancer }) => balancer.close()),
   };

@@ -1,27 +1,11 @@
 import { Buffer } from "node:buffer";
 import { isEventStream } from "../../../engine/client/upstream/message.ts";
 import type { ResponseHead } from "../../../engine/http1/codec/response.ts";
-import { quote } from "../../../engine/util/text.ts";
-import type { JsonNode } from "../../data/json.ts";
+import type { Replacement } from "../../data/replacements.ts";
 import { isKnownCoding } from "./decompress.ts";
-
-export type Replacement = readonly [pattern: RegExp, text: string];
 
 const TEXT = /^(?:text\/|[^;]*[/+](?:json|xml|(?:x-)?javascript)\s*(?:;|$))/i;
 const CHARSET = /;\s*charset="?([^";\s]+)"?/i;
-
-/** Reads a `replace` field. */
-export function readReplacements(node: JsonNode | undefined): Replacement[] {
-  return (node?.entries() ?? []).map(([source, value]) => {
-    const text = value.string();
-    try {
-      return [new RegExp(source, "gs"), text];
-    } catch (error) {
-      const cause = (error as Error).message.split(": ").at(-1);
-      throw value.fault(`${quote(source)} is not a regular expression: ${cause}`);
-    }
-  });
-}
 
 /** Whether the body is text that can be read, is whole and will end. */
 export function isReplaceable(head: ResponseHead): boolean {

@@ -9,47 +9,47 @@ import {
   negotiate,
 } from "../../../engine/websocket/codec/handshake.ts";
 import { basicToken, namesUser } from "../../core/credentials.ts";
-import { authorityOf, type Visit } from "../../core/request.ts";
+import { authorityOf, type SiteRequest } from "../../core/request.ts";
 import type { ProxyConfig } from "./config.ts";
 import { endToEnd, override } from "./fields.ts";
 import { mountOf, upstreamTarget } from "./target.ts";
 import type { Upstream } from "./upstream.ts";
 
 /** What is meant for this server alone. CGI would turn `Proxy` into `HTTP_PROXY`. */
-const FOR_US = new Set(["host", "expect", "trailer", "proxy", "proxy-authorization", "via"]);
+const NOT_FORWARDED = new Set(["host", "expect", "trailer", "proxy", "proxy-authorization", "via"]);
 /** Claims about who is asking, which anyone can make. Some frameworks read `_` as `-`. */
-const CLAIM = /^(?:forwarded|x[-_]forwarded[-_].*|x[-_]real[-_]ip)$/;
+const FORWARDING_FIELD = /^(?:forwarded|x[-_]forwarded[-_].*|x[-_]real[-_]ip)$/;
 /** The claims that pass from a trusted proxy as they are. The others are stated afresh. */
-const BELIEVED = /^x-forwarded-(?!(?:for|host|proto|prefix)$)/;
+const TRUSTED_CLAIMS = /^x-forwarded-(?!(?:for|host|proto|prefix)$)/;
 const RANGE = new Set(["range", "if-range"]);
 const CONDITION = /^if-(?:match|none-match|(?:un)?modified-since)$/;
 
 const VIA = "1.1 dynserve";
-/** Passes through servers like this one, from which a request counts as going round. */
+/** A request that has passed through this many dynserve proxies counts as a loop. */
 const MAX_PASSES = 8;
 
-/** The request that the upstream gets for a visit. */
-export function upstreamRequest(
-  visit: Visit,
+/** The request that the upstream gets for a request. */
+export function buildRequest(
+  request: SiteRequest,
   config: ProxyConfig,
   upstream: Upstream,
 ): UpstreamRequest {
-  const { request } = config, { client } = visit.socket;
+  const rules = config.request, { client } = request.socket;
   // The request that failed must not be carried out for the sake of its error page.
-  const proxied = request.proxied && visit.role !== "error page";
-  const method = proxied ? client.method : request.method ?? "GET";
+  const proxied = rules.proxied && request.role !== "error page";
+  const method = proxied ? client.method : rules.method ?? "GET";
   const fields = ["host", upstream.authority];
-  if (proxied) fields.push(...clientFields(visit, config), ...forwarding(visit));
+  if (proxied) fields.push(...clientFields(request, config), ...forwarding(request));
   if (config.response.replace.length > 0) override(fields, ["accept-encoding", "identity"]);
-  override(fields, request.fields);
+  override(fields, rules.fields);
   fields.push("via", via(client.headers.via));
   const upgrade = proxied && client.headers.upgrade !== undefined && asksForWebSocket(client);
-  if (upgrade) override(fields, ["sec-websocket-key", webSocketKey(visit)]);
+  if (upgrade) override(fields, ["sec-websocket-key", webSocketKey(request)]);
 
-  const body = proxied ? clientBody(visit) : request.body;
+  const body = proxied ? clientBody(request) : rules.body;
   return {
     method,
-    target: upstreamTarget(upstream, visit.path, visit.used),
+    target: upstreamTarget(upstream, request.path, request.consumed),
     fields,
     upgrade: upgrade ? "websocket" : undefined,
     // Some servers answer 411 to these without a length.
@@ -58,41 +58,42 @@ export function upstreamRequest(
 }
 
 function clientFields(
-  { socket: { client }, reply, site, user }: Visit,
+  { socket: { client }, reply, site, user }: SiteRequest,
   { response }: ProxyConfig,
 ): Fields {
   const { headers } = client, trusted = reply.exchange.peer.proxy !== undefined;
   // Neither a part of the body nor a 304 is of use where the status or the text will change.
-  const refits = response.status !== undefined && /^(?:GET|HEAD)$/.test(client.method);
-  const whole = refits || response.replace.length > 0;
+  const replacesStatus = response.status !== undefined && /^(?:GET|HEAD)$/.test(client.method);
+  const whole = replacesStatus || response.replace.length > 0;
   // The password by which the user signed in to this site is not the upstream's to see.
   const ours = user === undefined
     ? namesUser(headers, site.config.auth?.users)
     : basicToken(headers) !== undefined;
   const keep = (name: string): boolean =>
-    !FOR_US.has(name) && (!CLAIM.test(name) || trusted && BELIEVED.test(name)) &&
-    !(whole && RANGE.has(name)) && !(refits && CONDITION.test(name)) &&
+    !NOT_FORWARDED.has(name) &&
+    (!FORWARDING_FIELD.test(name) || trusted && TRUSTED_CLAIMS.test(name)) &&
+    !(whole && RANGE.has(name)) && !(replacesStatus && CONDITION.test(name)) &&
     !(ours && name === "authorization");
   const fields: Fields = [];
   for (const name in headers) fields.push(name, headers[name]);
   return endToEnd(fields, headers.connection, keep);
 }
 
-function forwarding(visit: Visit): Fields {
-  const { socket } = visit, { address, secure, proxy } = visit.reply.exchange.peer;
-  // What stands before the client in a trusted proxy's list is anyone's invention.
+function forwarding(request: SiteRequest): Fields {
+  const { socket } = request, { address, secure, proxy } = request.reply.exchange.peer;
+  // Entries before the client in a trusted proxy's list may be forged, so they are dropped.
   const relayed = proxy && proxy.address !== address ? `, ${proxy.address.hostname}` : "";
   const fields = ["x-forwarded-for", address.hostname + relayed];
   fields.push("x-forwarded-host", authorityOf(socket));
   fields.push("x-forwarded-proto", secure ? "https" : "http");
   const outer = proxy && socket.client.headers["x-forwarded-prefix"]?.replace(/\/$/, "");
-  const prefix = (outer ?? "") + mountOf(visit);
+  const prefix = (outer ?? "") + mountOf(request);
   if (prefix) fields.push("x-forwarded-prefix", prefix);
   return fields;
 }
 
 /** Checks the client's handshake, and gives its key. HTTP/2 has none (RFC 8441, 5). */
-function webSocketKey({ reply: { exchange } }: Visit): string {
+function webSocketKey({ reply: { exchange } }: SiteRequest): string {
   const { client } = exchange;
   if (!exchange.upgradable || exchange.body) throw badHandshake("has a body");
   negotiate(client, { compress: false });
@@ -108,7 +109,7 @@ function via(earlier: string | undefined): string {
   return earlier ? `${earlier}, ${VIA}` : VIA;
 }
 
-function clientBody({ reply: { exchange: { body } } }: Visit): UpstreamRequest["body"] {
+function clientBody({ reply: { exchange: { body } } }: SiteRequest): UpstreamRequest["body"] {
   if (!body) return undefined;
   if (body.held.length < body.received) {
     throw new TypeError("Cannot pass the body on: part of it has been read as a stream");

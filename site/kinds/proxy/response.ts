@@ -1,22 +1,20 @@
 import type { UpstreamResponse } from "../../../engine/client/upstream/message.ts";
 import { HttpError } from "../../../engine/core/errors.ts";
-import { type Fields, getField, removeField } from "../../../engine/core/fields.ts";
+import { type Fields, getField, mergeFields, removeField } from "../../../engine/core/fields.ts";
 import type { Reply } from "../../../engine/core/reply.ts";
-import type { Call } from "./call.ts";
 import type { ProxyConfig } from "./config.ts";
 import { decompress, isKnownCoding } from "./decompress.ts";
 import { endToEnd, override } from "./fields.ts";
+import type { ProxyPass } from "./pass.ts";
 import { codingOf, isReplaceable, replaceIn } from "./replace.ts";
 import { rewriteAddresses } from "./rewrite.ts";
 
 type Rules = ProxyConfig["response"];
 
 /** Without these the body could not be read, so they pass even with `proxied: false`. */
-const OF_THE_BODY = new Set(["content-type", "content-encoding", "content-range", "vary"]);
-/** Fields to which the site and the upstream may both add. */
-const SHARED = new Set(["set-cookie", "vary", "link"]);
+const BODY_FIELDS = new Set(["content-type", "content-encoding", "content-range", "vary"]);
 /** What holds for the upstream's bytes only. */
-const OF_THE_BYTES = [
+const BYTE_SPECIFIC_FIELDS = [
   "content-encoding",
   "accept-ranges",
   "content-md5",
@@ -25,25 +23,25 @@ const OF_THE_BYTES = [
   "repr-digest",
 ];
 
-/** Answers a visit with the upstream's response. */
-export async function relay(call: Call): Promise<void> {
-  const { visit, config: { response: rules }, request, response } = call;
-  const { reply } = visit, { head, body } = response;
-  const bodiless = request.method === "HEAD" || head.status === 204 || head.status === 304;
+/** Answers a request with the upstream's response. */
+export async function relay(pass: ProxyPass): Promise<void> {
+  const { request, config: { response: rules }, upstreamRequest, response } = pass;
+  const { reply } = request, { head, body } = response;
+  const bodiless = upstreamRequest.method === "HEAD" || head.status === 204 || head.status === 304;
   const replacing = rules.replace.length > 0 && isReplaceable(head);
-  const fields = passedFields(call);
-  if (replacing) forgetBytes(fields);
+  const fields = passedFields(pass);
+  if (replacing) dropByteSpecificFields(fields);
   const replaced = replacing && !bodiless ? await replace(reply, rules, response) : undefined;
   if (replaced && getField(fields, "content-type")) {
     override(fields, ["content-type", replaced.type]);
   }
 
-  if (visit.role !== "error page") {
+  if (request.role !== "error page") {
     reply.status = rules.status ?? head.status;
     reply.message = rules.status === undefined && head.message ? head.message : undefined;
   }
   reply.defaultType = undefined;
-  takeFields(call, fields);
+  takeFields(pass, fields);
   removeField(reply.fields, "content-length");
   if (replaced) return reply.end(replaced.bytes);
 
@@ -59,28 +57,27 @@ export async function relay(call: Call): Promise<void> {
   reply.end(body.held);
 }
 
-/** Adds the upstream's fields to the reply, and then the file's own. */
-export function takeFields(call: Call, passed: Fields = passedFields(call)): void {
-  const { fields } = call.visit.reply;
-  fields.push(...passed);
-  override(fields, call.config.response.fields);
+/** Merges the upstream's fields into the reply, and then the proxy file's own. */
+export function takeFields(pass: ProxyPass, passed: Fields = passedFields(pass)): void {
+  const { fields } = pass.request.reply;
+  // Only the upstream knows how its bytes are encoded.
+  removeField(fields, "content-encoding");
+  mergeFields(fields, passed, "base");
+  override(fields, pass.config.response.fields);
 }
 
-/** The upstream's fields, less those that the config or a router has set already. */
-function passedFields(call: Call): Fields {
-  const { reply } = call.visit, { proxied } = call.config.response, { head } = call.response;
-  // Only the upstream knows how its bytes are encoded.
-  removeField(reply.fields, "content-encoding");
+/** The upstream's fields that may reach the client, with its addresses turned into the client's. */
+function passedFields(pass: ProxyPass): Fields {
+  const { proxied } = pass.config.response, { head } = pass.response;
   const keep = (name: string): boolean =>
-    (proxied ? name !== "proxy-authenticate" : OF_THE_BODY.has(name)) &&
-    (SHARED.has(name) || getField(reply.fields, name) === undefined);
+    proxied ? name !== "proxy-authenticate" : BODY_FIELDS.has(name);
   const fields = endToEnd(head.fields, head.headers.connection, keep);
-  rewriteAddresses(fields, call);
+  rewriteAddresses(fields, pass);
   return fields;
 }
 
-function forgetBytes(fields: Fields): void {
-  for (const name of OF_THE_BYTES) removeField(fields, name);
+function dropByteSpecificFields(fields: Fields): void {
+  for (const name of BYTE_SPECIFIC_FIELDS) removeField(fields, name);
   const tag = getField(fields, "etag");
   if (tag?.startsWith('"')) override(fields, ["etag", `W/${tag}`]);
 }

@@ -1,30 +1,30 @@
 import { type Fields, getField } from "../../../engine/core/fields.ts";
-import type { Call } from "./call.ts";
+import type { ProxyPass } from "./pass.ts";
 import { mountOf } from "./target.ts";
 
 const COOKIE_PATH = /(;\s*path\s*=\s*)(\/(?:[^;]*[^;\s])?)/gi;
 
 /** Turns the upstream's addresses in a response's fields into the client's, in place. */
-export function rewriteAddresses(fields: Fields, call: Call): void {
+export function rewriteAddresses(fields: Fields, pass: ProxyPass): void {
   for (let i = 0; i < fields.length; i += 2) {
     const name = fields[i], value = fields[i + 1];
     if (name === "location" || name === "content-location") {
-      fields[i + 1] = location(value, call) ?? value;
+      fields[i + 1] = location(value, pass) ?? value;
     } else if (name === "set-cookie") {
-      fields[i + 1] = value.replace(COOKIE_PATH, (_, key, path) => key + cookiePath(path, call));
+      fields[i + 1] = value.replace(COOKIE_PATH, (_, key, path) => key + cookiePath(path, pass));
     }
   }
 }
 
-function location(value: string, call: Call): string | undefined {
+function location(value: string, pass: ProxyPass): string | undefined {
   if (/^(?:[?#]|$)/.test(value)) return;
-  const { upstream: { origin, authority, query }, request } = call;
-  const asked = `${origin.secure ? "https" : "http"}://${authority}${request.target}`;
-  // The text stands for bytes, which the parser would take for characters.
+  const { upstream: { origin, authority, query }, upstreamRequest } = pass;
+  const asked = `${origin.secure ? "https" : "http"}://${authority}${upstreamRequest.target}`;
+  // A header's text is one character for each byte, which `URL` would encode as UTF-8 again.
   const ascii = value.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
   const url = URL.parse(ascii, asked);
-  if (!url || !isUpstream(url, call)) return;
-  const path = outerPath(url.pathname, call);
+  if (!url || !isUpstream(url, pass)) return;
+  const path = outerPath(url.pathname, pass);
   if (path === undefined) return;
   // The query of `url` is added to every request again, and may be a secret.
   const echoed = query !== "" && `${url.search}&`.startsWith(`${query}&`);
@@ -33,30 +33,34 @@ function location(value: string, call: Call): string | undefined {
   return (path.startsWith("//") ? `/.${path}` : path) + search + url.hash;
 }
 
-function isUpstream(url: URL, { visit, config, upstream, request }: Call): boolean {
+function isUpstream(url: URL, { request, config, upstream, upstreamRequest }: ProxyPass): boolean {
   const at = (secure: boolean, host: string | undefined): boolean =>
     url.origin === URL.parse(`${secure ? "https" : "http"}://${host}`)?.origin;
   if (config.upstreams.some(({ origin, authority }) => at(origin.secure, authority))) return true;
   // An address on the client's own host is one that the upstream meant for the client.
-  const host = getField(request.fields, "host");
-  return host !== visit.socket.client.headers.host && at(upstream.origin.secure, host);
+  const host = getField(upstreamRequest.fields, "host");
+  return host !== request.socket.client.headers.host && at(upstream.origin.secure, host);
 }
 
 /** `/` covers the proxy wherever it is, and a `__Host-` cookie may have no other path. */
-function cookiePath(path: string, call: Call): string {
+function cookiePath(path: string, pass: ProxyPass): string {
   if (path === "/") return path;
-  const coversBase = below(call.upstream.path, path) !== undefined;
-  return coversBase ? mountOf(call.visit) || "/" : outerPath(path, call) ?? path;
+  const coversBase = below(pass.upstream.path, path) !== undefined;
+  return coversBase ? mountOf(pass.request) || "/" : outerPath(path, pass) ?? path;
 }
 
 /** The path by which the client reaches one of the upstream's, if it does. */
-function outerPath(path: string, { visit, upstream, request }: Call): string | undefined {
+function outerPath(
+  path: string,
+  { request, upstream, upstreamRequest }: ProxyPass,
+): string | undefined {
   const rest = below(path, upstream.path);
   if (rest === undefined) return;
-  const mount = mountOf(visit), told = getField(request.fields, "x-forwarded-prefix") ?? mount;
+  const mount = mountOf(request),
+    told = getField(upstreamRequest.fields, "x-forwarded-prefix") ?? mount;
   // An application that heeds the prefix has added it, unless its own paths start that way too.
   const prefixed = told !== "" && below(path, told) !== undefined &&
-    below(request.target.split("?")[0], told) === undefined;
+    below(upstreamRequest.target.split("?")[0], told) === undefined;
   return prefixed ? path : mount + rest || "/";
 }
 

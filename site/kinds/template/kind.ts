@@ -4,12 +4,12 @@ import { contentType } from "../../../engine/files/types.ts";
 import { escaped, joined } from "../../../engine/util/markup.ts";
 import { provideData, streamsBody } from "../../code/client-data.ts";
 import { compileScript, type Script } from "../../code/script.ts";
-import type { Visit } from "../../core/request.ts";
+import type { SiteRequest } from "../../core/request.ts";
 import { readText } from "../../data/text.ts";
 import { perVersion } from "../../files/per-version.ts";
 import type { SiteFile } from "../../files/site-file.ts";
 import { runFor } from "../../runtime/async-context.ts";
-import type { Kind, Services } from "../kind.ts";
+import type { Kind, KindServices } from "../kind.ts";
 
 const ENDING = /\.dyn(\.[a-z\d]+)?$/i;
 const MARKUP = /^[^;]*(?:html|xml)\b/i;
@@ -20,7 +20,7 @@ interface Template {
 }
 
 /** `*.dyn.<ext>`: the body of a template literal. */
-export function templateKind({ graph, imports }: Services): Kind {
+export function templateKind({ graph, imports }: KindServices): Kind {
   const ready = new WeakMap<FileStat, Template>();
   const compile = perVersion(async (stat): Promise<Template> => {
     const { translate } = await import("./translate.ts");
@@ -30,26 +30,33 @@ export function templateKind({ graph, imports }: Services): Kind {
   });
   const types = new WeakMap<SiteFile, OutputType>();
 
-  function render(visit: Visit, file: SiteFile, { script }: Template): void | Promise<void> {
-    const { reply, hops } = visit, { type, isMarkup } = types.getOrInsertComputed(file, outputType);
+  function render(
+    request: SiteRequest,
+    file: SiteFile,
+    { script }: Template,
+  ): void | Promise<void> {
+    const { reply, hops } = request,
+      { type, isMarkup } = types.getOrInsertComputed(file, outputType);
     reply.defaultType = type;
-    const inMarkup = visit.site.config.escape ? escaped : joined;
+    const inMarkup = request.site.config.escape ? escaped : joined;
     // Asked for each value, since the template itself may turn its type into HTML.
     const inText = (value: unknown): string =>
       MARKUP.test(getField(reply.fields, "content-type") ?? "") ? inMarkup(value) : String(value);
     const send = (text: unknown): void => {
       // A template that is a router may have handed the request on.
-      if (visit.hops === hops) visit.socket.close(text as string);
+      if (request.hops === hops) request.socket.close(text as string);
     };
-    const text = runFor(reply, () => script(visit, file, isMarkup ? inMarkup : inText));
+    const text = runFor(reply, () => script(request, file, isMarkup ? inMarkup : inText));
     return text instanceof Promise ? text.then(send) : send(text);
   }
 
-  function answer(visit: Visit, file: SiteFile): void | Promise<void> {
+  function answer(request: SiteRequest, file: SiteFile): void | Promise<void> {
     const template = ready.get(file.stat);
-    if (!template) return compile(file.stat).then(() => answer(visit, file));
-    const data = provideData(visit, template.streams);
-    return data ? data.then(() => render(visit, file, template)) : render(visit, file, template);
+    if (!template) return compile(file.stat).then(() => answer(request, file));
+    const data = provideData(request, template.streams);
+    return data
+      ? data.then(() => render(request, file, template))
+      : render(request, file, template);
   }
 
   return {

@@ -26,7 +26,7 @@ const DEFAULT_ENV = {
   COLORTERM: "truecolor",
 };
 /** A timer cannot wait much longer. */
-const THREE_WEEKS = 21 * 24 * 3600;
+const MAX_IDLE_SECONDS = 21 * 24 * 3600;
 
 /** Throws a `FileFault` for what cannot work, and logs what is merely ignored. */
 export function readTerminalConfig(file: JsonNode, { root, log }: SiteOptions): TerminalConfig {
@@ -42,7 +42,7 @@ export function readTerminalConfig(file: JsonNode, { root, log }: SiteOptions): 
     title: file.field("title")?.string() ?? "Terminal",
     scrollback: file.field("scrollback")?.integer(0, 100_000) ?? 2000,
     maxSessions: file.field("maxSessions")?.integer(1) ?? 8,
-    idleSeconds: file.field("idleSeconds")?.integer(0, THREE_WEEKS) ?? 3600,
+    idleSeconds: file.field("idleSeconds")?.integer(0, MAX_IDLE_SECONDS) ?? 3600,
   };
 }
 

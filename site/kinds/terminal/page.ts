@@ -4,7 +4,7 @@ import { type FileSender, staticFile } from "../../../engine/files/sender.ts";
 import { statFile } from "../../../engine/files/stat.ts";
 import { contentType } from "../../../engine/files/types.ts";
 import { quote } from "../../../engine/util/text.ts";
-import type { Visit } from "../../core/request.ts";
+import type { SiteRequest } from "../../core/request.ts";
 import { compact } from "../../pages/layout.ts";
 import type { TerminalConfig } from "./config.ts";
 import { SCRIPT } from "./script.ts";
@@ -52,7 +52,7 @@ const STYLE = compact`
 
 /** Every address in it is only a query, which holds under any prefix, link or router. */
 export function sendPage(
-  { socket }: Visit,
+  { socket }: SiteRequest,
   { title, scrollback }: TerminalConfig,
   user: string,
   session: string,
@@ -83,8 +83,12 @@ export function sendPage(
   `));
 }
 
-export function sendAsset(visit: Visit, name: string, sender: FileSender): void | Promise<void> {
-  const { socket, reply } = visit, specifier = PACKAGED.get(name), type = contentType(name);
+export function sendAsset(
+  request: SiteRequest,
+  name: string,
+  sender: FileSender,
+): void | Promise<void> {
+  const { socket, reply } = request, specifier = PACKAGED.get(name), type = contentType(name);
   if (!specifier && name !== "page.js") {
     throw new HttpError(404, `A terminal has no asset ${quote(name)}`);
   }

@@ -7,7 +7,7 @@ import type { Size } from "./screen.ts";
 /** Bytes of input that may wait for a program that is not reading. */
 const MAX_INPUT = 4 * 1024 * 1024;
 /** The shortest and longest wait for it to read, in ms. */
-const FIRST_RETRY = 1, LAST_RETRY = 100;
+const FIRST_RETRY_MS = 1, MAX_RETRY_MS = 100;
 
 /**
  * A command on a pseudo-terminal. Input is written here, because on Deno node-pty's own `write`
@@ -43,10 +43,10 @@ export class Pty {
     if (this.#waiting + bytes.length > MAX_INPUT) return false;
     this.#waiting += bytes.length;
     const last = this.#input.at(-1);
-    // Single keys would each cost far more than they are counted for.
+    // Keystrokes are joined, since a buffer for each would take far more memory than is counted.
     if (last && last.length < 1024) this.#input.push(Buffer.concat([this.#input.pop()!, bytes]));
     else this.#input.push(bytes);
-    if (!last) this.#flush(FIRST_RETRY);
+    if (!last) this.#flush(FIRST_RETRY_MS);
     return true;
   }
 
@@ -55,10 +55,10 @@ export class Pty {
       const [bytes] = this.#input;
       const count = Number(this.#libc.write(this.#fd, bytes, BigInt(bytes.length)));
       if (count <= 0) {
-        this.#retry = setTimeout(() => this.#flush(Math.min(delay * 2, LAST_RETRY)), delay);
+        this.#retry = setTimeout(() => this.#flush(Math.min(delay * 2, MAX_RETRY_MS)), delay);
         return;
       }
-      delay = FIRST_RETRY;
+      delay = FIRST_RETRY_MS;
       this.#waiting -= count;
       if (count < bytes.length) this.#input[0] = bytes.subarray(count);
       else this.#input.shift();

@@ -6,12 +6,15 @@ import { Screen, type Size } from "./screen.ts";
 import { type Controls, ENDED, Tab } from "./tab.ts";
 
 /**
- * After this many characters, the command waits until they are on the screen, and REST ms more.
+ * After this many characters, the command waits until they are on the screen, and then pauses.
  * So a flood neither fills memory nor takes the thread from other requests.
  */
-const BURST = 32 * 1024, REST = 10;
+const BURST_CHARS = 32 * 1024, BURST_PAUSE_MS = 10;
 
-/** A running command, its screen, and the tabs that show it. */
+/**
+ * A running command, its screen, and the tabs that show it. It is attached (it has tabs), idle (it
+ * has none, and ends after `idleSeconds`) or ended, which is final and closes every tab.
+ */
 export class Session implements Controls {
   readonly tabs = new Set<Tab>();
   readonly #pty: Pty;
@@ -74,13 +77,13 @@ export class Session implements Controls {
 
   #take(output: string): void {
     if (this.#ended) return;
-    const { process } = this.#pty, rests = (this.#burst += output.length) >= BURST;
-    if (rests) {
+    const { process } = this.#pty, pauses = (this.#burst += output.length) >= BURST_CHARS;
+    if (pauses) {
       this.#burst = 0;
       process.pause();
     }
     this.#screen.write(output, () => {
-      if (rests) setTimeout(() => process.resume(), REST);
+      if (pauses) setTimeout(() => process.resume(), BURST_PAUSE_MS);
       const bytes = Buffer.from(output);
       for (const tab of this.tabs) tab.show(bytes);
     });

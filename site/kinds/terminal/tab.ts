@@ -4,8 +4,8 @@ import type { Screen, Size } from "./screen.ts";
 
 /** Close codes after which the page does not connect again by itself. */
 export const ENDED = 4000, REFUSED = 4001;
-/** Bytes that a tab may have yet to draw. A browser takes any amount, so it has to tell. */
-const WINDOW = 256 * 1024;
+/** Bytes that a tab may have yet to draw. A browser buffers without limit, so the page reports them. */
+const MAX_UNDRAWN_BYTES = 256 * 1024;
 const MAX_COLS = 500, MAX_ROWS = 200;
 
 /** What a tab's input leads to. */
@@ -32,18 +32,18 @@ export class Tab {
     this.#screen = screen;
     this.#redraw();
     socket.on("message", (message) => {
-      if (typeof message === "string") this.#obey(message, controls);
+      if (typeof message === "string") this.#onControlMessage(message, controls);
       else if (!controls.type(message)) this.tell({ notice: "The program is not taking input" });
     });
   }
 
   show(output: Uint8Array): void {
-    this.#behind ||= this.#undrawn > WINDOW;
+    this.#behind ||= this.#undrawn > MAX_UNDRAWN_BYTES;
     if (!this.#behind) this.#send(output);
   }
 
-  tell(news: { size?: Size; sessions?: string[]; notice?: string; reset?: true }): void {
-    this.#socket.send(JSON.stringify(news));
+  tell(notice: { size?: Size; sessions?: string[]; notice?: string; reset?: true }): void {
+    this.#socket.send(JSON.stringify(notice));
   }
 
   close(code: number, reason: string): void {
@@ -51,7 +51,7 @@ export class Tab {
     this.#socket.close(code, reason);
   }
 
-  #obey(text: string, controls: Controls): void {
+  #onControlMessage(text: string, controls: Controls): void {
     const { drawn, cols, rows, end } = parseObject(text), size = sizeOf(cols, rows);
     if (size) return controls.resize(size);
     if (end === true) return controls.end("The session was ended");

@@ -3,11 +3,12 @@ import { FileSender } from "../../../engine/files/sender.ts";
 import { quote } from "../../../engine/util/text.ts";
 import type { WebSocketConnection } from "../../../engine/websocket/connection.ts";
 import type { SiteOptions } from "../../core/options.ts";
-import type { Visit } from "../../core/request.ts";
+import type { SiteRequest } from "../../core/request.ts";
 import type { SiteFile } from "../../files/site-file.ts";
+import { ProcessGroups } from "../../processes/groups.ts";
 import { openLibc } from "../../processes/libc.ts";
+import { groupsInSessions } from "../../processes/sessions.ts";
 import type { TerminalConfig } from "./config.ts";
-import { Jobs } from "./jobs.ts";
 import { sendAsset, sendPage } from "./page.ts";
 import { Pty } from "./pty.ts";
 import type { Size } from "./screen.ts";
@@ -18,8 +19,8 @@ const MAX_TABS = 16;
 /** The page sends a long paste in pieces. */
 const MAX_MESSAGE = 64 * 1024;
 
-/** The session that a visit asks for. */
-interface Wish {
+/** The session that a request asks for. */
+interface SessionRequest {
   /** The site, the file and the user. Two sites may each have a user of one name. */
   owner: string;
   name: string;
@@ -34,7 +35,7 @@ interface Wish {
 export class Terminals {
   readonly #options: SiteOptions;
   readonly #libc = openLibc();
-  readonly #jobs: Jobs;
+  readonly #jobs: ProcessGroups;
   readonly #sender = new FileSender();
   /** By owner, then by name. */
   readonly #sessions = new Map<string, Map<string, Session>>();
@@ -42,33 +43,38 @@ export class Terminals {
 
   constructor(options: SiteOptions) {
     this.#options = options;
-    this.#jobs = new Jobs(this.#libc, options.log);
+    this.#jobs = new ProcessGroups((leaders) => groupsInSessions(leaders, this.#libc, options.log));
   }
 
-  /** Answers a visit that has been admitted. Only a WebSocket starts anything. */
-  async answer(visit: Visit, file: SiteFile, user: string, config: TerminalConfig): Promise<void> {
-    const query = visit.url.searchParams, name = query.get("session") || "main";
+  /** Answers a request that has been admitted. Only a WebSocket starts anything. */
+  async answer(
+    request: SiteRequest,
+    file: SiteFile,
+    user: string,
+    config: TerminalConfig,
+  ): Promise<void> {
+    const query = request.url.searchParams, name = query.get("session") || "main";
     if (!/^[\w.-]{1,32}$/.test(name)) {
       const rule = 'use up to 32 letters, digits, "_", "." and "-"';
       throw new HttpError(400, `${quote(name)} cannot name a session: ${rule}`);
     }
-    const socket = await visit.socket.websocket({ maxMessage: MAX_MESSAGE, compress: false });
+    const socket = await request.socket.websocket({ maxMessage: MAX_MESSAGE, compress: false });
     if (!socket) {
       const asset = query.get("asset");
-      if (asset !== null) return sendAsset(visit, asset, this.#sender);
-      return sendPage(visit, config, user, name);
+      if (asset !== null) return sendAsset(request, asset, this.#sender);
+      return sendPage(request, config, user, name);
     }
     if (!socket.open) return;
     const label = `${file.path}: session ${quote(name)} of ${quote(user)}`;
     const refusal = this.#join(socket, {
-      owner: JSON.stringify([visit.site.config.key, file.path, user]),
+      owner: JSON.stringify([request.site.config.key, file.path, user]),
       name,
       user,
       label,
       config,
       size: sizeOf(Number(query.get("cols")), Number(query.get("rows"))) ?? { cols: 80, rows: 24 },
     });
-    const from = visit.socket.client.address.hostname, { log } = this.#options;
+    const from = request.socket.client.address.hostname, { log } = this.#options;
     if (!refusal) return log.info(`${label} is open at ${from}`);
     log.warn(`${label} is refused. ${refusal}`);
     // A page cannot read the status of a failed handshake, but it can read this.
@@ -79,12 +85,12 @@ export class Terminals {
     for (const sessions of this.#sessions.values()) {
       for (const session of sessions.values()) session.end("The server stopped");
     }
-    await this.#jobs.close();
+    await this.#jobs.close("SIGHUP");
   }
 
   /** Gives the reason if it cannot. */
-  #join(socket: WebSocketConnection, wish: Wish): string | undefined {
-    const { owner, name, size, config: { maxSessions } } = wish, { maxTerminals } = this.#options;
+  #join(socket: WebSocketConnection, wanted: SessionRequest): string | undefined {
+    const { owner, name, size, config: { maxSessions } } = wanted, { maxTerminals } = this.#options;
     const owned = this.#sessions.get(owner) ?? new Map<string, Session>();
     let session = owned.get(name);
     if (!session && (owned.size >= maxSessions || this.#count >= maxTerminals)) {
@@ -94,13 +100,16 @@ export class Terminals {
         ? `Too many sessions: maxSessions is ${maxSessions}`
         : `Too many sessions on this server: maxTerminals is ${maxTerminals}`;
     }
-    session ??= this.#start(owned, wish);
+    session ??= this.#start(owned, wanted);
     if (session.tabs.size >= MAX_TABS) return `Too many tabs: a session takes ${MAX_TABS}`;
     session.attach(socket, size);
     announce(owned);
   }
 
-  #start(owned: Map<string, Session>, { owner, name, user, label, config, size }: Wish): Session {
+  #start(
+    owned: Map<string, Session>,
+    { owner, name, user, label, config, size }: SessionRequest,
+  ): Session {
     const pty = new Pty(this.#libc, config, user, size), { pid } = pty.process;
     this.#jobs.add(pid);
     const session = new Session(pty, config, size, (reason) => {
@@ -109,7 +118,7 @@ export class Terminals {
       owned.delete(name);
       if (owned.size === 0) this.#sessions.delete(owner);
       announce(owned);
-      this.#jobs.end(pid);
+      this.#jobs.end(pid, "SIGHUP");
     });
     this.#count++;
     this.#sessions.set(owner, owned.set(name, session));

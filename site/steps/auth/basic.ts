@@ -6,17 +6,17 @@ import { quote } from "../../../engine/util/text.ts";
 import type { Users } from "../../config/auth.ts";
 import { type PasswordHash, verifyPassword } from "../../config/password.ts";
 import { basicToken, decode } from "../../core/credentials.ts";
-import type { Logger } from "../../core/options.ts";
+import type { Logger } from "../../errors/logger.ts";
 import { FairQueue } from "./queue.ts";
 import { clientOf, Throttle } from "./throttle.ts";
 
-/** By a digest of client and credentials, so that no password is kept. */
-interface Memory {
+/** Recent sign-ins, by a digest of client and credentials so that no password is kept. */
+interface SignIns {
   verified: Lru<string, { user: string; until: number }>;
   checking: Map<string, Promise<string | undefined>>;
 }
 
-const REMEMBERED_FOR = 5 * 60_000;
+const REMEMBER_MS = 5 * 60_000;
 const MAX_REMEMBERED = 4096;
 
 /** Checks the credentials of the Basic scheme (RFC 7617), for all sites of one server. */
@@ -25,7 +25,7 @@ export class BasicAuth {
   readonly #throttle = new Throttle();
   readonly #queue = new FairQueue();
   /** Each reading of the config makes new `Users`, so an edit forgets all. */
-  readonly #memories = new WeakMap<Users, Memory>();
+  readonly #signIns = new WeakMap<Users, SignIns>();
   readonly #secret = randomUUID();
 
   constructor(log: Logger) {
@@ -37,9 +37,9 @@ export class BasicAuth {
     const token = basicToken(headers);
     if (token === undefined) return;
     const client = clientOf(address.hostname);
-    // Even before the memory, which would otherwise tell a right guess from a wrong one for free.
+    // This comes before the remembered sign-ins, or a throttled client could go on guessing there.
     this.#admit(client);
-    const { verified, checking } = this.#memories.getOrInsertComputed(users, newMemory);
+    const { verified, checking } = this.#signIns.getOrInsertComputed(users, newSignIns);
     const key = this.#digest(`${client} ${token}`), known = verified.get(key);
     if (known && performance.now() < known.until) return known.user;
 
@@ -47,7 +47,7 @@ export class BasicAuth {
     return checking.getOrInsertComputed(key, () =>
       this.#enqueue(client, async () => {
         const user = await this.#check(client, address.hostname, token, users);
-        if (user) verified.set(key, { user, until: performance.now() + REMEMBERED_FOR });
+        if (user) verified.set(key, { user, until: performance.now() + REMEMBER_MS });
         return user;
       }).finally(() => checking.delete(key)));
   }
@@ -64,7 +64,7 @@ export class BasicAuth {
     token: string,
     users: Users,
   ): Promise<string | undefined> {
-    // Again, for the guesses that were sent together.
+    // Guesses that were sent together all passed the first check, before any of them had failed.
     this.#admit(client);
     const [name, password] = decode(token), own = users.get(name);
     const decoy = this.#decoy(name, users);
@@ -79,7 +79,7 @@ export class BasicAuth {
     if (seconds > 0) throw tooMany(seconds);
   }
 
-  /** Some user's hash, always the same for a name, so that time does not tell who exists. */
+  /** The hash that an unknown name is checked against, so that timing does not tell who exists. */
   #decoy(name: string, users: Users): PasswordHash {
     return [...users.values()][parseInt(this.#digest(name).slice(0, 8), 16) % users.size];
   }
@@ -89,7 +89,7 @@ export class BasicAuth {
   }
 }
 
-function newMemory(): Memory {
+function newSignIns(): SignIns {
   return { verified: new Lru(MAX_REMEMBERED), checking: new Map() };
 }
 

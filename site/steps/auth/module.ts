@@ -4,7 +4,7 @@ import { WebCall } from "../../../engine/web/call.ts";
 import type { FetchContext } from "../../../engine/web/handler.ts";
 import { requestFor } from "../../../engine/web/request.ts";
 import type { Modules } from "../../code/modules.ts";
-import type { Visit } from "../../core/request.ts";
+import type { SiteRequest } from "../../core/request.ts";
 import { FileFault } from "../../errors/fault.ts";
 import { runFor } from "../../runtime/async-context.ts";
 
@@ -18,17 +18,17 @@ export type Authenticate = (
 ) => string | null | undefined | Response | Promise<string | null | undefined | Response>;
 
 /** The user whom the site's module names, if any. Its own `Response` has been sent by then. */
-export async function askModule(modules: Modules, visit: Visit): Promise<string | void> {
-  const { authModule: file, config: { auth, key } } = visit.site;
+export async function askModule(modules: Modules, request: SiteRequest): Promise<string | void> {
+  const { access, config: { auth, key } } = request.site, file = access?.authModule;
   if (!file) throw new FileFault(auth!.module!, `the auth module of ${quote(key)} is missing`);
   const { exports } = await modules.instance(file);
   if (typeof exports.default !== "function") {
     throw new FileFault(file.path, "an auth module must export a default function");
   }
-  const authenticate = exports.default as Authenticate, call = new WebCall(visit.socket);
+  const authenticate = exports.default as Authenticate, call = new WebCall(request.socket);
   const remoteAddr = { transport: "tcp", ...call.client.address } as const;
   const verdict: unknown = await runFor(
-    visit.reply,
+    request.reply,
     () => authenticate(withoutBody(call), { remoteAddr }),
   );
   if (verdict instanceof Response) return call.run(() => verdict);

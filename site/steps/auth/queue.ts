@@ -8,25 +8,25 @@ const MAX_PER_CLIENT = 32;
 /** Runs costly jobs a few at a time. Clients take turns, so that none can crowd out another. */
 export class FairQueue {
   /** For each client, its number of jobs, and the end of the last one. */
-  readonly #lines = new Map<string, { length: number; last: Promise<unknown> }>();
+  readonly #queues = new Map<string, { length: number; last: Promise<unknown> }>();
   readonly #waiting: (() => void)[] = [];
   #running = 0;
 
   hasRoomFor(client: string): boolean {
-    return (this.#lines.get(client)?.length ?? 0) < MAX_PER_CLIENT;
+    return (this.#queues.get(client)?.length ?? 0) < MAX_PER_CLIENT;
   }
 
   /** Throws a 503 when too many clients are waiting. */
   run<T>(client: string, job: () => Promise<T>): Promise<T> {
-    if (this.#lines.size >= MAX_CLIENTS && !this.#lines.has(client)) {
+    if (this.#queues.size >= MAX_CLIENTS && !this.#queues.has(client)) {
       throw new HttpError(503, "Too many passwords are waiting to be checked", {
         headers: { "retry-after": "5" },
       });
     }
-    const line = this.#lines.getOrInsert(client, { length: 0, last: Promise.resolve() });
+    const line = this.#queues.getOrInsert(client, { length: 0, last: Promise.resolve() });
     line.length++;
     const result = line.last.then(() => this.#inTurn(job)).finally(() => {
-      if (--line.length === 0) this.#lines.delete(client);
+      if (--line.length === 0) this.#queues.delete(client);
     });
     line.last = result.catch(() => {});
     return result;

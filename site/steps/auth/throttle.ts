@@ -2,7 +2,7 @@ import { Lru } from "../../../engine/util/lru.ts";
 
 /** A client may fail this often at once, and is then forgiven one failure in each interval. */
 const BURST = 10;
-const INTERVAL = 6000;
+const INTERVAL_MS = 6000;
 const MAX_CLIENTS = 50_000;
 
 /** Counts failed sign-ins by client, never by user: anyone could then lock that user out. */
@@ -13,11 +13,11 @@ export class Throttle {
   /** The seconds until the client may try again; 0 when it may now. */
   wait(client: string, now: number = performance.now()): number {
     const owed = (this.#clearAt.get(client) ?? now) - now;
-    return Math.max(0, Math.ceil((owed - (BURST - 1) * INTERVAL) / 1000));
+    return Math.max(0, Math.ceil((owed - (BURST - 1) * INTERVAL_MS) / 1000));
   }
 
   fail(client: string, now: number = performance.now()): void {
-    this.#clearAt.set(client, Math.max(now, this.#clearAt.get(client) ?? now) + INTERVAL);
+    this.#clearAt.set(client, Math.max(now, this.#clearAt.get(client) ?? now) + INTERVAL_MS);
   }
 }
 

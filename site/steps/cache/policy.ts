@@ -10,7 +10,7 @@ export interface Reuse {
 }
 
 /** Answers that stand for their URL as a whole. An error on our side is never kept. */
-const KEPT_STATUSES = new Set([200, 203, 204, 300, 301, 302, 307, 308, 404, 410]);
+const CACHEABLE_STATUSES = new Set([200, 203, 204, 300, 301, 302, 307, 308, 404, 410]);
 
 /**
  * Whether a response asks to be kept by a shared cache (RFC 9111, 3 and 5.2.2). `own` holds the
@@ -24,7 +24,9 @@ export function reuseOf(status: number, all: Fields, own: Fields): Reuse | undef
   );
   const headers = fieldsToObject(all), vary = listOf(headers.vary);
   const barred = /\b(?:private|no-store|no-cache)\b/i.test(headers["cache-control"] ?? "");
-  if (barred || !KEPT_STATUSES.has(status) || "set-cookie" in headers || vary.includes("*")) return;
+  if (barred || !CACHEABLE_STATUSES.has(status) || "set-cookie" in headers || vary.includes("*")) {
+    return;
+  }
   const maxAge = directives.get("s-maxage") ??
     (directives.has("public") ? directives.get("max-age") : undefined);
   const age = seconds(headers.age), lifetime = (seconds(maxAge) - age) * 1000;

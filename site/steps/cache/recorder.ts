@@ -10,7 +10,7 @@ interface Recording {
   onEnd(content: Uint8Array | undefined): void;
 }
 
-const LARGEST_KEPT = 1024 * 1024;
+const MAX_CACHED_BYTES = 1024 * 1024;
 
 /** Passes a response on unchanged, and keeps a copy if that is wanted. */
 export class Recorder implements ResponseSink {
@@ -55,7 +55,7 @@ export class Recorder implements ResponseSink {
 
   #add(bytes: Uint8Array): void {
     if (!this.#content) return;
-    if (this.#content.size + bytes.length > LARGEST_KEPT) this.#finish(false);
+    if (this.#content.size + bytes.length > MAX_CACHED_BYTES) this.#finish(false);
     else this.#content.add(bytes);
   }
 

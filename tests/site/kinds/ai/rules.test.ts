@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import type { PageState } from "../../../../site/kinds/ai/memory.ts";
+import type { PageState } from "../../../../site/kinds/ai/states.ts";
 import { begin, fail, succeed, use } from "../../../../site/kinds/ai/rules.ts";
 
 const HOUR = 3_600_000, page = { text: "good", fields: [] }, rules = { version: "1", cycle: 0 };

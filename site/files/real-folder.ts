@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { type FileStat, statFile, unlessMissing } from "../../engine/files/stat.ts";
-import { Fresh, type Freshness } from "./freshness.ts";
+import { type ChangeTracker, PerEpoch } from "./changes.ts";
 
 interface Listing {
   stat?: FileStat;
@@ -15,16 +15,16 @@ const EMPTY: Listing = { links: new Map(), sorted: [] };
  * A folder on disk, by its real path. Only a name in its listing ever reaches the file system,
  * so no other spelling can open a file, and requests for what is not there cost no memory.
  */
-export class Folder {
+export class RealFolder {
   readonly path: string;
-  readonly #freshness: Freshness;
-  readonly #listing: Fresh<Listing>;
-  readonly #children = new Map<string, Fresh<FileStat | undefined>>();
+  readonly #changes: ChangeTracker;
+  readonly #listing: PerEpoch<Listing>;
+  readonly #children = new Map<string, PerEpoch<FileStat | undefined>>();
 
-  constructor(path: string, freshness: Freshness) {
+  constructor(path: string, changes: ChangeTracker) {
     this.path = path;
-    this.#freshness = freshness;
-    this.#listing = new Fresh(freshness, (earlier) => this.#list(earlier));
+    this.#changes = changes;
+    this.#listing = new PerEpoch(changes, (earlier) => this.#list(earlier));
   }
 
   /** Every name, in order. */
@@ -54,15 +54,15 @@ export class Folder {
     if (!this.#listing.get().links.has(name)) return undefined;
     let child = this.#children.get(name);
     if (!child) {
-      child = new Fresh(this.#freshness, (earlier) => this.#look(name, earlier));
+      child = new PerEpoch(this.#changes, (earlier) => this.#stat(name, earlier));
       this.#children.set(name, child);
     }
     return child.get();
   }
 
-  #look(name: string, earlier: FileStat | undefined): FileStat | undefined {
+  #stat(name: string, earlier: FileStat | undefined): FileStat | undefined {
     const path = join(this.path, name);
-    const real = this.isLink(name) ? this.#freshness.follow(path) : path;
+    const real = this.isLink(name) ? this.#changes.follow(path) : path;
     return real === undefined ? undefined : statFile(real, earlier);
   }
 

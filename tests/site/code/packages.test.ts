@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { cpSync } from "node:fs";
 import { join } from "node:path";
-import { REPOSITORY, THREE_PERMISSIONS, writeFiles } from "../../../support/site.ts";
-import { until } from "../../../support/wait.ts";
+import { REPOSITORY, THREE_PERMISSIONS, writeFiles } from "../../support/site.ts";
+import { until } from "../../support/wait.ts";
 import { answering, scratch } from "./support.ts";
 
 const SOURCE = 'export const value: string = "from jsr";';

@@ -1,6 +1,6 @@
-import { answering } from "../../support.ts";
+import { answering } from "../support.ts";
 
-export { answering, onHost, serveFiles } from "../../support.ts";
+export { answering, onHost, serveFiles } from "../support.ts";
 
 export const lib = (value: string) => `export const value = "${value}";`;
 

@@ -1,6 +1,6 @@
 import type { Fields } from "../../../engine/core/fields.ts";
-import type { Logger } from "../../core/options.ts";
 import { describeFault } from "../../errors/locate.ts";
+import type { Logger } from "../../errors/logger.ts";
 import type { StoreBackend } from "../../store/backend.ts";
 import { takeLease } from "../../store/lease.ts";
 
@@ -32,19 +32,19 @@ export interface Change<T> {
 }
 
 /** How long a lease outlives a worker that died with it. */
-const LEASE_TIME = 6000;
+const LEASE_MS = 6000;
 const SPACE = "ai";
 
 /**
  * Keeps the states of pages in the store. While that fails, each worker goes on from its own copy,
  * and writes it back afterwards.
  */
-export class PageMemory {
+export class PageStates {
   readonly #backend: StoreBackend;
   readonly #log: Logger;
   /** `ahead` marks a state that the store has missed. */
   readonly #copies = new Map<string, { state: PageState; ahead: boolean }>();
-  readonly #turns = new Map<string, Promise<unknown>>();
+  readonly #updates = new Map<string, Promise<unknown>>();
   readonly #leases = new Set<Disposable>();
   #failing = false;
   #closed = false;
@@ -56,10 +56,10 @@ export class PageMemory {
 
   /** Reads and writes a state as one step. `change` is pure, as it may be run again. */
   update<T>(key: string, change: (state: PageState | undefined) => Change<T>): Promise<T> {
-    // One at a time, or a burst of requests would each undo the work of all the others.
-    const turn = Promise.resolve(this.#turns.get(key)).then(() => this.#update(key, change));
-    this.#turns.set(key, turn.catch(() => {}));
-    return turn;
+    // One at a time for each key, or in a burst nearly every swap would fail and be retried.
+    const update = Promise.resolve(this.#updates.get(key)).then(() => this.#update(key, change));
+    this.#updates.set(key, update.catch(() => {}));
+    return update;
   }
 
   /** The right to generate, unless another has it. Without a store, everyone does. */
@@ -67,10 +67,10 @@ export class PageMemory {
     const held = await takeLease(
       (...swap) => this.#backend.swap(SPACE, `lease:${id}`, ...swap).catch(() => true),
       crypto.randomUUID(),
-      LEASE_TIME,
+      LEASE_MS,
     );
     if (!held) return undefined;
-    // No page waits for the store to hear of the end.
+    // Releasing is not awaited, so that a slow store delays no page.
     const lease = {
       [Symbol.dispose]: (): void => {
         if (this.#leases.delete(lease)) held[Symbol.asyncDispose]();
@@ -84,7 +84,7 @@ export class PageMemory {
     return this.#backend.get(SPACE, `lease:${id}`).then(Boolean, () => false);
   }
 
-  /** What the server's end does to a generation is no failure for others to pause on. */
+  /** From now on nothing is stored, so that a generation cut by the shutdown pauses no other worker. */
   close(): void {
     this.#closed = true;
     for (const lease of this.#leases) lease[Symbol.dispose]();

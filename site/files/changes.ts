@@ -1,15 +1,15 @@
 import { basename, dirname, resolve } from "node:path";
 import { unlessMissing } from "../../engine/files/stat.ts";
-import type { Logger } from "../core/options.ts";
-import { turnsOf } from "./trail.ts";
-import { type Reach, Watcher } from "./watcher.ts";
+import type { Logger } from "../errors/logger.ts";
+import { symlinksOn } from "./symlinks.ts";
+import { Watcher, type WatchScope } from "./watcher.ts";
 
 /**
  * Decides how long what was read from disk may be believed. Everything cached notes the epoch in
  * which it was last checked. Any change event, or `cacheTime` going by, starts a new epoch, and
- * each thing is then checked again when it is next used. So no event has to be understood.
+ * each thing is then checked again when it is next used. So nothing depends on what an event says.
  */
-export class Freshness {
+export class ChangeTracker {
   epoch = 0;
   readonly #cacheTime: number;
   readonly #watcher: Watcher;
@@ -32,7 +32,7 @@ export class Freshness {
 
   /** Called as each request begins. */
   tick(): void {
-    // The cheaper clock. Setting it, either way, only ends an epoch early.
+    // `Date.now` is cheaper than `performance.now`. If the clock jumps, an epoch only ends early.
     const now = Date.now();
     if (now >= this.#beganAt && now < this.#beganAt + this.#cacheTime) return;
     this.#beganAt = now;
@@ -58,7 +58,7 @@ export class Freshness {
   follow(path: string): string | undefined {
     const real = unlessMissing(() => Deno.realPathSync(path));
     if (real === path) return real;
-    for (const [folder, name] of turnsOf(resolve(path))) this.watch(folder, [name]);
+    for (const [folder, name] of symlinksOn(resolve(path))) this.watch(folder, [name]);
     return real;
   }
 
@@ -67,8 +67,8 @@ export class Freshness {
     this.watch(dirname(path), [basename(path)]);
   }
 
-  watch(folder: string, reach: Reach): void {
-    this.#watcher.cover(folder, reach);
+  watch(folder: string, scope: WatchScope): void {
+    this.#watcher.add(folder, scope);
   }
 
   close(): void {
@@ -77,19 +77,19 @@ export class Freshness {
 }
 
 /** A value that is worked out at most once in an epoch. */
-export class Fresh<T> {
-  readonly #freshness: Freshness;
+export class PerEpoch<T> {
+  readonly #changes: ChangeTracker;
   readonly #compute: (earlier: T | undefined) => T;
   #epoch = -1;
   #value: T | undefined;
 
-  constructor(freshness: Freshness, compute: (earlier: T | undefined) => T) {
-    this.#freshness = freshness;
+  constructor(changes: ChangeTracker, compute: (earlier: T | undefined) => T) {
+    this.#changes = changes;
     this.#compute = compute;
   }
 
   get(): T {
-    const { epoch } = this.#freshness;
+    const { epoch } = this.#changes;
     if (this.#epoch !== epoch) {
       this.#value = this.#compute(this.#value);
       this.#epoch = epoch;

@@ -4,7 +4,7 @@ import { MAX_DELAY, settlesWithin } from "../../../engine/util/time.ts";
 import type { ProcessGroups } from "../../processes/groups.ts";
 import type { Input } from "./input.ts";
 
-interface RunOptions {
+interface CgiProcessOptions {
   /** The script's file. */
   path: string;
   command: string[];
@@ -19,17 +19,21 @@ interface RunOptions {
 }
 
 /** Time for a script's children, such as a filter on its output, to finish after it. */
-const LINGER = 250;
-/** The end of the output and the news of a crash come apart, by up to about this long. */
-const CRASH_NEWS = 100;
-/** Time that a script may work on after its response, and bytes that it may write in vain. */
-const AFTERMATH = 3000, MAX_UNWANTED = 1024 * 1024;
+const LINGER_MS = 250;
+/** How long to wait for the exit status after the output ends, to tell a crash from an end. */
+const EXIT_STATUS_WAIT_MS = 100;
+/** Time that a script may work on after its response, and output that is then discarded. */
+const FINISH_TIMEOUT_MS = 3000, MAX_DISCARDED_BYTES = 1024 * 1024;
 /** Characters of one run's standard error that reach the log, and of one entry. */
-const MAX_LOGGED = 64 * 1024, MAX_LINE = 4096;
+const MAX_LOGGED_CHARS = 64 * 1024, MAX_LINE_CHARS = 4096;
 
-/** One run of a script. Disposing of it leaves no process and no pipe. */
-export class Run implements AsyncDisposable {
-  readonly #options: RunOptions;
+/**
+ * One run of a script. It is running, then exited (its children get `LINGER_MS` to finish their
+ * output), then ended (its process group is gone). A failure, such as a timeout or a client that
+ * left, ends it from any state. Disposing of it leaves no process and no pipe.
+ */
+export class CgiProcess implements AsyncDisposable {
+  readonly #options: CgiProcessOptions;
   readonly #child: Deno.ChildProcess;
   readonly #stdin: WritableStreamDefaultWriter<Uint8Array> | undefined;
   readonly #stdout: ReadableStreamDefaultReader<Uint8Array>;
@@ -40,12 +44,12 @@ export class Run implements AsyncDisposable {
   #ending: Promise<void> | undefined;
   #failure: unknown;
   #linger: ReturnType<typeof setTimeout> | undefined;
-  #silence: ReturnType<typeof setTimeout> | undefined;
+  #readTimer: ReturnType<typeof setTimeout> | undefined;
   #reading = false;
   #awaitsClient = false;
   #orphaned = false;
 
-  constructor(options: RunOptions) {
+  constructor(options: CgiProcessOptions) {
     const { path, command: [program, ...args], env, input, groups, signal } = options;
     this.#options = options;
     const child = this.#child = new Deno.Command(program, {
@@ -72,11 +76,11 @@ export class Run implements AsyncDisposable {
   /** More output; null at its end. Throws when the script has been stopped or has crashed. */
   readonly read = async (): Promise<Uint8Array | null> => {
     this.#reading = true;
-    this.#watch();
+    this.#restartReadTimer();
     const { value } = await this.#stdout.read();
     this.#reading = false;
-    this.#watch();
-    if (!value) await settlesWithin(CRASH_NEWS, this.#exited);
+    this.#restartReadTimer();
+    if (!value) await settlesWithin(EXIT_STATUS_WAIT_MS, this.#exited);
     if (this.#failure) throw this.#failure;
     if (value) return value;
     const signal = this.#status?.signal;
@@ -86,14 +90,14 @@ export class Run implements AsyncDisposable {
 
   /** Lets a script whose response is complete come to its own end. */
   async finish(): Promise<void> {
-    await settlesWithin(AFTERMATH, Promise.all([this.#discard(), this.#exited]));
+    await settlesWithin(FINISH_TIMEOUT_MS, Promise.all([this.#discard(), this.#exited]));
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
     await this.#end();
     this.#stdout.cancel().catch(() => {});
     this.#stdin?.abort().catch(() => {});
-    await settlesWithin(LINGER, this.#logged);
+    await settlesWithin(LINGER_MS, this.#logged);
     this.#stderr.cancel().catch(() => {});
   }
 
@@ -104,20 +108,20 @@ export class Run implements AsyncDisposable {
     this.#linger = setTimeout(async () => {
       await this.#end();
       this.#orphaned = true;
-      this.#watch();
-    }, LINGER);
+      this.#restartReadTimer();
+    }, LINGER_MS);
   }
 
   /** Starts the wait for output afresh. Time spent on the client is not the script's. */
-  #watch(): void {
-    clearTimeout(this.#silence);
+  #restartReadTimer(): void {
+    clearTimeout(this.#readTimer);
     if (!this.#reading) return;
     const { timeout } = this.#options;
     if (this.#orphaned) {
       // Only a process that has left the group can still be holding the pipe.
-      this.#silence = setTimeout(() => this.#stdout.cancel().catch(() => {}), LINGER);
+      this.#readTimer = setTimeout(() => this.#stdout.cancel().catch(() => {}), LINGER_MS);
     } else if (!this.#awaitsClient && !this.#status) {
-      this.#silence = setTimeout(() => {
+      this.#readTimer = setTimeout(() => {
         this.#fail(new HttpError(504, `The script was silent for cgiTimeout (${timeout} ms)`));
       }, Math.min(timeout, MAX_DELAY));
     }
@@ -138,10 +142,10 @@ export class Run implements AsyncDisposable {
   async #feed(input: Input): Promise<void> {
     for (;;) {
       this.#awaitsClient = true;
-      this.#watch();
+      this.#restartReadTimer();
       const bytes = await input.read().finally(() => {
         this.#awaitsClient = false;
-        this.#watch();
+        this.#restartReadTimer();
       });
       if (!bytes) return this.#stdin!.close();
       await this.#stdin!.write(bytes);
@@ -149,7 +153,7 @@ export class Run implements AsyncDisposable {
   }
 
   async #discard(): Promise<void> {
-    for (let size = 0; size <= MAX_UNWANTED;) {
+    for (let size = 0; size <= MAX_DISCARDED_BYTES;) {
       const { value } = await this.#stdout.read();
       if (!value) return;
       size += value.length;
@@ -162,13 +166,13 @@ export class Run implements AsyncDisposable {
     let pending = "", size = 0;
     // Read to the end even when no more is logged, or the script would block.
     for (let bytes; (bytes = (await this.#stderr.read()).value);) {
-      if (size > MAX_LOGGED) continue;
+      if (size > MAX_LOGGED_CHARS) continue;
       const text = decoder.decode(bytes, { stream: true });
-      const lines = (pending + text.slice(0, MAX_LOGGED - size)).split(/\r?\n/);
+      const lines = (pending + text.slice(0, MAX_LOGGED_CHARS - size)).split(/\r?\n/);
       pending = lines.pop()!;
-      if ((size += text.length) > MAX_LOGGED) lines.push(pending, pending = "", "(and more)");
-      for (const line of lines) if (line) warn(line.slice(0, MAX_LINE));
+      if ((size += text.length) > MAX_LOGGED_CHARS) lines.push(pending, pending = "", "(and more)");
+      for (const line of lines) if (line) warn(line.slice(0, MAX_LINE_CHARS));
     }
-    if (pending) warn(pending.slice(0, MAX_LINE));
+    if (pending) warn(pending.slice(0, MAX_LINE_CHARS));
   }
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { pathToFileURL } from "node:url";
-import { writeFiles } from "../../../support/site.ts";
+import { writeFiles } from "../../support/site.ts";
 import { answering, counting, lib, scratch, serveFiles, showing } from "./support.ts";
 
 /** A WebAssembly module whose function `f` returns a number below 64. */

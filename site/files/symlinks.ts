@@ -4,13 +4,13 @@ import { isAbsolute, join, parse, sep } from "node:path";
 const MAX_LINKS = 40;
 
 /** A name in a folder, which is given by its real path. */
-type Turn = [folder: string, name: string];
+type NameInFolder = [folder: string, name: string];
 
-/** The symlinks on the way to an absolute path, and the name at which that way breaks off. */
-export function turnsOf(path: string): Turn[] {
-  const turns: Turn[] = [];
+/** The symlinks on the way to an absolute path, and the first name on it that is missing. */
+export function symlinksOn(path: string): NameInFolder[] {
+  const found: NameInFolder[] = [];
   let folder = parse(path).root, names = namesOf(path);
-  while (names.length > 0 && turns.length < MAX_LINKS) {
+  while (names.length > 0 && found.length < MAX_LINKS) {
     const name = names.shift()!, next = join(folder, name);
     try {
       if (!Deno.lstatSync(next).isSymlink) {
@@ -18,14 +18,14 @@ export function turnsOf(path: string): Turn[] {
         continue;
       }
       const target = Deno.readLinkSync(next);
-      turns.push([folder, name]);
+      found.push([folder, name]);
       if (isAbsolute(target)) folder = parse(target).root;
       names = [...namesOf(target), ...names];
     } catch {
-      return [...turns, [folder, name]];
+      return [...found, [folder, name]];
     }
   }
-  return turns;
+  return found;
 }
 
 function namesOf(path: string): string[] {

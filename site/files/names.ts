@@ -1,13 +1,13 @@
 import type { FileStat } from "../../engine/files/stat.ts";
 
 /** What editors, merges and compressors add to a name. */
-const LEFTOVER =
+const BACKUP_SUFFIX =
   /(?:[~#]|\.(?:bak|backup|old|orig|rej|save|sw[a-p]|te?mp|new|copy|example|dist|gz|br|zst|map|~?\d+)|___jb_\w{1,32}___)$/i;
 
 /** Endings of files that are run or hold instructions, and of the source that they import. */
 const SOURCE = /\.(?:[cm]?ts|[jt]sx|dyn|link|cgi)$|^#?index\.sh$/i;
 
-/** Marks that no ordinary file has, so they give a copy away whatever follows them. */
+/** Parts of a name that only our own kinds have. They mark a copy, whatever follows them. */
 const MARKED =
   /\.(?:(?:mod|deno|async)(?:[ (][^.]*)?\.[jt]s|(?:proxy|ai|term)(?:[ (][^.]*)?\.json|dyn)(?![a-z])/i;
 
@@ -24,18 +24,18 @@ export function isControlFile(name: string): boolean {
 
 /** Whether a file that is not run holds source, or is a copy of something that does. */
 export function isSourceName(name: string): boolean {
-  return MARKED.test(name) || spellings(name).some((spelling) => SOURCE.test(spelling));
+  return MARKED.test(name) || originalNames(name).some((original) => SOURCE.test(original));
 }
 
-/** Whether a name has such an ending. Unlike `spellings`, it is cheap for a name of any length. */
-export function isLeftover(name: string): boolean {
-  return LEFTOVER.test(name);
+/** Whether a name ends as a backup's does. Unlike `originalNames`, it is cheap for a name of any length. */
+export function isBackupName(name: string): boolean {
+  return BACKUP_SUFFIX.test(name);
 }
 
-/** A name on disk, and each that it may be a leftover of. */
-export function spellings(name: string): string[] {
-  const original = name.replace(LEFTOVER, "");
-  return original === name ? [name] : [name, ...spellings(original)];
+/** A name on disk, and each name that it may be a backup of. */
+export function originalNames(name: string): string[] {
+  const original = name.replace(BACKUP_SUFFIX, "");
+  return original === name ? [name] : [name, ...originalNames(original)];
 }
 
 const PACKET = 188, SYNC = 0x47;
@@ -50,9 +50,7 @@ export function isVideoSegment({ path }: FileStat): boolean {
   return start.some((byte) => byte < 0x09 || byte >= 0xf8);
 }
 
-/** Whether any of a file's names has one of the endings that get 403. */
-export function isDisallowed(endings: readonly string[], ...names: string[]): boolean {
-  return endings.some((ending) =>
-    names.some((name) => name.toLowerCase().endsWith(ending.toLowerCase()))
-  );
+/** Whether a name has one of these endings, in any letter case. */
+export function hasEnding(endings: readonly string[], name: string): boolean {
+  return endings.some((ending) => name.toLowerCase().endsWith(ending.toLowerCase()));
 }

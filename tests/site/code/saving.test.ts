@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { startSite, writeFiles } from "../../../support/site.ts";
-import { sleep, until } from "../../../support/wait.ts";
+import { startSite, writeFiles } from "../../support/site.ts";
+import { sleep, until } from "../../support/wait.ts";
 import { answering, lib, repoint, saveByRename, scratch, serveFiles, showing } from "./support.ts";
 
 const release = (name: string) => ({

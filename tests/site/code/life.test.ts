@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { until } from "../../../support/wait.ts";
+import { until } from "../../support/wait.ts";
 import { answering, counting, lib, saveByRename, serveFiles, showing } from "./support.ts";
 
 Deno.test("the life of a version", async (t) => {

@@ -1,0 +1,59 @@
+// The steps that lead from a path to a file, and have that file answer.
+import { HttpError } from "../../engine/core/errors.ts";
+import { encodeSegments } from "../../engine/core/request-path.ts";
+import type { Step } from "../core/pipeline.ts";
+import { isPage } from "../files/lookup.ts";
+import type { Kind } from "../kinds/kind.ts";
+import { staticFiles } from "../kinds/static.ts";
+import { HTML } from "../pages/layout.ts";
+
+/** Looks the path up, or else takes the site's `fallback`. Finding nothing is no error yet. */
+export const findFile: Step = (request, next) => {
+  const { site, path, prefixLength, routedBy } = request;
+  const found = site.find(
+    prefixLength ? path.segments.slice(prefixLength) : path.segments,
+    prefixLength ? `${prefixLength}${path.raw}` : path.raw,
+  );
+  // A router does not answer for its own name.
+  if (found && !(routedBy && found.file?.stat.path === routedBy.file.stat.path)) {
+    request.consumed = prefixLength + found.consumed;
+    if (found.params) request.params = { ...found.params };
+    request.pointAt(found);
+  } else {
+    const file = site.file(site.config.fallback);
+    request.consumed = prefixLength;
+    request.pointAt(file && { file });
+  }
+  return next(request);
+};
+
+/** This comes after the sign-in, so that a stranger cannot tell what exists from what does not. */
+export const checkAccess: Step = (request, next) => {
+  const { site, path, target, role } = request;
+  const refusal = role === "page" && site.access?.refusal(path.segments.at(-1) ?? "", target?.file);
+  if (refusal) throw refusal;
+  if (!target) throw new HttpError(404, "No file answers this path");
+  return next(request);
+};
+
+/** Redirects `/docs` to `/docs/`, or the relative links of its index page would lead astray. */
+export const addSlash: Step = (request, next) => {
+  const { path, routedBy, socket: { client: { method } } } = request, target = request.target!;
+  const lacksSlash = target.file && target.isIndex && !target.takesAll && !path.raw.endsWith("/");
+  const redirects = lacksSlash && !routedBy?.rewrote && (method === "GET" || method === "HEAD") &&
+    isPage(target.file);
+  if (!redirects) return next(request);
+  request.redirect(301, `${encodeSegments(path.segments)}/${path.query}`);
+};
+
+/** The last step: the file's kind answers, and a file of no kind is sent as it is. */
+export function runFile(): Step {
+  const sendStatic = staticFiles();
+  return (request) => {
+    const file = request.file = request.target!.file!;
+    if (!file.kind) return sendStatic(request, file);
+    if (request.user !== undefined) request.opt.user = request.user;
+    request.reply.defaultType = HTML;
+    return (file.kind as Kind).answer(request, file);
+  };
+}

@@ -1,0 +1,2 @@
+#!/bin/sh
+printf 'Location: https://new.test/\n\n'

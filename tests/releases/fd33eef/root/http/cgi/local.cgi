@@ -1,0 +1,2 @@
+#!/bin/sh
+printf 'Location: /folder/inside\n\n'

@@ -1,0 +1,1 @@
+socket.close(socket.client.data);

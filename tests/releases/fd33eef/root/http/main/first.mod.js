@@ -1,0 +1,2 @@
+export const init = (socket) => socket.close("init");
+export default (socket, url, get) => socket.close(`${url.pathname} ${get}`);

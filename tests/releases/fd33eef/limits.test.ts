@@ -68,7 +68,11 @@ Deno.test("sizes and counts are limited", async ({ step }) => {
 
   await step("maxQueued: output past it closes with 1013", async () => {
     using ws = await echo();
+    // A peer that kept up would leave nothing queued.
+    ws.socket.pause();
     ws.socket.send("flood");
+    await site.logged(/flooded/);
+    ws.socket.resume();
     assert.equal((await ws.closed()).code, 1013);
   });
 

@@ -9,7 +9,9 @@ export default async function (socket: Socket) {
     const text = new TextDecoder().decode(payload);
     if (text === "bye") ws.close(4000, "asked to");
     else if (text === "flood") {
-      for (let i = 0; i < 128; i++) ws.sendBinary(new Uint8Array(65536));
+      // 15 MiB is more than the system buffers, and less than the default of maxQueued.
+      for (let i = 0; i < 240; i++) ws.sendBinary(new Uint8Array(65536));
+      console.log("flooded");
     } else ws.sendText(text);
   });
 }

@@ -16,15 +16,13 @@ function element(name: string, attributes: Record<string, string | number>, text
   return `<${name}${list}>${escaped(text)}</${name}>\n`;
 }
 
-function row({ work, to, target, ratios }: Result, y: number): string {
+function row({ work, to, ratios }: Result, y: number): string {
   const ratio = median(ratios), ends = [x(1), x(ratio)].sort((a, b) => a - b);
-  const fill = target === undefined ? "#9aa4af" : ratio < target ? "#d9822b" : "#2a9d7c";
-  const line = (x1: number, x2: number, reach: number, stroke: string): string =>
-    element("line", { x1, x2, y1: y - reach, y2: y + reach, stroke, "stroke-width": 1.5 });
+  const fill = ratio < 1 ? "#d9822b" : "#2a9d7c";
+  const spread = { x1: x(ratios[0]), x2: x(ratios.at(-1)!), y1: y, y2: y };
   return element("text", { x: 12, y: y + 4 }, `${work} / ${to}`) +
     element("rect", { x: ends[0], y: y - 7, width: ends[1] - ends[0], height: 14, fill }) +
-    line(x(ratios[0]), x(ratios.at(-1)!), 0, "#24292f") +
-    (target === undefined ? "" : line(x(target), x(target), 10, "#0b62c4")) +
+    element("line", { ...spread, stroke: "#24292f", "stroke-width": 1.5 }) +
     element("text", { x: LABELS + PLOT + 12, y: y + 4 }, ratio.toFixed(2));
 }
 
@@ -35,8 +33,7 @@ export function chart(results: Result[]): string {
     element("line", { x1: x(tick), x2: x(tick), y1: TOP - 10, y2: bottom, stroke: "#d8dee4" }) +
     element("text", { x: x(tick), y: bottom + 18, "text-anchor": "middle" }, `${tick}×`)
   );
-  const legend =
-    "Our rate over the other's. Bar: median. Dark line: all rounds. Blue mark: target.";
+  const legend = "Our rate over the other's. Bar: median. Dark line: all rounds.";
   return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" width="${width}">\n` +
     element("style", {}, STYLE) + element("rect", { width, height, fill: "#fff" }) +
     element("text", { x: 12, y: 20 }, legend) + grid.join("") +

@@ -15,7 +15,6 @@ export interface Comparison {
   work: string;
   of: string;
   to: string;
-  target?: number;
 }
 
 /** Entrants that are run in turn, round after round, so that they meet the same machine. */
@@ -27,7 +26,6 @@ export interface Contest {
 export interface Stage {
   fixture: Fixture;
   scale: Scale;
-  upstreamPort: number;
   /** Waits for a server, and stops it after the contest. */
   use<T extends Running>(server: T | Promise<T>): Promise<T>;
 }
@@ -41,14 +39,14 @@ const page = (server: Running, path = "page.html"): Entrant => ({
 
 /** dynserve, nginx and Caddy on the same folder, each under the load that `load` makes for it. */
 async function allThree(
-  { fixture, upstreamPort, use }: Stage,
+  { fixture, use }: Stage,
   load: (port: number, tlsPort: number) => Load,
 ): Promise<Record<string, Entrant>> {
   const ours = await use(listening(dynserve(fixture)));
   const servers = {
     dynserve: { ...ours, tlsPort: ours.port },
-    nginx: await use(nginx(fixture, upstreamPort)),
-    Caddy: await use(caddy(fixture, upstreamPort)),
+    nginx: await use(nginx(fixture)),
+    Caddy: await use(caddy(fixture)),
   };
   return Object.fromEntries(
     Object.entries(servers)
@@ -56,8 +54,8 @@ async function allThree(
   );
 }
 
-function against(work: string, targets: Record<string, number | undefined>): Comparison[] {
-  return Object.entries(targets).map(([to, target]) => ({ work, of: "dynserve", to, target }));
+function against(work: string, ...peers: string[]): Comparison[] {
+  return peers.map((to) => ({ work, of: "dynserve", to }));
 }
 
 async function large(stage: Stage, overTls: boolean): Promise<Contest> {
@@ -68,7 +66,7 @@ async function large(stage: Stage, overTls: boolean): Promise<Contest> {
       wrk(overTls ? secure(tlsPort, "large.bin") : plain(port, "large.bin"), content, 2),
   );
   const work = `${content.length / 2 ** 20} MiB file, ${overTls ? "TLS" : "plain"}`;
-  return { entrants: { dynserve, nginx }, comparisons: against(work, { nginx: 0.5 }) };
+  return { entrants: { dynserve, nginx }, comparisons: against(work, "nginx") };
 }
 
 async function webSocket({ fixture, use }: Stage, size: number, name: string): Promise<Contest> {
@@ -78,40 +76,52 @@ async function webSocket({ fixture, use }: Stage, size: number, name: string): P
       dynserve: enter(await use(listening(dynserve(fixture)))),
       ws: enter(await use(wsPeer())),
     },
-    comparisons: against(`WebSocket echo, ${name}`, { ws: 1.1 }),
+    comparisons: against(`WebSocket echo, ${name}`, "ws"),
   };
 }
 
+/** Sets each of our entrants in a contest against the same one, run from another checkout. */
+export function sideBySide(ours: Contest, other: Contest, name: string): Contest {
+  const contest: Contest = { entrants: {}, comparisons: [] };
+  for (const { work, of } of ours.comparisons) {
+    if (of in contest.entrants) continue;
+    const to = of === "dynserve" ? name : `${name}, ${of}`;
+    Object.assign(contest.entrants, { [of]: ours.entrants[of], [to]: other.entrants[of] });
+    contest.comparisons.push({ work, of, to });
+  }
+  return contest;
+}
+
 export const CONTESTS: Record<string, (stage: Stage) => Promise<Contest>> = {
-  async engine({ use }) {
+  async engine({ fixture, use }) {
     const enter = (server: Running): Entrant => ({
       server,
       load: wrk(plain(server.port, ""), HELLO),
     });
     return {
       entrants: {
-        "dynserve": enter(await use(denoPeer("engine.ts"))),
-        "Deno.serve": enter(await use(denoPeer("deno-serve.ts"))),
+        "dynserve": enter(await use(denoPeer(fixture, "engine.ts"))),
+        "Deno.serve": enter(await use(denoPeer(fixture, "deno-serve.ts"))),
       },
-      comparisons: against("Engine alone, HTTP/1.1 hello", { "Deno.serve": 0.8 }),
+      comparisons: against("Engine alone, HTTP/1.1 hello", "Deno.serve"),
     };
   },
 
   static: async (stage) => ({
     entrants: await allThree(stage, (port) => wrk(plain(port, "page.html"), PAGE)),
-    comparisons: against("1 KiB file, HTTP/1.1", { Caddy: 2.2, nginx: 0.7 }),
+    comparisons: against("1 KiB file, HTTP/1.1", "Caddy", "nginx"),
   }),
 
   tls: async (stage) => ({
     entrants: await allThree(stage, (_, port) => wrk(secure(port, "page.html"), PAGE)),
-    comparisons: against("1 KiB file, TLS", { Caddy: 1.4, nginx: undefined }),
+    comparisons: against("1 KiB file, TLS", "Caddy", "nginx"),
   }),
 
   async http2(stage) {
     const log = join(stage.fixture.scratch, "h2load.log");
     return {
       entrants: await allThree(stage, (_, port) => h2load(secure(port, "page.html"), PAGE, log)),
-      comparisons: against("1 KiB file, HTTP/2 over TLS", { Caddy: 6, nginx: 1.2 }),
+      comparisons: against("1 KiB file, HTTP/2 over TLS", "Caddy", "nginx"),
     };
   },
 
@@ -127,19 +137,19 @@ export const CONTESTS: Record<string, (stage: Stage) => Promise<Contest>> = {
         "logged": page(await use(listening(dynserve(fixture, [logFile, "--silent"])))),
       },
       comparisons: [
-        { work: "Template", of: "template", to: "our static", target: 0.9 },
-        { work: "Socket-style module", of: "socket", to: "our static", target: 0.9 },
-        { work: "Web-style module", of: "web", to: "our static", target: 0.7 },
+        { work: "Template", of: "template", to: "our static" },
+        { work: "Socket-style module", of: "socket", to: "our static" },
+        { work: "Web-style module", of: "web", to: "our static" },
         { work: "1 KiB file, access log on", of: "logged", to: "our static" },
       ],
     };
   },
 
   async proxy(stage) {
-    await stage.use(upstream(stage.fixture, stage.upstreamPort));
+    await stage.use(upstream(stage.fixture));
     return {
       entrants: await allThree(stage, (port) => wrk(plain(port, "app/page.html"), PAGE)),
-      comparisons: against("Reverse proxy, 1 KiB", { Caddy: 1.5, nginx: undefined }),
+      comparisons: against("Reverse proxy, 1 KiB", "Caddy", "nginx"),
     };
   },
 
@@ -171,7 +181,7 @@ export const CONTESTS: Record<string, (stage: Stage) => Promise<Contest>> = {
         "dynserve": page(many),
         "one site": page(await use(listening(dynserve(fixture)))),
       },
-      comparisons: against(work, { "one site": 0.9 }),
+      comparisons: against(work, "one site"),
     };
   },
 
@@ -182,7 +192,7 @@ export const CONTESTS: Record<string, (stage: Stage) => Promise<Contest>> = {
     };
     return {
       entrants: { "dynserve": await enter(2), "one worker": await enter(1) },
-      comparisons: against("Two workers, CPU-bound handler", { "one worker": 1.6 }),
+      comparisons: against("Two workers, CPU-bound handler", "one worker"),
     };
   },
 };

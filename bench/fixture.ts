@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { certificate } from "../tests/support/certificate.ts";
 import { writeFiles } from "../tests/support/site.ts";
+import { freePort } from "./processes.ts";
 
 export const HELLO = "Hello world!";
 /** What the static file, the template and both modules all answer. */
@@ -16,7 +17,11 @@ export interface Scale {
 
 /** The folders and files that all servers are given. */
 export interface Fixture {
+  /** The checkout whose server is run. */
+  checkout: string;
   scratch: string;
+  /** Where the reverse proxies find their upstream. */
+  upstreamPort: number;
   /** A root with one site, and the folder of that site. */
   root: string;
   site: string;
@@ -43,14 +48,15 @@ const SITE = {
   };`,
 };
 
-export function createFixture(scratch: string, scale: Scale, upstreamPort: number): Fixture {
+export function createFixture(scratch: string, scale: Scale, checkout: string): Fixture {
+  const upstreamPort = freePort();
   const root = join(scratch, "one"), site = join(root, "http"), crowdedRoot = join(scratch, "many");
   const proxy = JSON.stringify({ url: `http://127.0.0.1:${upstreamPort}` });
   writeFiles(site, { ...SITE, "app.proxy.json": proxy, "large.bin": largeFile(scale) });
   writeFiles(scratch, { "cert.pem": certificate.cert, "key.pem": certificate.key });
   writeFiles(crowdedRoot, { "http/hot/page.html": PAGE, "config.json": "{}" });
   const [cert, key] = ["cert.pem", "key.pem"].map((name) => join(scratch, name));
-  return { scratch, root, site, crowdedRoot, cert, key };
+  return { checkout, scratch, upstreamPort, root, site, crowdedRoot, cert, key };
 }
 
 /** Bytes that no compressor could shorten, and in which a misplaced block would show. */

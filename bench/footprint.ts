@@ -5,12 +5,11 @@ import { residentMemory, type Running } from "./processes.ts";
 import { median } from "./rounds.ts";
 import { dynserve } from "./servers.ts";
 
-/** A figure that stands by itself, and should be at most its target. */
+/** A figure that is compared with no peer. */
 export interface Cost {
   what: string;
   value: number;
   unit: string;
-  target: number;
 }
 
 const REQUEST = new TextEncoder().encode("GET /page.html HTTP/1.1\r\nHost: localhost\r\n\r\n");
@@ -60,13 +59,12 @@ export async function footprint(fixture: Fixture, scale: Scale, rounds: number):
   await sleep(1000);
   const each = (residentMemory(server.pid) - idle) / count;
   return [
-    { what: "Start to first reply", value: median(starts), unit: "ms", target: 300 },
-    { what: "Memory at rest", value: idle / 1e6, unit: "MB", target: 90 },
+    { what: "Start to first reply", value: median(starts), unit: "ms" },
+    { what: "Memory at rest", value: idle / 1e6, unit: "MB" },
     {
       what: `Memory for each of ${count.toLocaleString("en")} idle connections`,
       value: each / 1e3,
       unit: "KB",
-      target: 20,
     },
   ];
 }

@@ -20,14 +20,13 @@ export function ratioTable(results: Result[]): string {
     "Against",
     "Ratio",
     "Spread",
-    "Target",
     "Per second",
     "p99, ms",
     "Memory, MB",
   ];
   return table([
     head,
-    ...results.map(({ work, to, target, ratios, ours, theirs }) => {
+    ...results.map(({ work, to, ratios, ours, theirs }) => {
       const ratio = median(ratios),
         both = (show: (side: Side) => string): string => `${show(ours)} / ${show(theirs)}`;
       return [
@@ -35,7 +34,6 @@ export function ratioTable(results: Result[]): string {
         to,
         ratio.toFixed(2),
         `${ratios[0].toFixed(2)} to ${ratios.at(-1)!.toFixed(2)}`,
-        target === undefined ? "" : `${target}${ratio < target ? ", missed" : ""}`,
         both(perSecond),
         both(({ p99 }) => p99.toFixed(1)),
         both(({ memory }) => (memory / 1e6).toFixed(0)),
@@ -46,11 +44,10 @@ export function ratioTable(results: Result[]): string {
 
 export function costTable(costs: Cost[]): string {
   return table([
-    ["Cost", "Measured", "Target"],
-    ...costs.map(({ what, value, unit, target }) => [
+    ["Cost", "Measured"],
+    ...costs.map(({ what, value, unit }) => [
       what,
       `${value.toFixed(value < 30 ? 1 : 0)} ${unit}`,
-      `${target} ${unit}${value > target ? ", missed" : ""}`,
     ]),
   ]);
 }

@@ -4,6 +4,7 @@ import { residentMemory } from "./processes.ts";
 
 /** How one entrant did. */
 export interface Side {
+  /** In the round with the median ratio, so that the two rates give that ratio. */
   rate: number;
   p99: number;
   memory: number;
@@ -21,7 +22,10 @@ export function median(values: number[]): number {
   return (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2;
 }
 
-/** Runs a contest. Only rates of the same round are compared, as the machine's own speed swings. */
+/**
+ * Runs a contest, for an odd number of rounds. Only rates of the same round are compared, as the
+ * machine's own speed swings.
+ */
 export async function play({ entrants, comparisons }: Contest, rounds: number): Promise<Result[]> {
   const names = Object.keys(entrants);
   const samples = new Map<string, Sample[]>(names.map((name) => [name, []]));
@@ -35,25 +39,26 @@ export async function play({ entrants, comparisons }: Contest, rounds: number): 
     }
   }
 
-  const sides = new Map<string, Side>();
+  const sides = new Map<string, Omit<Side, "rate">>();
   for (const [name, { load, server }] of Object.entries(entrants)) {
     const taken = samples.get(name)!;
     const timed = taken[0].p99 === undefined ? [await load.run(1, true)] : taken;
     await load.verify?.();
     sides.set(name, {
-      rate: median(taken.map(({ rate }) => rate)),
       p99: median(timed.map(({ p99 }) => p99!)),
       memory: residentMemory(server.pid),
     });
   }
   return comparisons.map((comparison) => {
     const { of, to } = comparison;
-    const ratios = samples.get(of)!.map(({ rate }, round) => rate / samples.get(to)![round].rate);
+    const pairs = samples.get(of)!.map(({ rate }, round) => [rate, samples.get(to)![round].rate])
+      .sort(([a, b], [c, d]) => a / b - c / d);
+    const [ourRate, theirRate] = pairs[(rounds - 1) / 2];
     return {
       ...comparison,
-      ratios: ratios.sort((a, b) => a - b),
-      ours: sides.get(of)!,
-      theirs: sides.get(to)!,
+      ratios: pairs.map(([ours, theirs]) => ours / theirs),
+      ours: { ...sides.get(of)!, rate: ourRate },
+      theirs: { ...sides.get(to)!, rate: theirRate },
     };
   });
 }

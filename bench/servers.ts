@@ -1,23 +1,21 @@
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { REPOSITORY, THREE_PERMISSIONS } from "../tests/support/site.ts";
+import { THREE_PERMISSIONS } from "../tests/support/site.ts";
 import type { Fixture } from "./fixture.ts";
 import { freePort, listening, LOAD_CORE, type Running, SERVER_CORE, spawn } from "./processes.ts";
 
 /** A peer that needs a second port for TLS. */
 export type WithTls = Running & { tlsPort: number };
 
-const peerFile = (name: string): string => fileURLToPath(new URL(`peers/${name}`, import.meta.url));
-
 /** `main.ts --dyn`, with the access log off unless `flags` turn it on. */
 export function dynserve(
-  { root, cert, key }: Fixture,
+  { checkout, root, cert, key }: Fixture,
   flags: string[] = [],
   cores: string = SERVER_CORE,
 ): Running {
   const port = freePort();
   return spawn(cores, [
-    ...[Deno.execPath(), "run", ...THREE_PERMISSIONS, join(REPOSITORY, "main.ts")],
+    ...[Deno.execPath(), "run", ...THREE_PERMISSIONS, join(checkout, "main.ts")],
     ...[`--root=${root}`, `--dyn=127.0.0.1:${port}`, `--certfile=${cert}`, `--keyfile=${key}`],
     ...flags.some((flag) => flag.startsWith("--log")) ? [] : ["--loglevels=error"],
     ...flags,
@@ -25,26 +23,37 @@ export function dynserve(
 }
 
 /** One of the small programs in `peers/`. */
-export function denoPeer(name: string): Promise<Running> {
+export function denoPeer({ checkout }: Fixture, name: string): Promise<Running> {
   const port = freePort();
-  const command = [Deno.execPath(), "run", "--allow-net", peerFile(name), String(port)];
+  const command = [
+    Deno.execPath(),
+    "run",
+    "--allow-net",
+    join(checkout, "bench/peers", name),
+    String(port),
+  ];
   return listening(spawn(SERVER_CORE, command, port));
 }
 
 /** The `ws` package on Node, which is its own runtime. */
 export function wsPeer(): Promise<Running> {
-  const port = freePort(), command = ["node", peerFile("ws.mjs"), import.meta.resolve("ws")];
+  const port = freePort(),
+    command = [
+      "node",
+      fileURLToPath(new URL("peers/ws.mjs", import.meta.url)),
+      import.meta.resolve("ws"),
+    ];
   return listening(spawn(SERVER_CORE, [...command, String(port)], port));
 }
 
-export async function nginx(fixture: Fixture, upstreamPort: number): Promise<WithTls> {
+export async function nginx(fixture: Fixture): Promise<WithTls> {
   const port = freePort(), tlsPort = freePort();
   const server = await runNginx(
     fixture,
     SERVER_CORE,
     port,
     `
-    upstream app { server 127.0.0.1:${upstreamPort}; keepalive 128; }
+    upstream app { server 127.0.0.1:${fixture.upstreamPort}; keepalive 128; }
     server {
       listen 127.0.0.1:${port};
       listen 127.0.0.1:${tlsPort} ssl http2;
@@ -59,7 +68,8 @@ export async function nginx(fixture: Fixture, upstreamPort: number): Promise<Wit
 }
 
 /** What the reverse proxies stand in front of. It shares a core with the load generator. */
-export function upstream(fixture: Fixture, port: number): Promise<Running> {
+export function upstream(fixture: Fixture): Promise<Running> {
+  const port = fixture.upstreamPort;
   return runNginx(fixture, LOAD_CORE, port, `server { listen 127.0.0.1:${port}; }`);
 }
 
@@ -91,12 +101,12 @@ function runNginx(
   return listening(spawn(core, ["nginx", "-e", "stderr", "-p", prefix, "-c", file], port));
 }
 
-export async function caddy(fixture: Fixture, upstreamPort: number): Promise<WithTls> {
+export async function caddy(fixture: Fixture): Promise<WithTls> {
   const { scratch, site, cert, key } = fixture, port = freePort(), tlsPort = freePort();
   const file = join(scratch, "caddy.json");
   const proxy = {
     handler: "reverse_proxy",
-    upstreams: [{ dial: `127.0.0.1:${upstreamPort}` }],
+    upstreams: [{ dial: `127.0.0.1:${fixture.upstreamPort}` }],
     transport: { protocol: "http", keep_alive: { max_idle_conns_per_host: 128 } },
   };
   const routes = [

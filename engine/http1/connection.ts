@@ -7,15 +7,15 @@ import type { Peer } from "../transport/listener.ts";
 import type { Wire, WireUser } from "../transport/wire.ts";
 import { NO_BYTES } from "../util/bytes.ts";
 import { type Grammar, Http1Parser } from "./codec/parser.ts";
-import { OtherProtocol, PREFACE_LINE, type RequestHead } from "./codec/request.ts";
-import { type Http1Carrier, Http1Exchange, MAX_DISCARD } from "./exchange.ts";
+import { OtherProtocolError, PREFACE_LINE, type RequestHead } from "./codec/request.ts";
+import { type Http1ConnectionContext, Http1Exchange, MAX_DISCARD_BYTES } from "./exchange.ts";
 
-/** Bytes of later requests that are read while one is being answered. */
-const MAX_PIPELINED = 64 * 1024;
+/** How much of pipelined requests is buffered while an earlier one is being answered. */
+const MAX_PIPELINED_BYTES = 64 * 1024;
 /** The first wait before a client that has stopped sending is probed; it doubles each time. */
-const PROBE_DELAY = 25;
+const FIRST_PROBE_DELAY_MS = 25, MAX_PROBE_DELAY_MS = 10_000;
 
-/** The protocols that a plain connection may turn out to be, or turn into. */
+/** Switches a plain-text connection to HTTP/2, by prior knowledge or by `Upgrade: h2c`. */
 export interface Successors {
   /** `read` is the part of the HTTP/2 preface that has been parsed. */
   takePreface(from: Http1Connection, read: Uint8Array): void;
@@ -23,8 +23,19 @@ export interface Successors {
   takeUpgrade(from: Http1Connection, head: RequestHead): boolean;
 }
 
-/** Runs the requests of one HTTP/1.1 connection, one at a time and so in order. */
-export class Http1Connection implements WireUser, Http1Carrier {
+/**
+ * The server's end of an HTTP/1.1 connection. Its states:
+ *
+ * - Awaiting a head: no exchange, `#waitingFor` is "head", and `headTimeout` runs.
+ * - Answering: there is an exchange, which keeps the deadlines. It lasts until the response is
+ *   done and the request's body has been read or discarded.
+ * - Idle: no exchange, `#waitingFor` is "reuse", and `idleTimeout` runs.
+ * - Handed over: the wire belongs to another protocol for good.
+ *
+ * There is at most one exchange, so responses leave in the order of their requests. After a parse
+ * error no further request is read.
+ */
+export class Http1Connection implements WireUser, Http1ConnectionContext {
   readonly server: ServerContext;
   readonly peer: Peer;
   readonly wire: Wire;
@@ -32,14 +43,14 @@ export class Http1Connection implements WireUser, Http1Carrier {
   readonly #successors: Successors;
   #exchange: Http1Exchange | undefined;
   /** Whether the current request has more to be parsed. */
-  #reading = false;
+  #readingBody = false;
   #discarded = 0;
   /** What the connection is waiting for between requests, and since when. */
   #waitingFor: "head" | "reuse" = "head";
-  #since: number;
-  #served = false;
+  #waitingSince: number;
+  #hasServed = false;
   #advancing = false;
-  #ended = false;
+  #peerEnded = false;
   #stopping = false;
   #handedOver = false;
   #probe: ReturnType<typeof setTimeout> | undefined;
@@ -56,7 +67,7 @@ export class Http1Connection implements WireUser, Http1Carrier {
     this.wire = wire;
     this.#parser = new Http1Parser(grammar, server.limits);
     this.#successors = successors;
-    this.#since = peer.acceptedAt;
+    this.#waitingSince = peer.acceptedAt;
   }
 
   onData(bytes: Uint8Array): void {
@@ -66,9 +77,9 @@ export class Http1Connection implements WireUser, Http1Carrier {
   }
 
   onEnd(): void {
-    this.#ended = true;
+    this.#peerEnded = true;
     this.advance();
-    if (this.wire.open && !this.#handedOver) this.#probeAfter(PROBE_DELAY);
+    if (this.wire.open && !this.#handedOver) this.#probeAfter(FIRST_PROBE_DELAY_MS);
   }
 
   onDrain(): void {
@@ -88,10 +99,10 @@ export class Http1Connection implements WireUser, Http1Carrier {
       const error = this.#exchange.checkDeadlines();
       if (error) this.refuse(error);
     } else if (this.wire.backlog > 0 && (this.#waitingFor === "reuse" || this.wire.congested)) {
-      this.#since = clock.now;
+      this.#waitingSince = clock.now;
     } else if (this.#waitingFor === "reuse") {
-      if (clock.passed(this.#since, limits.idleTimeout)) this.wire.end(false);
-    } else if (clock.passed(this.#since, limits.headTimeout)) {
+      if (clock.passed(this.#waitingSince, limits.idleTimeout)) this.wire.end(false);
+    } else if (clock.passed(this.#waitingSince, limits.headTimeout)) {
       if (!this.#parser.idle) return this.refuse(headTimedOut(limits));
       this.server.report(headTimedOut(limits), this.#client());
       this.wire.end(false);
@@ -105,7 +116,10 @@ export class Http1Connection implements WireUser, Http1Carrier {
     this.advance();
   }
 
-  /** A loop, not a recursion: a handler that answers at once calls this from within it. */
+  /**
+   * Parses and dispatches as far as possible. A handler that answers at once calls this again;
+   * that call returns at once, so that many pipelined requests cannot overflow the stack.
+   */
   advance(): void {
     if (this.#advancing) return;
     this.#advancing = true;
@@ -113,14 +127,14 @@ export class Http1Connection implements WireUser, Http1Carrier {
       try {
         if (!this.#step()) break;
       } catch (error) {
-        if (error instanceof OtherProtocol) this.#onOtherProtocol(error);
+        if (error instanceof OtherProtocolError) this.#onOtherProtocol(error);
         else this.refuse(error);
       }
     }
     this.#advancing = false;
     if (this.#handedOver) return;
-    const full = this.#reading && this.#exchange!.body?.hasRoom === false;
-    this.wire.setPaused(full || this.#parser.buffered > MAX_PIPELINED);
+    const full = this.#readingBody && this.#exchange!.body?.hasRoom === false;
+    this.wire.setPaused(full || this.#parser.buffered > MAX_PIPELINED_BYTES);
   }
 
   handTo(user: WireUser, onClose?: () => void, read = NO_BYTES): void {
@@ -133,25 +147,25 @@ export class Http1Connection implements WireUser, Http1Carrier {
   /** Answers with an error and closes, since the framing can no longer be trusted. */
   refuse(error: unknown): void {
     const exchange = this.#exchange ??= new Http1Exchange(this, this.#client());
-    this.#reading = false;
+    this.#readingBody = false;
     exchange.keepAlive = false;
     if (error instanceof Error) exchange.body?.fail(error);
     this.server.fail(exchange, error);
     this.advance();
   }
 
-  /** Does the next thing that can be done, and tells whether there was one. */
+  /** Makes one state transition. False when it has to wait for the client or the handler. */
   #step(): boolean {
     const exchange = this.#exchange;
     if (!exchange) return this.#startRequest();
-    if (exchange.state === "done" && (!exchange.keepAlive || this.#discarded > MAX_DISCARD)) {
+    if (exchange.state === "done" && (!exchange.keepAlive || this.#discarded > MAX_DISCARD_BYTES)) {
       this.wire.end();
       return false;
     }
-    if (this.#reading) return this.#readBody(exchange);
+    if (this.#readingBody) return this.#readBody(exchange);
     if (exchange.state !== "done") return false;
     this.#exchange = undefined;
-    this.#served = true;
+    this.#hasServed = true;
     this.#waitFor(this.#parser.idle ? "reuse" : "head");
     return true;
   }
@@ -162,8 +176,8 @@ export class Http1Connection implements WireUser, Http1Carrier {
     const event = this.#parser.next();
     if (event?.type !== "head") {
       // A stray line end after a request (RFC 9112, 2.2) is not the start of another.
-      if (this.#served && this.#parser.idle) this.#waitingFor = "reuse";
-      if (!this.#ended) return false;
+      if (this.#hasServed && this.#parser.idle) this.#waitingFor = "reuse";
+      if (!this.#peerEnded) return false;
       if (!this.#parser.idle) throw new HttpError(400, "The request ends within its head");
       this.wire.end();
       return false;
@@ -183,10 +197,10 @@ export class Http1Connection implements WireUser, Http1Carrier {
     if (this.#stopping) exchange.shutDown();
     const refusal = exchange.refusal();
     if (refusal) throw refusal;
-    this.#reading = true;
+    this.#readingBody = true;
     this.#discarded = 0;
     // What has arrived is parsed first, so that no handler runs for a request known to be bad.
-    while (this.#reading && this.#readBody(exchange));
+    while (this.#readingBody && this.#readBody(exchange));
     this.server.dispatch(exchange);
     return true;
   }
@@ -194,37 +208,37 @@ export class Http1Connection implements WireUser, Http1Carrier {
   #readBody(exchange: Http1Exchange): boolean {
     const event = this.#parser.next();
     if (event?.type === "end") {
-      this.#reading = false;
+      this.#readingBody = false;
       exchange.body?.end(event.trailers);
     } else if (event?.type === "data") {
       exchange.receive(event.data);
       if (exchange.state === "done") this.#discarded += event.data.length;
-    } else if (this.#ended) {
+    } else if (this.#peerEnded) {
       if (exchange.state !== "done") throw new HttpError(400, "The request ends within its body");
       this.wire.end();
     }
     return event !== null;
   }
 
-  #onOtherProtocol(error: OtherProtocol): void {
-    if (this.#served || this.peer.secure) return this.refuse(error);
+  #onOtherProtocol(error: OtherProtocolError): void {
+    if (this.#hasServed || this.peer.secure) return this.refuse(error);
     if (error.line === PREFACE_LINE) {
       return this.#successors.takePreface(this, Buffer.from(`${PREFACE_LINE}\r\n`));
     }
-    // An HTTP/1.1 answer would be noise to a client that botched its preface (RFC 9113, 3.4).
+    // Probably a damaged HTTP/2 preface, whose sender could not read a 400 (RFC 9113, 3.4).
     this.server.report(error, this.#client());
     this.wire.end();
   }
 
   #waitFor(what: "head" | "reuse"): void {
     this.#waitingFor = what;
-    this.#since = this.server.clock.now;
+    this.#waitingSince = this.server.clock.now;
   }
 
   #probeAfter(delay: number): void {
     this.#probe = setTimeout(() => {
       if (this.wire.backlog === 0) this.#exchange?.probe();
-      if (this.wire.open) this.#probeAfter(Math.min(delay * 2, 10_000));
+      if (this.wire.open) this.#probeAfter(Math.min(delay * 2, MAX_PROBE_DELAY_MS));
     }, delay);
   }
 

@@ -9,48 +9,54 @@ import type { RequestHead } from "./codec/request.ts";
 import { chunkStart, fieldLines, lastChunk } from "./codec/serialize.ts";
 
 /** What an exchange needs from the connection that carries it. */
-export interface Http1Carrier {
+export interface Http1ConnectionContext {
   readonly server: ServerContext;
   readonly peer: Peer;
   readonly wire: Wire;
-  /** Goes on with whatever can be done now. */
+  /** Tells the connection that the body has room again, or that the response is done. */
   advance(): void;
   /** Gives up the wire and what was read from it. `onClose` is called when it closes. */
   handTo(user: WireUser, onClose: () => void): void;
 }
 
 /** The most of an unread body that is read and dropped to keep the connection. */
-export const MAX_DISCARD = 256 * 1024;
+export const MAX_DISCARD_BYTES = 256 * 1024;
 
 /** How every response starts, whatever its status. */
-const PREFIX = "HTTP/1.1 ";
-/** Zeros before a chunk size; clients limit the digits that they read. */
-const MAX_ZEROS = 5;
+const STATUS_LINE_PREFIX = "HTTP/1.1 ";
+/** How many zeros `probe` may put before a chunk size. Clients limit its digits. */
+const MAX_LEADING_ZEROS = 5;
 
-/** Writes one response as HTTP/1.1. */
+/**
+ * One request and its response over HTTP/1.1. The states are those of `Exchange`: "waiting" until
+ * the head is written, "sending" during the body, then "done".
+ *
+ * The framing is chosen with the head and never changes. `keepAlive` only ever turns false. Bytes
+ * that `probe` has sent early are left out of the next write, so the client sees each byte once.
+ */
 export class Http1Exchange extends Exchange {
   /** Whether the connection can carry another request after this one. */
   keepAlive: boolean;
-  readonly #carrier: Http1Carrier;
+  readonly #connection: Http1ConnectionContext;
   readonly #wire: Wire;
-  readonly #old: boolean;
-  #owesContinue = false;
-  readonly #leavesHttp: boolean;
+  readonly #isHttp10: boolean;
+  #continuePending = false;
+  readonly #maySwitchProtocol: boolean;
   #framing: "length" | "chunks" | "close" = "length";
   /** The number of bytes that `probe` has sent ahead of the next write. */
-  #ahead = 0;
+  #probeBytes = 0;
 
-  constructor(carrier: Http1Carrier, client: Client, head?: RequestHead) {
-    super(carrier.server, carrier.peer, client);
-    this.#carrier = carrier;
-    this.#wire = carrier.wire;
-    this.#old = head?.old ?? false;
+  constructor(connection: Http1ConnectionContext, client: Client, head?: RequestHead) {
+    super(connection.server, connection.peer, client);
+    this.#connection = connection;
+    this.#wire = connection.wire;
+    this.#isHttp10 = head?.old ?? false;
     // After a CONNECT, what follows is not HTTP.
     this.keepAlive = head !== undefined && head.keepAlive && head.method !== "CONNECT";
-    this.#leavesHttp = head?.method === "CONNECT" || head?.headers.upgrade !== undefined;
+    this.#maySwitchProtocol = head?.method === "CONNECT" || head?.headers.upgrade !== undefined;
     if (head && head.length !== 0) {
       this.body = new IncomingBody(head.length, () => this.#onDemand());
-      this.#owesContinue = !head.old && head.headers.expect !== undefined;
+      this.#continuePending = !head.old && head.headers.expect !== undefined;
     }
   }
 
@@ -67,21 +73,23 @@ export class Http1Exchange extends Exchange {
   }
 
   protected get awaitsBody(): boolean {
-    return this.body!.hasRoom && !(this.#owesContinue && this.body!.received === 0);
+    return this.body!.hasRoom && !(this.#continuePending && this.body!.received === 0);
   }
 
   /**
-   * A client that has closed and one that has only finished sending look alike until they are
-   * written to. So this sends a byte that would have come next anyway, if there is one.
+   * Finds out whether a client that sent FIN has left or only half-closed: a write to one that has
+   * left is answered with a reset. It sends a byte that the response would have had next anyway.
    */
   probe(): void {
-    // After a handover the next byte is anyone's guess.
-    if (this.state === "waiting" && this.#leavesHttp) return;
-    if (this.state === "waiting" && this.#ahead < PREFIX.length) {
-      this.#wire.write(PREFIX[this.#ahead++]);
-    } else if (this.state === "sending" && this.#framing === "chunks" && this.#ahead < MAX_ZEROS) {
+    // If the handler takes over the connection, the next byte need not be a status line's.
+    if (this.state === "waiting" && this.#maySwitchProtocol) return;
+    if (this.state === "waiting" && this.#probeBytes < STATUS_LINE_PREFIX.length) {
+      this.#wire.write(STATUS_LINE_PREFIX[this.#probeBytes++]);
+    } else if (
+      this.state === "sending" && this.#framing === "chunks" && this.#probeBytes < MAX_LEADING_ZEROS
+    ) {
       this.#wire.write("0");
-      this.#ahead++;
+      this.#probeBytes++;
     }
   }
 
@@ -91,9 +99,9 @@ export class Http1Exchange extends Exchange {
   }
 
   protected sendHead({ status, message, fields, length }: Head, last: boolean): void {
-    // A handler may begin a stream and only then read, when it would be too late to ask.
+    // 100 Continue cannot follow the head, and a streaming handler may read the body later.
     if (length < 0 && !last && status < 300 && !this.body?.complete) this.#sendContinue();
-    const usual = status === 200 && message === "OK" && this.#ahead === 0;
+    const usual = status === 200 && message === "OK" && this.#probeBytes === 0;
     let text = usual ? "HTTP/1.1 200 OK\r\n" : `${this.#takePrefix()}${status} ${message}\r\n`;
     let dated = false, upgrades = false;
     for (let i = 0; i < fields.length; i += 2) {
@@ -110,7 +118,7 @@ export class Http1Exchange extends Exchange {
 
     if (length >= 0) {
       text += `content-length: ${length}\r\n`;
-    } else if (!this.#old && allowsContent(status)) {
+    } else if (!this.#isHttp10 && allowsContent(status)) {
       this.#framing = "chunks";
       text += "transfer-encoding: chunked\r\n";
     } else if (!last) {
@@ -118,16 +126,16 @@ export class Http1Exchange extends Exchange {
       this.keepAlive = false;
     }
 
-    if (this.body && !this.body.complete) this.#settleBody(status, last);
+    if (this.body && !this.body.complete) this.#closeIfBodyUnwanted(status, last);
     if (!this.keepAlive) text += "connection: close\r\n";
-    else if (this.#old) text += "connection: keep-alive\r\n";
+    else if (this.#isHttp10) text += "connection: keep-alive\r\n";
     if (upgrades) text += "connection: upgrade\r\n";
     this.#wire.write(`${text}\r\n`);
   }
 
   protected sendData(bytes: Uint8Array): void {
     if (this.#framing !== "chunks") return this.#wire.write(bytes);
-    this.#ahead = 0;
+    this.#probeBytes = 0;
     this.#wire.write(chunkStart(bytes.length));
     this.#wire.write(bytes);
     this.#wire.write("\r\n");
@@ -139,8 +147,9 @@ export class Http1Exchange extends Exchange {
 
   protected sendAbort(): void {
     this.keepAlive = false;
-    // Where a close would pass for the end, or zeros for the last chunk, only a reset is honest.
-    if (this.#framing === "close" || this.#ahead > 0) this.#wire.reset();
+    // A plain close would look like a complete body here: the close is the framing, or the zeros
+    // from `probe` read as the last chunk.
+    if (this.#framing === "close" || this.#probeBytes > 0) this.#wire.reset();
   }
 
   protected sendUpgrade(fields: Fields | undefined, user: WireUser): Channel {
@@ -148,22 +157,22 @@ export class Http1Exchange extends Exchange {
       const lines = `connection: upgrade\r\n${fieldLines(fields)}`;
       this.#wire.write(`${this.#takePrefix()}101 Switching Protocols\r\n${lines}\r\n`);
     }
-    this.#wire.omit(PREFIX.slice(0, this.#ahead));
-    this.#carrier.handTo(user, () => this.left());
+    this.#wire.omit(STATUS_LINE_PREFIX.slice(0, this.#probeBytes));
+    this.#connection.handTo(user, () => this.left());
     return this.#wire;
   }
 
   protected release(): void {
-    this.#carrier.advance();
+    this.#connection.advance();
   }
 
-  /** Decides, as the head leaves, whether the rest of the request's body is worth waiting for. */
-  #settleBody(status: number, last: boolean): void {
+  /** Gives up keep-alive when the rest of the request's body may not come, or is too big to drop. */
+  #closeIfBodyUnwanted(status: number, last: boolean): void {
     const { length, received, wanted } = this.body!;
     // Without a 100 there is no telling whether the body will come (RFC 9110, 10.1.1).
-    if (this.#owesContinue) this.keepAlive = false;
-    this.#owesContinue = false;
-    if ((last || status >= 300 || !wanted) && length - received > MAX_DISCARD) {
+    if (this.#continuePending) this.keepAlive = false;
+    this.#continuePending = false;
+    if ((last || status >= 300 || !wanted) && length - received > MAX_DISCARD_BYTES) {
       this.keepAlive = false;
     }
   }
@@ -171,19 +180,21 @@ export class Http1Exchange extends Exchange {
   #onDemand(): void {
     if (this.state === "waiting") this.#sendContinue();
     this.touch();
-    this.#carrier.advance();
+    this.#connection.advance();
   }
 
   #sendContinue(): void {
-    if (!this.#owesContinue) return;
-    this.#owesContinue = false;
+    if (!this.#continuePending) return;
+    this.#continuePending = false;
     this.#wire.write(`${this.#takePrefix()}100 Continue\r\n\r\n`);
     this.touch();
   }
 
   #takePrefix(): string {
-    const rest = this.#ahead === 0 ? PREFIX : PREFIX.slice(this.#ahead);
-    this.#ahead = 0;
+    const rest = this.#probeBytes === 0
+      ? STATUS_LINE_PREFIX
+      : STATUS_LINE_PREFIX.slice(this.#probeBytes);
+    this.#probeBytes = 0;
     return rest;
   }
 }

@@ -2,30 +2,30 @@ import { Buffer } from "node:buffer";
 import type { Clock } from "../transport/clock.ts";
 import type { Channel, WireUser } from "../transport/wire.ts";
 import { ByteCollector } from "../util/bytes.ts";
-import { Code } from "./codec/errors.ts";
+import { ErrorCode } from "./codec/errors.ts";
 import type { Session } from "./codec/session.ts";
 import type { Stream } from "./codec/stream.ts";
 
-/** Bytes queued on one stream from which its writer should wait. */
-const HIGH_WATER = 64 * 1024;
+/** A writer should wait once this much is queued on its stream. */
+const HIGH_WATER_BYTES = 64 * 1024;
 
-/** Whether a stream's writer should wait. With no window left, nothing is worth queueing. */
+/** Whether a stream's writer should wait. It should too when the queue exceeds the send window. */
 export function isCongested({ queued, sendWindow }: Stream): boolean {
-  return queued >= HIGH_WATER || (queued > 0 && queued > sendWindow);
+  return queued >= HIGH_WATER_BYTES || (queued > 0 && queued > sendWindow);
 }
 
-/** An HTTP/2 stream that stands in for a connection (RFC 8441). */
+/** An HTTP/2 stream used as a byte stream, for a WebSocket (RFC 8441). */
 export class Http2Channel implements Channel {
   readonly clock: Clock;
   readonly user: WireUser;
   readonly #session: Session;
   readonly #stream: Stream;
   /** What came while the user was not reading. */
-  readonly #held = new ByteCollector();
+  readonly #unread = new ByteCollector();
   #started = false;
   #paused = false;
-  #toldEnd = false;
-  #owesDrain = false;
+  #endDelivered = false;
+  #drainPending = false;
   #closed = false;
   #cause: "stalled" | undefined;
 
@@ -34,7 +34,7 @@ export class Http2Channel implements Channel {
     this.#stream = stream;
     this.clock = clock;
     this.user = user;
-    this.#held.add(early);
+    this.#unread.add(early);
     this.#deliverSoon();
   }
 
@@ -48,7 +48,7 @@ export class Http2Channel implements Channel {
 
   get congested(): boolean {
     if (!isCongested(this.#stream)) return false;
-    return this.#owesDrain = true;
+    return this.#drainPending = true;
   }
 
   write(piece: Uint8Array | string): void {
@@ -68,11 +68,11 @@ export class Http2Channel implements Channel {
 
   destroy(cause?: "stalled"): void {
     this.#cause = cause;
-    if (!this.#closed) this.#session.reset(this.#stream.id, Code.CANCEL);
+    if (!this.#closed) this.#session.reset(this.#stream.id, ErrorCode.CANCEL);
   }
 
   onData(bytes: Uint8Array): void {
-    if (this.open) this.#held.add(bytes);
+    if (this.open) this.#unread.add(bytes);
     this.#deliver();
   }
 
@@ -81,8 +81,8 @@ export class Http2Channel implements Channel {
   }
 
   onDrain(): void {
-    if (!this.#owesDrain || !this.open) return;
-    this.#owesDrain = false;
+    if (!this.#drainPending || !this.open) return;
+    this.#drainPending = false;
     this.user.onDrain();
   }
 
@@ -100,11 +100,11 @@ export class Http2Channel implements Channel {
 
   #deliver(): void {
     if (!this.#started || this.#paused || !this.open) return;
-    if (this.#held.size > 0) this.user.onData(this.#held.take());
+    if (this.#unread.size > 0) this.user.onData(this.#unread.take());
     if (this.#paused || !this.open) return;
-    this.#session.invite(this.#stream);
-    if (!this.#stream.remoteEnded || this.#toldEnd) return;
-    this.#toldEnd = true;
+    this.#session.replenishWindow(this.#stream);
+    if (!this.#stream.remoteEnded || this.#endDelivered) return;
+    this.#endDelivered = true;
     this.user.onEnd();
   }
 }

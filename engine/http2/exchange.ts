@@ -5,44 +5,52 @@ import type { Peer } from "../transport/listener.ts";
 import type { Channel, WireUser } from "../transport/wire.ts";
 import { ByteCollector } from "../util/bytes.ts";
 import { Http2Channel, isCongested } from "./channel.ts";
-import { Code, malformed } from "./codec/errors.ts";
+import { ErrorCode, malformed } from "./codec/errors.ts";
 import { checkSize, type Http2Request } from "./codec/request.ts";
 import type { Session } from "./codec/session.ts";
 import type { Stream, StreamUser } from "./codec/stream.ts";
 
 /** What an exchange needs from the connection that carries it. */
-export interface Http2Carrier {
+export interface Http2ConnectionContext {
   readonly server: ServerContext;
   readonly peer: Peer;
   readonly session: Session;
 }
 
-/** One request and its response on an HTTP/2 stream. */
+/**
+ * One request and its response on an HTTP/2 stream. The states are those of `Exchange`. The stream
+ * may outlive "done", while DATA waits for a window or the client is still uploading. After an
+ * accepted extended CONNECT, every event of the stream goes to `channel`.
+ */
 export class Http2Exchange extends Exchange implements StreamUser {
   /** The clock's time when the response last moved, or had nothing to send. */
-  movedAt: number;
+  progressAt: number;
   /** What the stream became after an upgrade. */
   channel: Http2Channel | undefined;
   readonly #session: Session;
   readonly #stream: Stream;
-  /** For an upgrade: what came before it was accepted. The first window bounds it. */
+  /** DATA that came before an upgrade was accepted. The initial window bounds it. */
   readonly #early: ByteCollector | undefined;
-  #owesContinue = false;
+  #continuePending = false;
   /** Bytes of the body that have come, whether or not they were taken. */
   #received = 0;
 
-  constructor({ server, peer, session }: Http2Carrier, stream: Stream, request: Http2Request) {
+  constructor(
+    { server, peer, session }: Http2ConnectionContext,
+    stream: Stream,
+    request: Http2Request,
+  ) {
     const { method, target: path, headers, length } = request, { address } = peer;
     const isValid = request.refusal === undefined;
     super(server, peer, { method, path, httpVersion: "HTTP/2", headers, address, isValid });
     this.#session = session;
     this.#stream = stream;
-    this.movedAt = server.clock.now;
+    this.progressAt = server.clock.now;
     if (request.isUpgrade) {
       this.#early = new ByteCollector();
     } else if (!stream.remoteEnded) {
       this.body = new IncomingBody(length, () => this.#onDemand());
-      this.#owesContinue = headers.expect !== undefined;
+      this.#continuePending = headers.expect !== undefined;
     } else if (length > 0) {
       throw malformed("The request ends before its Content-Length");
     }
@@ -57,7 +65,7 @@ export class Http2Exchange extends Exchange implements StreamUser {
   }
 
   protected get awaitsBody(): boolean {
-    return this.#stream.receiveWindow > 0 && !(this.#owesContinue && this.body!.received === 0);
+    return this.#stream.receiveWindow > 0 && !(this.#continuePending && this.body!.received === 0);
   }
 
   onData(bytes: Uint8Array): void {
@@ -73,7 +81,7 @@ export class Http2Exchange extends Exchange implements StreamUser {
     } catch (error) {
       this.refuse(error as Error);
     }
-    if (this.state !== "done") this.#invite();
+    if (this.state !== "done") this.#replenishWindow();
     else if (this.#stream.receiveWindow === 0) this.stopUpload();
   }
 
@@ -92,7 +100,7 @@ export class Http2Exchange extends Exchange implements StreamUser {
   }
 
   onSent(): void {
-    this.movedAt = this.server.clock.now;
+    this.progressAt = this.server.clock.now;
     if (this.congested) return;
     this.drained();
     this.channel?.onDrain();
@@ -111,13 +119,13 @@ export class Http2Exchange extends Exchange implements StreamUser {
 
   /** Tells a client that still sends that its answer is complete (RFC 9113, 8.1). */
   stopUpload(): void {
-    if (this.#stream.local === "ended") this.#session.reset(this.#stream.id, Code.NO_ERROR);
+    if (this.#stream.local === "ended") this.#session.reset(this.#stream.id, ErrorCode.NO_ERROR);
   }
 
   protected sendHead({ status, fields, length }: Head, last: boolean): void {
-    // A handler may begin a stream and only then read, when it would be too late to ask.
+    // 100 Continue cannot follow the head, and a streaming handler may read the body later.
     if (length < 0 && !last && status < 300) this.#sendContinue();
-    this.#owesContinue = false;
+    this.#continuePending = false;
     // Any success would tell the client that its upgrade was accepted.
     const block = withStatus(this.#early && status < 300 ? 400 : status, fields);
     if (length >= 0) block.push("content-length", String(length));
@@ -125,7 +133,7 @@ export class Http2Exchange extends Exchange implements StreamUser {
   }
 
   protected sendData(bytes: Uint8Array): void {
-    if (this.#stream.queued === 0) this.movedAt = this.server.clock.now;
+    if (this.#stream.queued === 0) this.progressAt = this.server.clock.now;
     this.#session.sender.data(this.#stream, bytes);
   }
 
@@ -136,7 +144,7 @@ export class Http2Exchange extends Exchange implements StreamUser {
   protected sendAbort(): void {
     // What was written before the failure goes first, as far as the windows allow.
     this.#session.sender.flush(this.#stream);
-    this.#session.reset(this.#stream.id, Code.INTERNAL_ERROR);
+    this.#session.reset(this.#stream.id, ErrorCode.INTERNAL_ERROR);
   }
 
   protected sendUpgrade(fields: Fields | undefined, user: WireUser): Channel {
@@ -152,23 +160,23 @@ export class Http2Exchange extends Exchange implements StreamUser {
   }
 
   protected release(): void {
-    this.movedAt = this.server.clock.now;
+    this.progressAt = this.server.clock.now;
   }
 
   #onDemand(): void {
     if (this.state === "waiting") this.#sendContinue();
     this.touch();
-    this.#invite();
+    this.#replenishWindow();
   }
 
-  /** The first window is all that a body gets until somebody reads it. */
-  #invite(): void {
-    if (this.body!.wanted && this.body!.hasRoom) this.#session.invite(this.#stream);
+  /** A body gets only the initial window until a handler reads it, which bounds memory. */
+  #replenishWindow(): void {
+    if (this.body!.wanted && this.body!.hasRoom) this.#session.replenishWindow(this.#stream);
   }
 
   #sendContinue(): void {
-    if (!this.#owesContinue) return;
-    this.#owesContinue = false;
+    if (!this.#continuePending) return;
+    this.#continuePending = false;
     this.#session.sender.headers(this.#stream, [":status", "100"], false);
     this.touch();
   }

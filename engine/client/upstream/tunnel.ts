@@ -1,24 +1,25 @@
 import type { Channel, WireUser } from "../../transport/wire.ts";
 
-/** How long one side may go on after the other has ended: enough to answer a farewell. */
-const LAST_WORDS = 2000;
+/** How long one side may go on sending after the other has ended: enough for a close frame. */
+const HALF_CLOSE_TIMEOUT_MS = 2000;
 
 type Connect = (user: WireUser) => Channel;
 
 /** Passes bytes both ways between two channels, no faster than they are taken, until either ends. */
 export function tunnel(connectOne: Connect, connectOther: Connect): void {
-  const one = new Mouth(), other = new Mouth();
+  const one = new TunnelEnd(), other = new TunnelEnd();
   one.opposite = other;
   other.opposite = one;
   one.channel = connectOne(one);
   other.channel = connectOther(other);
 }
 
-class Mouth implements WireUser {
+/** Reads one channel and writes what it gets to the opposite one. */
+class TunnelEnd implements WireUser {
   channel!: Channel;
-  opposite!: Mouth;
+  opposite!: TunnelEnd;
   /** When the opposite side stopped sending, by this channel's clock. */
-  #aloneSince: number | undefined;
+  #halfClosedAt: number | undefined;
 
   onData(bytes: Uint8Array): void {
     const { channel } = this.opposite;
@@ -28,8 +29,8 @@ class Mouth implements WireUser {
 
   onEnd(): void {
     const { opposite } = this, { channel } = opposite;
-    if (this.#aloneSince !== undefined || !channel.endWriting) return this.onShutdown();
-    opposite.#aloneSince = channel.clock.now;
+    if (this.#halfClosedAt !== undefined || !channel.endWriting) return this.onShutdown();
+    opposite.#halfClosedAt = channel.clock.now;
     channel.endWriting();
   }
 
@@ -42,8 +43,10 @@ class Mouth implements WireUser {
   }
 
   onTick(): void {
-    const since = this.#aloneSince;
-    if (since !== undefined && this.channel.clock.passed(since, LAST_WORDS)) this.onShutdown();
+    const since = this.#halfClosedAt;
+    if (since !== undefined && this.channel.clock.passed(since, HALF_CLOSE_TIMEOUT_MS)) {
+      this.onShutdown();
+    }
   }
 
   onShutdown(): void {

@@ -7,7 +7,10 @@ import { CHUNKED } from "./parser.ts";
  * The body length that the headers declare, if they do (RFC 9112, 6.3). Whatever two parties
  * could read differently is refused, since that is how requests are smuggled.
  */
-export function declaredLength(headers: Record<string, string>, old: boolean): number | undefined {
+export function declaredLength(
+  headers: Record<string, string>,
+  isHttp10: boolean,
+): number | undefined {
   const coding = headers["transfer-encoding"], declared = headers["content-length"];
   if (coding === undefined) {
     if (declared === undefined) return undefined;
@@ -22,7 +25,7 @@ export function declaredLength(headers: Record<string, string>, old: boolean): n
   if (declared !== undefined) {
     throw new HttpError(400, "The message has both Content-Length and Transfer-Encoding");
   }
-  if (old) throw new HttpError(400, "An HTTP/1.0 message has Transfer-Encoding");
+  if (isHttp10) throw new HttpError(400, "An HTTP/1.0 message has Transfer-Encoding");
   if (coding.toLowerCase() === "chunked") return CHUNKED;
   const codings = listOf(coding);
   const endsChunked = codings.length > 1 && codings.indexOf("chunked") === codings.length - 1;
@@ -30,10 +33,10 @@ export function declaredLength(headers: Record<string, string>, old: boolean): n
 }
 
 /** Whether the sender means to keep the connection (RFC 9112, 9.3). */
-export function keepsAlive(headers: Record<string, string>, old: boolean): boolean {
+export function keepsAlive(headers: Record<string, string>, isHttp10: boolean): boolean {
   const { connection } = headers;
-  if (connection === undefined) return !old;
+  if (connection === undefined) return !isHttp10;
   if (connection === "keep-alive") return true;
   const options = listOf(connection);
-  return !options.includes("close") && (!old || options.includes("keep-alive"));
+  return !options.includes("close") && (!isHttp10 || options.includes("keep-alive"));
 }

@@ -4,7 +4,7 @@ import { type Fields, lowerToken, NOT_FIELD_TEXT, trimBlanks } from "../../core/
 import type { Limits } from "../../core/limits.ts";
 import { headTooLarge, tooManyFields } from "../../core/target.ts";
 import { quote } from "../../util/text.ts";
-import { Input, TOO_LONG } from "./input.ts";
+import { InputBuffer, TOO_LONG } from "./input.ts";
 
 /** Body lengths that are not a number of bytes. */
 export const CHUNKED = -1, UNTIL_CLOSE = -2;
@@ -27,21 +27,28 @@ type ParserEvent<Head> =
 
 type State = "start" | "fields" | "data" | "chunk size" | "chunk end" | "trailers";
 
-/** RFC 9112, 7.1 and 7.1.1. The size is held to what a double counts exactly. */
+/** RFC 9112, 7.1 and 7.1.1. At most 13 digits, so that the size is a safe integer. */
 const CHUNK_LINE =
   /^0*([0-9A-Fa-f]{1,13})(?:[ \t]*;[ \t]*[!#$%&'*+.^_`|~\w-]+(?:[ \t]*=[ \t]*(?:[!#$%&'*+.^_`|~\w-]+|"(?:[\t !#-[\]-~\x80-\xff]|\\[\t -~\x80-\xff])*"))?)*$/;
-const MAX_CHUNK_LINE = 1024;
-/** What a chunk's size line may take beyond the size of its data, before that counts as padding. */
-const FREE_CHUNK_LINE = 16;
+const MAX_CHUNK_LINE_BYTES = 1024;
+/** By how much a chunk's size line may be longer than its data before it adds to `#padding`. */
+const FREE_CHUNK_LINE_BYTES = 16;
 
 const END = { type: "end", trailers: [] } satisfies ParserEvent<never>;
 
 /**
- * Turns bytes into HTTP/1.1 messages (RFC 9112), and does no I/O. Events are pulled, so a
- * pipelined request waits here until its turn. After an `HttpError` the parser is of no more use.
+ * Turns bytes into HTTP/1.1 messages (RFC 9112), and does no I/O. Its states:
+ *
+ *     with a length:  start -> fields -> data -> start
+ *     chunked:        start -> fields -> chunk size -> trailers -> start
+ *                     and for each chunk: chunk size -> data -> chunk end -> chunk size
+ *
+ * A message gives one "head" event, any number of "data" and one "end", however its bytes were
+ * split; a body that runs until the close has no "end". Events are pulled, so a pipelined request
+ * waits here until its turn. After it has thrown an `HttpError` the parser must not be used.
  */
 export class Http1Parser<Head> {
-  readonly #input = new Input();
+  readonly #input = new InputBuffer();
   readonly #grammar: Grammar<Head>;
   readonly #limits: Pick<Limits, "maxHead" | "maxFields">;
   #state: State = "start";
@@ -51,7 +58,7 @@ export class Http1Parser<Head> {
   #headSize = 0;
   #chunked = false;
   #remaining = 0;
-  /** Bytes of chunk size lines that no data has paid for. Body limits do not see them. */
+  /** By how much the chunk size lines exceed the data. Body limits count only the data. */
   #padding = 0;
 
   constructor(grammar: Grammar<Head>, limits: Pick<Limits, "maxHead" | "maxFields">) {
@@ -75,9 +82,9 @@ export class Http1Parser<Head> {
 
   /** Gives up the unparsed bytes, for another protocol to go on with. */
   takeRest(): Uint8Array {
-    const runs: Uint8Array[] = [];
-    while (this.#input.size > 0) runs.push(this.#input.run(Infinity));
-    return Buffer.concat(runs);
+    const pieces: Uint8Array[] = [];
+    while (this.#input.size > 0) pieces.push(this.#input.take(Infinity));
+    return Buffer.concat(pieces);
   }
 
   /** The next event, or null until more bytes are fed. */
@@ -131,7 +138,7 @@ export class Http1Parser<Head> {
     if (line === TOO_LONG) throw headTooLarge(this.#limits.maxHead);
     if (line === "") return this.#finishFields();
     this.#headSize += line.length + 2;
-    // RFC 9112, 5. A name that is no token covers folded lines and a space before the colon.
+    // RFC 9112, 5. The token check also refuses folded lines and a space before the colon.
     const colon = line.indexOf(":");
     const name = colon < 0 ? undefined : lowerToken(line.slice(0, colon));
     if (!name) throw new HttpError(400, `The line ${quote(line)} is not a header`);
@@ -164,19 +171,22 @@ export class Http1Parser<Head> {
   }
 
   #readData(): ParserEvent<Head> {
-    const data = this.#input.run(this.#remaining);
+    const data = this.#input.take(this.#remaining);
     this.#remaining -= data.length;
     return { type: "data", data };
   }
 
   #readChunkSize(): void {
-    const line = this.#input.line(MAX_CHUNK_LINE);
+    const line = this.#input.line(MAX_CHUNK_LINE_BYTES);
     if (line === null) return;
     if (line === TOO_LONG) throw new HttpError(400, "A chunk size line is too long");
     const size = CHUNK_LINE.exec(line)?.[1];
     if (!size) throw new HttpError(400, `The chunk size ${quote(line)} is not valid`);
     this.#remaining = parseInt(size, 16);
-    this.#padding = Math.max(0, this.#padding + line.length - FREE_CHUNK_LINE - this.#remaining);
+    this.#padding = Math.max(
+      0,
+      this.#padding + line.length - FREE_CHUNK_LINE_BYTES - this.#remaining,
+    );
     if (this.#padding > this.#limits.maxHead) {
       throw new HttpError(400, "The chunk extensions outweigh the body by more than maxHead");
     }

@@ -18,15 +18,15 @@ export interface RequestHead {
 }
 
 /** Room on the request line for the method and the version. */
-const AROUND_TARGET = 64;
+const METHOD_AND_VERSION_BYTES = 64;
 const ABSOLUTE_FORM = /^https?:\/\/([^/?]*)(.*)$/i;
 const NO_HEADERS = Object.freeze({});
 
 /** The first line of the HTTP/2 preface, made to be refused by HTTP/1.1 servers. */
 export const PREFACE_LINE = "PRI * HTTP/2.0";
 
-/** A line of three words that is HTTP/2's, or that has neither a path nor a version. */
-export class OtherProtocol extends HttpError {
+/** The first line is that of the HTTP/2 preface, or three words that may be a damaged one. */
+export class OtherProtocolError extends HttpError {
   readonly line: string;
 
   constructor(line: string) {
@@ -37,7 +37,7 @@ export class OtherProtocol extends HttpError {
 
 export function requestGrammar(maxTarget: number): Grammar<RequestHead> {
   return {
-    maxStartLine: maxTarget + AROUND_TARGET,
+    maxStartLine: maxTarget + METHOD_AND_VERSION_BYTES,
     startLineTooLong: () => targetTooLong(maxTarget),
     start: (line) => readRequestLine(line, maxTarget),
     finish,
@@ -52,7 +52,7 @@ function readRequestLine(line: string, maxTarget: number): RequestHead {
   const version = usual ? "HTTP/1.1" : line.slice(second + 1);
   if (second < 0 || method !== "GET" && !TOKEN.test(method)) throw notARequestLine(line);
   if (version !== "HTTP/1.1" && !/^HTTP\/1\.\d$/.test(version)) {
-    if (line === PREFACE_LINE || /^\w+ \w+ \w+$/.test(line)) throw new OtherProtocol(line);
+    if (line === PREFACE_LINE || /^\w+ \w+ \w+$/.test(line)) throw new OtherProtocolError(line);
     if (!/^HTTP\/\d\.\d$/.test(version)) throw notARequestLine(line);
     throw new HttpError(505, `${version} is not spoken in this form`);
   }

@@ -7,7 +7,7 @@ export function fieldLines(fields: Fields): string {
   return lines;
 }
 
-/** What stands before a chunk's data (RFC 9112, 7.1). */
+/** A chunk's size line (RFC 9112, 7.1). */
 export function chunkStart(size: number): string {
   return `${size.toString(16)}\r\n`;
 }

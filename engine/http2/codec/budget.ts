@@ -1,13 +1,13 @@
-import { Code, ConnectionError } from "./errors.ts";
+import { ConnectionError, ErrorCode } from "./errors.ts";
 
 /** The time, in ms, in which an empty budget fills up by itself. */
-const REFILL_TIME = 30_000;
+const REFILL_TIME_MS = 30_000;
 
 /**
- * What a peer may still make us do for nothing. Resets and frames that carry no request or content
- * draw on it; finished responses, content and time pay it back.
+ * A token bucket against frame floods. Resets and frames that carry no message or content take
+ * tokens; finished streams, content and time put them back. When it is empty the connection ends.
  */
-export class Budget {
+export class FrameBudget {
   readonly #size: number;
   #left: number;
 
@@ -15,11 +15,11 @@ export class Budget {
     this.#size = this.#left = size;
   }
 
-  /** `what` names the frames, should there have been too many. */
+  /** `what` names the frames in the error. */
   spend(what: string, cost = 1): void {
     if ((this.#left -= cost) >= 0) return;
     const cause = `${what} have used up frameBudget (${this.#size})`;
-    throw new ConnectionError(Code.ENHANCE_YOUR_CALM, cause);
+    throw new ConnectionError(ErrorCode.ENHANCE_YOUR_CALM, cause);
   }
 
   earn(amount: number): void {
@@ -31,6 +31,6 @@ export class Budget {
   }
 
   earnForTime(ms: number): void {
-    this.earn(this.#size * ms / REFILL_TIME);
+    this.earn(this.#size * ms / REFILL_TIME_MS);
   }
 }

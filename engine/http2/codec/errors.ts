@@ -1,5 +1,5 @@
 /** RFC 9113, 7. */
-export const Code = {
+export const ErrorCode = {
   NO_ERROR: 0,
   PROTOCOL_ERROR: 1,
   INTERNAL_ERROR: 2,
@@ -12,14 +12,14 @@ export const Code = {
   ENHANCE_YOUR_CALM: 11,
 } as const;
 
-export type Code = typeof Code[keyof typeof Code];
+export type ErrorCode = typeof ErrorCode[keyof typeof ErrorCode];
 
 /** A breach of the protocol by the peer. */
 export abstract class Http2Error extends Error {
-  readonly code: Code;
+  readonly code: ErrorCode;
 
-  constructor(code: Code, cause: string) {
-    super(`${cause} (HTTP/2 ${Object.entries(Code).find(([, value]) => value === code)![0]})`);
+  constructor(code: ErrorCode, cause: string) {
+    super(`${cause} (HTTP/2 ${Object.entries(ErrorCode).find(([, value]) => value === code)![0]})`);
     this.code = code;
   }
 }
@@ -31,10 +31,10 @@ export class ConnectionError extends Http2Error {}
 export class StreamError extends Http2Error {}
 
 export function protocolError(cause: string): ConnectionError {
-  return new ConnectionError(Code.PROTOCOL_ERROR, cause);
+  return new ConnectionError(ErrorCode.PROTOCOL_ERROR, cause);
 }
 
 /** RFC 9113, 8.1.1. */
 export function malformed(cause: string): StreamError {
-  return new StreamError(Code.PROTOCOL_ERROR, cause);
+  return new StreamError(ErrorCode.PROTOCOL_ERROR, cause);
 }

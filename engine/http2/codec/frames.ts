@@ -1,8 +1,8 @@
 import { ByteCollector, NO_BYTES } from "../../util/bytes.ts";
-import { Code, ConnectionError, protocolError } from "./errors.ts";
+import { ConnectionError, ErrorCode, protocolError } from "./errors.ts";
 
 /** RFC 9113, 6. */
-export const Type = {
+export const FrameType = {
   DATA: 0,
   HEADERS: 1,
   PRIORITY: 2,
@@ -21,11 +21,11 @@ export const Flag = { ACK: 1, END_STREAM: 1, END_HEADERS: 4, PADDED: 8, PRIORITY
 const PREFACE = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 
 /** The largest payload that every peer takes, and the largest that we read or write. */
-export const MAX_FRAME = 16_384;
+export const MAX_FRAME_SIZE = 16_384;
 /** Every window at first, and the most that one may be (RFC 9113, 6.9). */
 export const INITIAL_WINDOW = 65_535, MAX_WINDOW = 2 ** 31 - 1;
 
-const HEAD_SIZE = 9;
+const FRAME_HEADER_SIZE = 9;
 
 export interface Frame {
   type: number;
@@ -62,11 +62,11 @@ export class FrameReader {
       }
     }
     const at = this.#at, partial = this.#partial;
-    if (partial.size === 0 && bytes.length - at >= HEAD_SIZE) {
+    if (partial.size === 0 && bytes.length - at >= FRAME_HEADER_SIZE) {
       const end = at + frameSize(bytes, at);
       if (end <= bytes.length) return readFrame(bytes, at, this.#at = end);
     }
-    if (this.#gather(HEAD_SIZE) && this.#gather(frameSize(partial.peek(), 0))) {
+    if (this.#fillPartial(FRAME_HEADER_SIZE) && this.#fillPartial(frameSize(partial.peek(), 0))) {
       const whole = partial.take();
       return readFrame(whole, 0, whole.length);
     }
@@ -75,7 +75,7 @@ export class FrameReader {
   }
 
   /** Moves bytes to the partial frame, and tells whether it has reached that size. */
-  #gather(size: number): boolean {
+  #fillPartial(size: number): boolean {
     const count = Math.min(size - this.#partial.size, this.#bytes.length - this.#at);
     if (count > 0) this.#partial.add(this.#bytes.subarray(this.#at, this.#at += count));
     return this.#partial.size >= size;
@@ -84,14 +84,17 @@ export class FrameReader {
 
 function frameSize(bytes: Uint8Array, at: number): number {
   const length = (bytes[at] << 16) | (bytes[at + 1] << 8) | bytes[at + 2];
-  if (length > MAX_FRAME) {
-    throw new ConnectionError(Code.FRAME_SIZE_ERROR, `A frame of ${length} bytes is too large`);
+  if (length > MAX_FRAME_SIZE) {
+    throw new ConnectionError(
+      ErrorCode.FRAME_SIZE_ERROR,
+      `A frame of ${length} bytes is too large`,
+    );
   }
-  return HEAD_SIZE + length;
+  return FRAME_HEADER_SIZE + length;
 }
 
 function readFrame(bytes: Uint8Array, at: number, end: number): Frame {
-  const payload = bytes.subarray(at + HEAD_SIZE, end);
+  const payload = bytes.subarray(at + FRAME_HEADER_SIZE, end);
   return { type: bytes[at + 3], flags: bytes[at + 4], id: readUint31(bytes, at + 5), payload };
 }
 
@@ -104,7 +107,7 @@ export function readUint31(bytes: Uint8Array, at: number): number {
 export function unpadded({ flags, payload }: Frame): Uint8Array {
   if (!(flags & Flag.PADDED)) return payload;
   if (payload.length === 0) {
-    throw new ConnectionError(Code.FRAME_SIZE_ERROR, "A frame is cut short");
+    throw new ConnectionError(ErrorCode.FRAME_SIZE_ERROR, "A frame is cut short");
   }
   if (payload[0] >= payload.length) throw protocolError("A frame's padding is longer than it");
   return payload.subarray(1, payload.length - payload[0]);
@@ -115,15 +118,15 @@ export function checkShape({ type, flags, id, payload: { length } }: Frame): voi
   const shape = SHAPES.at(type);
   if (!shape) return;
   if (shape.onStream !== undefined && shape.onStream !== (id !== 0)) {
-    throw protocolError(`${Object.keys(Type)[type]} cannot be sent on stream ${id}`);
+    throw protocolError(`${Object.keys(FrameType)[type]} cannot be sent on stream ${id}`);
   }
   if (shape.fits?.(length, flags) === false) {
-    const cause = `${Object.keys(Type)[type]} cannot have ${length} bytes`;
-    throw new ConnectionError(Code.FRAME_SIZE_ERROR, cause);
+    const cause = `${Object.keys(FrameType)[type]} cannot have ${length} bytes`;
+    throw new ConnectionError(ErrorCode.FRAME_SIZE_ERROR, cause);
   }
 }
 
-/** By type. */
+/** Indexed by frame type. `onStream` says whether the stream id must be non-zero or zero. */
 const SHAPES: { onStream?: boolean; fits?(length: number, flags: number): boolean }[] = [
   { onStream: true },
   { onStream: true },
@@ -138,7 +141,7 @@ const SHAPES: { onStream?: boolean; fits?(length: number, flags: number): boolea
 ];
 
 /** The nine bytes before a payload, as Latin-1 text. */
-export function frameHead(type: number, flags: number, id: number, length: number): string {
+export function frameHeader(type: number, flags: number, id: number, length: number): string {
   return String.fromCharCode(
     0,
     length >> 8,

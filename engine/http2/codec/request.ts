@@ -20,7 +20,7 @@ export interface Http2Request {
 
 type HeadLimits = Pick<Limits, "maxHead" | "maxFields" | "maxTarget">;
 
-/** RFC 9113, 8.2.1, held to what HTTP/1.1 could also carry. */
+/** RFC 9113, 8.2.1, narrowed to what HTTP/1.1 could also carry. */
 const NAME = /^[!#$%&'*+.^_`|~0-9a-z-]+$/;
 const BAD_VALUE = /[^\t\x20-\x7e\x80-\xff]|^[\t ]|[\t ]$/;
 

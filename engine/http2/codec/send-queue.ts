@@ -1,7 +1,7 @@
 import type { Stream } from "./stream.ts";
 
-/** Streams that wait to send, in order. A list, for the same reason as `StreamTable` is no Map. */
-export class Turns {
+/** Streams that wait to send, first in first out. A linked list, since that allocates nothing. */
+export class SendQueue {
   #first: Stream | undefined;
   #last: Stream | undefined;
 
@@ -12,7 +12,7 @@ export class Turns {
   /** A stream that is waiting already keeps its place. */
   add(stream: Stream): void {
     if (this.#has(stream)) return;
-    if (this.#last) this.#last.behind = stream;
+    if (this.#last) this.#last.nextToSend = stream;
     else this.#first = stream;
     this.#last = stream;
   }
@@ -26,14 +26,14 @@ export class Turns {
   delete(stream: Stream): void {
     if (!this.#has(stream)) return;
     let before: Stream | undefined;
-    for (let other = this.#first; other !== stream; other = other!.behind) before = other;
-    if (before) before.behind = stream.behind;
-    else this.#first = stream.behind;
+    for (let other = this.#first; other !== stream; other = other!.nextToSend) before = other;
+    if (before) before.nextToSend = stream.nextToSend;
+    else this.#first = stream.nextToSend;
     if (this.#last === stream) this.#last = before;
-    stream.behind = undefined;
+    stream.nextToSend = undefined;
   }
 
   #has(stream: Stream): boolean {
-    return stream.behind !== undefined || stream === this.#last;
+    return stream.nextToSend !== undefined || stream === this.#last;
   }
 }

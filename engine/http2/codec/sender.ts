@@ -1,30 +1,37 @@
 import type { Fields } from "../../core/fields.ts";
-import { Code, ConnectionError, protocolError, StreamError } from "./errors.ts";
-import { Flag, frameHead, INITIAL_WINDOW, MAX_FRAME, MAX_WINDOW, Type } from "./frames.ts";
+import { ConnectionError, ErrorCode, protocolError, StreamError } from "./errors.ts";
+import {
+  Flag,
+  frameHeader,
+  FrameType,
+  INITIAL_WINDOW,
+  MAX_FRAME_SIZE,
+  MAX_WINDOW,
+} from "./frames.ts";
 import { HpackEncoder } from "./hpack/encoder.ts";
-import { Turns } from "./send-queue.ts";
+import { SendQueue } from "./send-queue.ts";
 import type { Stream } from "./stream.ts";
 
 /** Where frames go. Strings are Latin-1. */
-export interface Output {
+export interface FrameOutput {
   write(piece: Uint8Array | string): void;
-  /** Asks for `pump` to be called when the present turn is over. */
+  /** Asks for `pump` to be called once the running code has returned. */
   flushSoon(): void;
 }
 
-/** Writes frames. Content waits in its stream until `pump`, where streams take turns. */
-export class Sender {
+/** Writes frames. Content is queued on its stream until `pump` sends it, round-robin. */
+export class FrameSender {
   readonly hpack: HpackEncoder = new HpackEncoder();
   /** The number of DATA frames and of their bytes ever sent. */
   dataFrames = 0;
   dataBytes = 0;
-  readonly #output: Output;
+  readonly #output: FrameOutput;
   readonly #onEnded: (stream: Stream) => void;
-  /** Streams that have something to send and a window of their own for it, in turn. */
-  readonly #ready = new Turns();
+  /** Streams that have something to send and room in their send window. */
+  readonly #ready = new SendQueue();
   #window = INITIAL_WINDOW;
 
-  constructor(output: Output, onEnded: (stream: Stream) => void) {
+  constructor(output: FrameOutput, onEnded: (stream: Stream) => void) {
     this.#output = output;
     this.#onEnded = onEnded;
   }
@@ -35,16 +42,16 @@ export class Sender {
   }
 
   frame(type: number, flags: number, id: number, payload = ""): void {
-    this.#output.write(frameHead(type, flags, id, payload.length));
+    this.#output.write(frameHeader(type, flags, id, payload.length));
     this.#output.write(payload);
   }
 
   headers(stream: Stream, fields: Fields, last: boolean): void {
     if (stream.local === "ended") return;
     const block = this.hpack.encode(fields);
-    let type: number = Type.HEADERS, flags = last ? Flag.END_STREAM : 0, at = 0;
-    for (; block.length - at > MAX_FRAME; type = Type.CONTINUATION, flags = 0) {
-      this.frame(type, flags, stream.id, block.slice(at, at += MAX_FRAME));
+    let type: number = FrameType.HEADERS, flags = last ? Flag.END_STREAM : 0, at = 0;
+    for (; block.length - at > MAX_FRAME_SIZE; type = FrameType.CONTINUATION, flags = 0) {
+      this.frame(type, flags, stream.id, block.slice(at, at += MAX_FRAME_SIZE));
     }
     this.frame(type, flags | Flag.END_HEADERS, stream.id, block.slice(at));
     if (last) this.#ended(stream);
@@ -73,24 +80,27 @@ export class Sender {
   }
 
   /** RFC 9113, 6.9.1. */
-  widenConnection(increment: number): void {
+  growConnectionWindow(increment: number): void {
     if (increment === 0) throw protocolError("A window is widened by 0");
     if ((this.#window += increment) > MAX_WINDOW) {
-      throw new ConnectionError(Code.FLOW_CONTROL_ERROR, "The connection's window is too large");
+      throw new ConnectionError(
+        ErrorCode.FLOW_CONTROL_ERROR,
+        "The connection's window is too large",
+      );
     }
   }
 
   /** `change` is negative when the peer lowers the initial window (RFC 9113, 6.9.2). */
-  widen(stream: Stream, change: number, failure = StreamError): void {
+  growStreamWindow(stream: Stream, change: number, failure = StreamError): void {
     if ((stream.sendWindow += change) > MAX_WINDOW) {
-      throw new failure(Code.FLOW_CONTROL_ERROR, "A stream's window is too large");
+      throw new failure(ErrorCode.FLOW_CONTROL_ERROR, "A stream's window is too large");
     }
     if (stream.queued > 0) this.#schedule(stream);
   }
 
-  /** Sends about `most` bytes of content, a frame from each stream in turn. */
-  pump(most: number): void {
-    const stop = this.dataBytes + most;
+  /** Sends about `maxBytes` bytes of content, a frame from each stream in turn. */
+  pump(maxBytes: number): void {
+    const stop = this.dataBytes + maxBytes;
     while (this.hasWork && this.dataBytes < stop) {
       const stream = this.#ready.take()!;
       if (stream.sendWindow <= 0) continue;
@@ -113,14 +123,14 @@ export class Sender {
   }
 
   #sendFrame(stream: Stream): void {
-    const size = Math.min(stream.queued, stream.sendWindow, this.#window, MAX_FRAME);
+    const size = Math.min(stream.queued, stream.sendWindow, this.#window, MAX_FRAME_SIZE);
     stream.queued -= size;
     stream.sendWindow -= size;
     this.#window -= size;
     this.dataBytes += size;
     this.dataFrames++;
     const done = stream.queued === 0 && stream.local === "ending", last = done && !stream.trailers;
-    this.#output.write(frameHead(Type.DATA, last ? Flag.END_STREAM : 0, stream.id, size));
+    this.#output.write(frameHeader(FrameType.DATA, last ? Flag.END_STREAM : 0, stream.id, size));
 
     const { queue } = stream;
     let taken = 0, left = size;
@@ -140,7 +150,7 @@ export class Sender {
 
   #sendEnd(stream: Stream): void {
     if (stream.trailers) return this.headers(stream, stream.trailers, true);
-    this.frame(Type.DATA, Flag.END_STREAM, stream.id);
+    this.frame(FrameType.DATA, Flag.END_STREAM, stream.id);
     this.#ended(stream);
   }
 

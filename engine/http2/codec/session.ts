@@ -1,23 +1,23 @@
 import type { Fields } from "../../core/fields.ts";
 import type { Limits } from "../../core/limits.ts";
-import { Budget } from "./budget.ts";
-import { Code, ConnectionError, malformed, protocolError, StreamError } from "./errors.ts";
+import { FrameBudget } from "./budget.ts";
+import { ConnectionError, ErrorCode, malformed, protocolError, StreamError } from "./errors.ts";
 import {
   checkShape,
   Flag,
   type Frame,
   FrameReader,
+  FrameType,
   INITIAL_WINDOW,
   MAX_WINDOW,
   readUint31,
-  Type,
   uint32,
   unpadded,
 } from "./frames.ts";
 import { type HeaderBlock, HeaderBlockReader } from "./header-block.ts";
 import { checkFields } from "./request.ts";
-import { type Output, Sender } from "./sender.ts";
-import { ownSettings, readSettings, Setting } from "./settings.ts";
+import { type FrameOutput, FrameSender } from "./sender.ts";
+import { readSettings, serverSettings, Setting } from "./settings.ts";
 import { StreamTable } from "./stream-table.ts";
 import { Stream } from "./stream.ts";
 
@@ -34,8 +34,8 @@ export interface SessionUser {
 /** What all of a connection's uploads may have on the way, and what one of them may. */
 const CONNECTION_WINDOW = 16 * 1024 * 1024, STREAM_WINDOW = 2 * 1024 * 1024;
 /** The number of streams that we reset lately, on which frames may still be on their way. */
-const REMEMBERED_RESETS = 1024;
-const LAST_CALL = "lastcall";
+const MAX_REMEMBERED_RESETS = 1024;
+const SHUTDOWN_PING = "lastcall";
 
 /**
  * The server's side of one HTTP/2 connection (RFC 9113): bytes in, events and frames out, with no
@@ -43,12 +43,12 @@ const LAST_CALL = "lastcall";
  */
 export class Session {
   readonly streams: StreamTable = new StreamTable();
-  readonly sender: Sender;
-  readonly budget: Budget;
+  readonly sender: FrameSender;
+  readonly budget: FrameBudget;
   /** Whether the client's preface and first SETTINGS have come. */
-  greeted = false;
-  /** "warned" lies between the two GOAWAY frames of a graceful end (RFC 9113, 6.8). */
-  state: "open" | "warned" | "closing" = "open";
+  prefaceReceived = false;
+  /** "draining" lies between the two GOAWAY frames of a graceful end (RFC 9113, 6.8). */
+  state: "open" | "draining" | "closing" = "open";
   readonly #user: SessionUser;
   readonly #maxStreams: number;
   readonly #reader = new FrameReader();
@@ -58,29 +58,30 @@ export class Session {
   #lastId = 0;
   #lastAccepted = 0;
   /** The latest run of ids that the client passed over, between these two. */
-  #gap = { after: 0, before: 0 };
+  #skippedIds = { after: 0, before: 0 };
   #initialWindow = INITIAL_WINDOW;
   #receiveWindow = CONNECTION_WINDOW;
-  #widened = 0;
+  #grownWindows = 0;
   #opened = 0;
   #windowUpdates = 0;
 
-  constructor(limits: Limits, output: Output, user: SessionUser) {
+  constructor(limits: Limits, output: FrameOutput, user: SessionUser) {
     this.#user = user;
     this.#maxStreams = limits.maxStreams;
-    this.budget = new Budget(limits.frameBudget);
+    this.budget = new FrameBudget(limits.frameBudget);
     this.#blocks = new HeaderBlockReader(limits, this.budget);
-    this.sender = new Sender(output, (stream) => this.#closeIfDone(stream));
-    this.sender.frame(Type.SETTINGS, 0, 0, ownSettings(limits));
-    this.sender.frame(Type.WINDOW_UPDATE, 0, 0, uint32(CONNECTION_WINDOW - INITIAL_WINDOW));
+    this.sender = new FrameSender(output, (stream) => this.#closeIfDone(stream));
+    this.sender.frame(FrameType.SETTINGS, 0, 0, serverSettings(limits));
+    this.sender.frame(FrameType.WINDOW_UPDATE, 0, 0, uint32(CONNECTION_WINDOW - INITIAL_WINDOW));
   }
 
   /** Whether the preface or a header block is still on its way. */
-  get awaitsHead(): boolean {
-    return !this.greeted || this.#blocks.open || this.#reader.partialType === Type.HEADERS;
+  get awaitsHeaders(): boolean {
+    return !this.prefaceReceived || this.#blocks.open ||
+      this.#reader.partialType === FrameType.HEADERS;
   }
 
-  /** Throws a `ConnectionError`, after which only `goAway` and `abandon` are of use. */
+  /** Throws a `ConnectionError`, after which only `goAway` and `closeStreams` are of use. */
   receive(bytes: Uint8Array): void {
     this.#reader.feed(bytes);
     for (let frame; (frame = this.#reader.next());) {
@@ -104,20 +105,20 @@ export class Session {
   }
 
   /** Lets the peer send more on a stream whose reader has room. */
-  invite(stream: Stream): void {
+  replenishWindow(stream: Stream): void {
     if (stream.remoteEnded || !this.streams.has(stream.id)) return;
-    if (!stream.widened) this.#widened++;
-    stream.widened = true;
-    const share = Math.floor(CONNECTION_WINDOW / this.#widened);
+    if (!stream.windowGrown) this.#grownWindows++;
+    stream.windowGrown = true;
+    const share = Math.floor(CONNECTION_WINDOW / this.#grownWindows);
     const window = Math.max(INITIAL_WINDOW, Math.min(share, STREAM_WINDOW));
     if (stream.receiveWindow > window / 2) return;
-    this.sender.frame(Type.WINDOW_UPDATE, 0, stream.id, uint32(window - stream.receiveWindow));
+    this.sender.frame(FrameType.WINDOW_UPDATE, 0, stream.id, uint32(window - stream.receiveWindow));
     stream.receiveWindow = window;
   }
 
-  reset(id: number, code: Code): void {
-    this.sender.frame(Type.RST_STREAM, 0, id, uint32(code));
-    if (this.#resets.add(id).size > REMEMBERED_RESETS) {
+  reset(id: number, code: ErrorCode): void {
+    this.sender.frame(FrameType.RST_STREAM, 0, id, uint32(code));
+    if (this.#resets.add(id).size > MAX_REMEMBERED_RESETS) {
       this.#resets.delete(this.#resets.values().next().value!);
     }
     const stream = this.streams.get(id);
@@ -125,51 +126,51 @@ export class Session {
   }
 
   /** Asks for no new requests, but takes those on their way until the PING comes back. */
-  warn(): void {
+  announceShutdown(): void {
     if (this.state !== "open") return;
-    this.state = "warned";
-    this.sender.frame(Type.GOAWAY, 0, 0, uint32(MAX_WINDOW) + uint32(Code.NO_ERROR));
-    this.sender.frame(Type.PING, 0, 0, LAST_CALL);
+    this.state = "draining";
+    this.sender.frame(FrameType.GOAWAY, 0, 0, uint32(MAX_WINDOW) + uint32(ErrorCode.NO_ERROR));
+    this.sender.frame(FrameType.PING, 0, 0, SHUTDOWN_PING);
   }
 
   /** Takes no more requests, and tells the client which was the last. */
-  goAway(code: Code): void {
-    if (this.state === "closing" && code === Code.NO_ERROR) return;
+  goAway(code: ErrorCode): void {
+    if (this.state === "closing" && code === ErrorCode.NO_ERROR) return;
     this.state = "closing";
-    this.sender.frame(Type.GOAWAY, 0, 0, uint32(this.#lastAccepted) + uint32(code));
+    this.sender.frame(FrameType.GOAWAY, 0, 0, uint32(this.#lastAccepted) + uint32(code));
   }
 
   /** Closes every stream, since the connection is gone. */
-  abandon(): void {
+  closeStreams(): void {
     for (const stream of this.streams.values()) this.#close(stream);
   }
 
   #onFrame(frame: Frame): void {
-    if (!this.greeted && (frame.type !== Type.SETTINGS || frame.flags & Flag.ACK)) {
+    if (!this.prefaceReceived && (frame.type !== FrameType.SETTINGS || frame.flags & Flag.ACK)) {
       throw protocolError("The preface is not followed by SETTINGS");
     }
-    this.greeted = true;
+    this.prefaceReceived = true;
     this.#blocks.checkOrder(frame);
     checkShape(frame);
     switch (frame.type) {
-      case Type.DATA:
+      case FrameType.DATA:
         return this.#onData(frame);
-      case Type.HEADERS:
-      case Type.CONTINUATION:
+      case FrameType.HEADERS:
+      case FrameType.CONTINUATION:
         return this.#onHeaders(frame.id, this.#blocks.add(frame));
-      case Type.PRIORITY:
+      case FrameType.PRIORITY:
         // Ignored, as RFC 9113, 5.3.2 allows; but browsers send several for one request.
         this.budget.spend("PRIORITY frames", 0.25);
         return checkDependency(frame.id, readUint31(frame.payload, 0));
-      case Type.RST_STREAM:
+      case FrameType.RST_STREAM:
         return this.#onReset(frame);
-      case Type.SETTINGS:
+      case FrameType.SETTINGS:
         return this.#onSettings(frame);
-      case Type.PUSH_PROMISE:
+      case FrameType.PUSH_PROMISE:
         throw protocolError("A client cannot push");
-      case Type.PING:
+      case FrameType.PING:
         return this.#onPing(frame);
-      case Type.WINDOW_UPDATE:
+      case FrameType.WINDOW_UPDATE:
         return this.#onWindowUpdate(frame);
       default:
         // A client's GOAWAY concerns only pushed streams, and unknown types are ignored.
@@ -181,16 +182,16 @@ export class Session {
     if (!block) return;
     if (id % 2 === 0) throw protocolError(`A client cannot open stream ${id}`);
     if (id <= this.#lastId) return this.#onTrailers(id, block);
-    if (id > this.#lastId + 2) this.#gap = { after: this.#lastId, before: id };
+    if (id > this.#lastId + 2) this.#skippedIds = { after: this.#lastId, before: id };
     this.#lastId = id;
     checkDependency(id, block.dependency);
     if (this.state === "closing") {
       this.budget.spend("Requests after GOAWAY");
-      return this.reset(id, Code.REFUSED_STREAM);
+      return this.reset(id, ErrorCode.REFUSED_STREAM);
     }
     if (this.streams.size >= this.#maxStreams) {
       throw new StreamError(
-        Code.REFUSED_STREAM,
+        ErrorCode.REFUSED_STREAM,
         `More than maxStreams (${this.#maxStreams}) are open`,
       );
     }
@@ -201,11 +202,13 @@ export class Session {
     const stream = this.streams.get(id);
     if (!stream) {
       if (this.#resets.has(id)) return this.budget.spend("Frames on closed streams");
-      const skipped = id > this.#gap.after && id < this.#gap.before;
-      const code = skipped ? Code.PROTOCOL_ERROR : Code.STREAM_CLOSED;
+      const skipped = id > this.#skippedIds.after && id < this.#skippedIds.before;
+      const code = skipped ? ErrorCode.PROTOCOL_ERROR : ErrorCode.STREAM_CLOSED;
       throw new ConnectionError(code, `Stream ${id} cannot be opened again or out of order`);
     }
-    if (stream.remoteEnded) throw new StreamError(Code.STREAM_CLOSED, "HEADERS follows the end");
+    if (stream.remoteEnded) {
+      throw new StreamError(ErrorCode.STREAM_CLOSED, "HEADERS follows the end");
+    }
     if (!endStream) throw malformed("Trailers do not end their stream");
     checkDependency(id, dependency);
     this.#remoteEnd(stream, checkFields(fields));
@@ -216,15 +219,20 @@ export class Session {
     const last = (frame.flags & Flag.END_STREAM) !== 0;
     // Given back at once: the streams' windows bound memory, and one unread body blocks no other.
     if ((this.#receiveWindow -= size) < CONNECTION_WINDOW / 2) {
-      this.sender.frame(Type.WINDOW_UPDATE, 0, 0, uint32(CONNECTION_WINDOW - this.#receiveWindow));
+      this.sender.frame(
+        FrameType.WINDOW_UPDATE,
+        0,
+        0,
+        uint32(CONNECTION_WINDOW - this.#receiveWindow),
+      );
       this.#receiveWindow = CONNECTION_WINDOW;
     }
     if (!stream && this.#resets.has(frame.id)) return this.budget.spend("Late DATA frames", 0.1);
     if (!stream || stream.remoteEnded) {
-      throw new StreamError(Code.STREAM_CLOSED, "DATA follows the end");
+      throw new StreamError(ErrorCode.STREAM_CLOSED, "DATA follows the end");
     }
     if ((stream.receiveWindow -= size) < 0) {
-      throw new StreamError(Code.FLOW_CONTROL_ERROR, "DATA exceeds its stream's window");
+      throw new StreamError(ErrorCode.FLOW_CONTROL_ERROR, "DATA exceeds its stream's window");
     }
     if (bytes.length === 0 && !last) this.budget.spend("Empty DATA frames");
     this.budget.earnForContent(bytes.length);
@@ -242,7 +250,7 @@ export class Session {
     this.budget.spend("SETTINGS frames");
     if (flags & Flag.ACK) return;
     this.#applySettings(payload);
-    this.sender.frame(Type.SETTINGS, Flag.ACK, 0);
+    this.sender.frame(FrameType.SETTINGS, Flag.ACK, 0);
   }
 
   #applySettings(payload: Uint8Array): void {
@@ -250,7 +258,7 @@ export class Session {
       if (setting === Setting.HEADER_TABLE_SIZE) this.sender.hpack.limitTable(value);
       if (setting !== Setting.INITIAL_WINDOW_SIZE) continue;
       for (const stream of this.streams.values()) {
-        this.sender.widen(stream, value - this.#initialWindow, ConnectionError);
+        this.sender.growStreamWindow(stream, value - this.#initialWindow, ConnectionError);
       }
       this.#initialWindow = value;
     }
@@ -259,8 +267,8 @@ export class Session {
   #onPing({ flags, payload }: Frame): void {
     this.budget.spend("PING frames");
     const text = String.fromCharCode(...payload);
-    if (!(flags & Flag.ACK)) this.sender.frame(Type.PING, Flag.ACK, 0, text);
-    else if (this.state === "warned" && text === LAST_CALL) this.goAway(Code.NO_ERROR);
+    if (!(flags & Flag.ACK)) this.sender.frame(FrameType.PING, Flag.ACK, 0, text);
+    else if (this.state === "draining" && text === SHUTDOWN_PING) this.goAway(ErrorCode.NO_ERROR);
   }
 
   #onWindowUpdate(frame: Frame): void {
@@ -269,11 +277,11 @@ export class Session {
     if (this.#windowUpdates < expected) this.#windowUpdates++;
     else this.budget.spend("WINDOW_UPDATE frames");
     const increment = readUint31(frame.payload, 0);
-    if (frame.id === 0) return this.sender.widenConnection(increment);
+    if (frame.id === 0) return this.sender.growConnectionWindow(increment);
     const stream = this.#find(frame);
     if (!stream) return;
     if (increment === 0) throw malformed("A window is widened by 0");
-    this.sender.widen(stream, increment);
+    this.sender.growStreamWindow(stream, increment);
   }
 
   /** The stream of a frame that cannot open one; undefined when it has closed. */
@@ -305,7 +313,7 @@ export class Session {
 
   #close(stream: Stream, finished = false): void {
     if (!this.streams.delete(stream.id)) return;
-    if (stream.widened) this.#widened--;
+    if (stream.windowGrown) this.#grownWindows--;
     this.sender.drop(stream);
     stream.user?.onClose(finished);
     if (this.streams.size === 0) this.#user.onIdle();

@@ -1,7 +1,7 @@
 import type { Limits } from "../../core/limits.ts";
 import { asBuffer } from "../../util/bytes.ts";
-import { Code, ConnectionError, protocolError } from "./errors.ts";
-import { MAX_FRAME, MAX_WINDOW, uint32 } from "./frames.ts";
+import { ConnectionError, ErrorCode, protocolError } from "./errors.ts";
+import { MAX_FRAME_SIZE, MAX_WINDOW, uint32 } from "./frames.ts";
 
 /** RFC 9113, 6.5.2 and RFC 8441, 3. */
 export const Setting = {
@@ -13,11 +13,11 @@ export const Setting = {
   ENABLE_CONNECT_PROTOCOL: 8,
 } as const;
 
-/** Far more than there are; each costs work, so a frame may not be full of them. */
+/** Far more than are defined. Applying one may visit every stream, so their number is limited. */
 const MAX_SETTINGS = 32;
 
 /** The payload of the server's SETTINGS frame. */
-export function ownSettings({ maxStreams }: Pick<Limits, "maxStreams">): string {
+export function serverSettings({ maxStreams }: Pick<Limits, "maxStreams">): string {
   return [
     [Setting.MAX_CONCURRENT_STREAMS, Math.min(maxStreams, MAX_WINDOW)],
     [Setting.ENABLE_CONNECT_PROTOCOL, 1],
@@ -27,17 +27,17 @@ export function ownSettings({ maxStreams }: Pick<Limits, "maxStreams">): string 
 /** The settings in a payload, checked and in order. */
 export function readSettings(payload: Uint8Array): [setting: number, value: number][] {
   if (payload.length > MAX_SETTINGS * 6) {
-    throw new ConnectionError(Code.ENHANCE_YOUR_CALM, "A frame holds too many settings");
+    throw new ConnectionError(ErrorCode.ENHANCE_YOUR_CALM, "A frame holds too many settings");
   }
   const bytes = asBuffer(payload);
   return Array.from({ length: bytes.length / 6 }, (_, i) => {
     const setting = bytes.readUInt16BE(i * 6), value = bytes.readUInt32BE(i * 6 + 2);
     if (setting === Setting.INITIAL_WINDOW_SIZE && value > MAX_WINDOW) {
-      throw new ConnectionError(Code.FLOW_CONTROL_ERROR, `A window of ${value} is too large`);
+      throw new ConnectionError(ErrorCode.FLOW_CONTROL_ERROR, `A window of ${value} is too large`);
     }
     const isSwitch = setting === Setting.ENABLE_PUSH || setting === Setting.ENABLE_CONNECT_PROTOCOL;
     const isSize = setting === Setting.MAX_FRAME_SIZE;
-    if (isSwitch ? value > 1 : isSize && (value < MAX_FRAME || value >= 2 ** 24)) {
+    if (isSwitch ? value > 1 : isSize && (value < MAX_FRAME_SIZE || value >= 2 ** 24)) {
       throw protocolError(`Setting ${setting} cannot be ${value}`);
     }
     return [setting, value];

@@ -3,8 +3,9 @@ import type { Stream } from "./stream.ts";
 const BUCKETS = 32;
 
 /**
- * The open streams of a connection, by id. A Map would make a new table every few requests, and
- * the old ones keep finished requests alive long enough to be copied to the old heap.
+ * The open streams of a connection, by id. It is not a Map because V8 reallocates a Map's table
+ * after a few additions and deletions, and the discarded tables keep finished requests reachable
+ * until they are promoted to the old generation, where collecting them is slow.
  */
 export class StreamTable {
   size = 0;
@@ -12,7 +13,7 @@ export class StreamTable {
 
   get(id: number): Stream | undefined {
     let stream = this.#buckets[bucketOf(id)];
-    while (stream && stream.id !== id) stream = stream.neighbour;
+    while (stream && stream.id !== id) stream = stream.nextInBucket;
     return stream;
   }
 
@@ -22,7 +23,7 @@ export class StreamTable {
 
   add(stream: Stream): void {
     const bucket = bucketOf(stream.id);
-    stream.neighbour = this.#buckets[bucket];
+    stream.nextInBucket = this.#buckets[bucket];
     this.#buckets[bucket] = stream;
     this.size++;
   }
@@ -31,11 +32,11 @@ export class StreamTable {
   delete(id: number): boolean {
     const bucket = bucketOf(id);
     let before: Stream | undefined, stream = this.#buckets[bucket];
-    for (; stream && stream.id !== id; stream = stream.neighbour) before = stream;
+    for (; stream && stream.id !== id; stream = stream.nextInBucket) before = stream;
     if (!stream) return false;
-    if (before) before.neighbour = stream.neighbour;
-    else this.#buckets[bucket] = stream.neighbour;
-    stream.neighbour = undefined;
+    if (before) before.nextInBucket = stream.nextInBucket;
+    else this.#buckets[bucket] = stream.nextInBucket;
+    stream.nextInBucket = undefined;
     this.size--;
     return true;
   }
@@ -45,7 +46,7 @@ export class StreamTable {
     if (this.size === 0) return;
     const all: Stream[] = [];
     for (const first of this.#buckets) {
-      for (let stream = first; stream; stream = stream.neighbour) all.push(stream);
+      for (let stream = first; stream; stream = stream.nextInBucket) all.push(stream);
     }
     for (const stream of all.sort((a, b) => a.id - b.id)) if (this.has(stream.id)) yield stream;
   }

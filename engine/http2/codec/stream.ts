@@ -1,7 +1,7 @@
 import type { Fields } from "../../core/fields.ts";
 import { INITIAL_WINDOW } from "./frames.ts";
 
-/** Whoever reads and answers a stream. */
+/** Receives the events of one stream. */
 export interface StreamUser {
   /** May throw a `StreamError`. */
   onData(bytes: Uint8Array): void;
@@ -9,11 +9,16 @@ export interface StreamUser {
   onEnd(trailers?: Fields): void;
   /** Some of what was queued has left. */
   onSent(): void;
-  /** The stream is over. It is `finished` when both sides have ended it, and else was cut. */
+  /** The stream is over. It is `finished` if both sides ended it, and was aborted if not. */
   onClose(finished: boolean): void;
 }
 
-/** The state of one open stream (RFC 9113, 5.1). */
+/**
+ * One stream (RFC 9113, 5.1). Each direction ends by itself: ours goes from "open" through "ending"
+ * to "ended" in `local`, and the peer's sets `remoteEnded`. The stream closes when both have ended
+ * or either side resets it. Only then does it leave the session's table, and `onClose` is called
+ * exactly once. `queued` is always the number of bytes in `queue`.
+ */
 export class Stream {
   readonly id: number;
   user!: StreamUser;
@@ -27,11 +32,11 @@ export class Stream {
   local: "open" | "ending" | "ended" = "open";
   trailers: Fields | undefined;
   remoteEnded = false;
-  /** Whether the peer has been given more than the first window. */
-  widened = false;
-  /** The next stream in its place of the table, and the next that waits to send. */
-  neighbour: Stream | undefined;
-  behind: Stream | undefined;
+  /** Whether the receive window has been raised above the initial one. */
+  windowGrown = false;
+  /** The links of the lists in `StreamTable` and `SendQueue`. */
+  nextInBucket: Stream | undefined;
+  nextToSend: Stream | undefined;
 
   constructor(id: number, sendWindow: number) {
     this.id = id;

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import http2 from "node:http2";
 import * as fc from "fast-check";
-import { Code } from "../../../engine/http2/codec/errors.ts";
+import { ErrorCode } from "../../../engine/http2/codec/errors.ts";
 import { HpackDecoder } from "../../../engine/http2/codec/hpack/decoder.ts";
 import { HpackEncoder } from "../../../engine/http2/codec/hpack/encoder.ts";
 import { decodeHuffman, encodeHuffman } from "../../../engine/http2/codec/hpack/huffman.ts";
@@ -117,7 +117,7 @@ const INVALID: Record<string, string> = {
 };
 for (const [what, block] of Object.entries(INVALID)) {
   Deno.test(`a block with ${what} is a compression error`, () => {
-    assert.throws(() => decode(block), { code: Code.COMPRESSION_ERROR });
+    assert.throws(() => decode(block), { code: ErrorCode.COMPRESSION_ERROR });
   });
 }
 
@@ -128,7 +128,7 @@ Deno.test("random bytes give fields or a compression error", () => {
       try {
         fields = new HpackDecoder().decode(block, Infinity);
       } catch (error) {
-        return (error as { code: number }).code === Code.COMPRESSION_ERROR;
+        return (error as { code: number }).code === ErrorCode.COMPRESSION_ERROR;
       }
       return fields.length % 2 === 0 && fields.every((text) => typeof text === "string");
     }),

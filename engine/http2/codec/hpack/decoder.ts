@@ -1,6 +1,6 @@
 import type { Fields } from "../../../core/fields.ts";
 import { asBuffer, NO_BYTES } from "../../../util/bytes.ts";
-import { Code, ConnectionError } from "../errors.ts";
+import { ConnectionError, ErrorCode } from "../errors.ts";
 import { decodeHuffman } from "./huffman.ts";
 import { DEFAULT_TABLE_SIZE, DynamicTable, type Entry, entrySize } from "./table.ts";
 
@@ -10,8 +10,8 @@ export class HpackDecoder {
   #block = NO_BYTES;
   #at = 0;
 
-  /** Gives up once the fields pass `most` bytes, counted as in RFC 9113, 6.5.2. */
-  decode(block: Uint8Array, most: number): Fields {
+  /** Gives up once the fields pass `maxBytes` bytes, counted as in RFC 9113, 6.5.2. */
+  decode(block: Uint8Array, maxBytes: number): Fields {
     this.#block = block;
     this.#at = 0;
     const fields: Fields = [];
@@ -25,10 +25,10 @@ export class HpackDecoder {
       const entry = first & 0x80 ? this.#entry(this.#integer(7)) : this.#literal(first);
       fields.push(entry[0], entry[1]);
       size += entrySize(entry[0], entry[1]);
-      if (size > most) {
+      if (size > maxBytes) {
         throw new ConnectionError(
-          Code.ENHANCE_YOUR_CALM,
-          `A header block expands past ${most} bytes`,
+          ErrorCode.ENHANCE_YOUR_CALM,
+          `A header block expands past ${maxBytes} bytes`,
         );
       }
     }
@@ -50,9 +50,9 @@ export class HpackDecoder {
 
   /** RFC 7541, 6.2. */
   #literal(first: number): Entry {
-    const kept = (first & 0x40) !== 0, index = this.#integer(kept ? 6 : 4);
+    const indexed = (first & 0x40) !== 0, index = this.#integer(indexed ? 6 : 4);
     const entry: Entry = [index === 0 ? this.#string() : this.#entry(index)[0], this.#string()];
-    if (kept) this.#table.add(entry);
+    if (indexed) this.#table.add(entry);
     return entry;
   }
 
@@ -84,5 +84,5 @@ export class HpackDecoder {
 }
 
 function invalid(cause: string): ConnectionError {
-  return new ConnectionError(Code.COMPRESSION_ERROR, cause);
+  return new ConnectionError(ErrorCode.COMPRESSION_ERROR, cause);
 }

@@ -2,8 +2,8 @@ import type { Fields } from "../../../core/fields.ts";
 import { encodeHuffman } from "./huffman.ts";
 import { DEFAULT_TABLE_SIZE, DynamicTable, entrySize, STATIC_TABLE } from "./table.ts";
 
-/** Secrets stay out of the table, where their size could give them away (RFC 7541, 7.1.3). */
-const SECRET = new Set(["set-cookie", "cookie", "authorization", "proxy-authorization"]);
+/** An indexed secret could be guessed from the size of later blocks (RFC 7541, 7.1.3). */
+const NEVER_INDEXED = new Set(["set-cookie", "cookie", "authorization", "proxy-authorization"]);
 
 /** The static index of each value, by name. */
 const STATIC_INDEX = new Map<string, Map<string, number>>();
@@ -14,47 +14,47 @@ for (const [i, [name, value]] of STATIC_TABLE.entries()) {
 /** Writes the header blocks of one connection, as Latin-1 text. They must be sent in order. */
 export class HpackEncoder {
   /** For each name and value in the dynamic table, the table's count when it was added. */
-  readonly #known = new Map<string, Map<string, number>>();
+  readonly #positions = new Map<string, Map<string, number>>();
   readonly #table = new DynamicTable(([name, value]) => {
-    const values = this.#known.get(name)!;
+    const values = this.#positions.get(name)!;
     values.delete(value);
-    if (values.size === 0) this.#known.delete(name);
+    if (values.size === 0) this.#positions.delete(name);
   });
   /** The smallest capacity since the last block, if it has changed (RFC 7541, 4.2). */
-  #smallest: number | undefined;
+  #minCapacity: number | undefined;
 
   /** Follows the peer's SETTINGS_HEADER_TABLE_SIZE. */
   limitTable(size: number): void {
     const capacity = Math.min(size, DEFAULT_TABLE_SIZE);
     if (capacity === this.#table.capacity) return;
     this.#table.capacity = capacity;
-    this.#smallest = Math.min(this.#smallest ?? capacity, capacity);
+    this.#minCapacity = Math.min(this.#minCapacity ?? capacity, capacity);
   }
 
   encode(fields: Fields): string {
     let block = "";
-    if (this.#smallest !== undefined) {
-      if (this.#smallest < this.#table.capacity) block += integer(0x20, 5, this.#smallest);
+    if (this.#minCapacity !== undefined) {
+      if (this.#minCapacity < this.#table.capacity) block += integer(0x20, 5, this.#minCapacity);
       block += integer(0x20, 5, this.#table.capacity);
-      this.#smallest = undefined;
+      this.#minCapacity = undefined;
     }
     for (let i = 0; i < fields.length; i += 2) block += this.#field(fields[i], fields[i + 1]);
     return block;
   }
 
   #field(name: string, value: string): string {
-    const table = this.#table, count = this.#known.get(name)?.get(value);
+    const table = this.#table, count = this.#positions.get(name)?.get(value);
     if (count !== undefined) return integer(0x80, 7, table.indexOf(count));
     const fixed = STATIC_INDEX.get(name), index = fixed?.get(value);
     if (index !== undefined) return integer(0x80, 7, index);
 
     const nameIndex = fixed?.values().next().value ?? 0;
     const rest = (nameIndex === 0 ? string(name) : "") + string(value);
-    if (SECRET.has(name)) return integer(0x10, 4, nameIndex) + rest;
+    if (NEVER_INDEXED.has(name)) return integer(0x10, 4, nameIndex) + rest;
     // One large field must not push out all the small ones that repeat.
     if (entrySize(name, value) > table.capacity / 2) return integer(0, 4, nameIndex) + rest;
     table.add([name, value]);
-    this.#known.getOrInsertComputed(name, () => new Map()).set(value, table.added);
+    this.#positions.getOrInsertComputed(name, () => new Map()).set(value, table.added);
     return integer(0x40, 6, nameIndex) + rest;
   }
 }

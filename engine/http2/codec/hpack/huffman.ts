@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
-import { Code, ConnectionError } from "../errors.ts";
+import { ConnectionError, ErrorCode } from "../errors.ts";
 
-/** The bits in each byte's code, and last in the end mark's (RFC 7541, appendix B). */
+/** The length in bits of each byte's code, and last that of EOS (RFC 7541, appendix B). */
 // deno-fmt-ignore
 const LENGTHS = [
   13, 23, 28, 28, 28, 28, 28, 28, 28, 24, 30, 28, 28, 30, 28, 28,
@@ -22,12 +22,12 @@ const LENGTHS = [
   26, 27, 26, 26, 27, 27, 27, 27, 27, 28, 27, 27, 27, 27, 27, 26,
   30,
 ];
-const END_MARK = 256;
+const EOS = 256;
 
 /** The code is canonical: counting upward, shortest first, gives every symbol its bits. */
 const CODES = new Uint32Array(LENGTHS.length);
 for (let length = 1, code = 0; length <= 30; length++, code *= 2) {
-  for (let symbol = 0; symbol <= END_MARK; symbol++) {
+  for (let symbol = 0; symbol <= EOS; symbol++) {
     if (LENGTHS[symbol] === length) CODES[symbol] = code++;
   }
 }
@@ -41,7 +41,7 @@ let steps: Uint32Array | undefined;
 function buildSteps(): Uint32Array {
   // The inner nodes of the code tree are the states. A leaf is its symbol, negated bitwise.
   const tree: number[][] = [[]];
-  for (let symbol = 0; symbol <= END_MARK; symbol++) {
+  for (let symbol = 0; symbol <= EOS; symbol++) {
     let node = 0;
     for (let bit = LENGTHS[symbol] - 1; bit > 0; bit--) {
       node = tree[node][(CODES[symbol] >>> bit) & 1] ??= tree.push([]) - 1;
@@ -57,7 +57,7 @@ function buildSteps(): Uint32Array {
     for (let bit = 3; bit >= 0; bit--) {
       node = tree[node][(index >> bit) & 1];
       if (node >= 0) continue;
-      if (~node === END_MARK) return INVALID;
+      if (~node === EOS) return INVALID;
       step = EMITS | (~node << 8);
       node = 0;
     }
@@ -76,7 +76,7 @@ export function decodeHuffman(bytes: Uint8Array, from: number, to: number): stri
     if (step & EMITS) text[size++] = step >> 8;
   }
   if (seen & INVALID || !(step & MAY_END)) {
-    throw new ConnectionError(Code.COMPRESSION_ERROR, "A Huffman string is not valid");
+    throw new ConnectionError(ErrorCode.COMPRESSION_ERROR, "A Huffman string is not valid");
   }
   return text.toString("latin1", 0, size);
 }

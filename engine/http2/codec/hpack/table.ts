@@ -53,7 +53,7 @@ export class DynamicTable {
     return this.#entries[this.#entries.length + STATIC_TABLE.length - index];
   }
 
-  /** The present index of the entry whose adding brought `added` to that count. */
+  /** The current index of the `count`th entry that was ever added. */
   indexOf(count: number): number {
     return STATIC_TABLE.length + 1 + this.added - count;
   }

@@ -5,14 +5,7 @@ import { ByteCollector } from "../util/bytes.ts";
 import { ErrorCode } from "./codec/errors.ts";
 import type { Session } from "./codec/session.ts";
 import type { Stream } from "./codec/stream.ts";
-
-/** A writer should wait once this much is queued on its stream. */
-const HIGH_WATER_BYTES = 64 * 1024;
-
-/** Whether a stream's writer should wait. It should too when the queue exceeds the send window. */
-export function isCongested({ queued, sendWindow }: Stream): boolean {
-  return queued >= HIGH_WATER_BYTES || (queued > 0 && queued > sendWindow);
-}
+import { isCongested } from "./pacing.ts";
 
 /** An HTTP/2 stream used as a byte stream, for a WebSocket (RFC 8441). */
 export class Http2Channel implements Channel {

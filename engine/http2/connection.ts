@@ -7,14 +7,11 @@ import type { Peer } from "../transport/listener.ts";
 import type { Wire, WireUser } from "../transport/wire.ts";
 import { ConnectionError, ErrorCode, Http2Error } from "./codec/errors.ts";
 import { type Http2Request, readRequest } from "./codec/request.ts";
-import { Session, type SessionUser } from "./codec/session.ts";
+import { ServerSession, type ServerSessionUser } from "./codec/server-session.ts";
 import type { Stream } from "./codec/stream.ts";
 import { type Http2ConnectionContext, Http2Exchange } from "./exchange.ts";
+import { pauseIfBacklogged, sendQueuedData } from "./pacing.ts";
 
-/** Content put on the wire ahead of the peer. What is there can no longer be overtaken. */
-const SEND_AHEAD_BYTES = 192 * 1024;
-/** Output that can only be heads and control frames for a peer that is not reading. */
-const MAX_BACKLOG_BYTES = 1024 * 1024;
 /** The time that a client has to stop by itself, after a last GOAWAY or a finished response. */
 const CLIENT_GRACE_MS = 1000;
 
@@ -25,10 +22,10 @@ const CLIENT_GRACE_MS = 1000;
  *
  * Every stream's user is an `Http2Exchange`. No handler runs while frames are being read.
  */
-export class Http2Connection implements WireUser, SessionUser, Http2ConnectionContext {
+export class Http2Connection implements WireUser, ServerSessionUser, Http2ConnectionContext {
   readonly server: ServerContext;
   readonly peer: Peer;
-  readonly session: Session;
+  readonly session: ServerSession;
   readonly #wire: Wire;
   /** Requests wait here until the read is parsed, so one that it also resets runs no handler. */
   readonly #undispatched: Http2Exchange[] = [];
@@ -49,21 +46,21 @@ export class Http2Connection implements WireUser, SessionUser, Http2ConnectionCo
     this.#wire = wire;
     this.#tickedAt = this.#idleAt = this.#sentAt = server.clock.now;
     this.#headersAt = peer.acceptedAt;
-    this.session = new Session(server.limits, wire, this);
+    this.session = new ServerSession(server.limits, wire, this);
   }
 
   /** Answers a request that came as HTTP/1.1 with `Upgrade: h2c`. */
   adopt(request: Http2Request, settings: Uint8Array): void {
     this.#runAndDispatch(() => {
       this.#headersAt = this.server.clock.now;
-      this.#accept(this.session.adopt(settings), request);
+      this.#accept(this.session.openUpgradedStream(settings), request);
     });
   }
 
   onData(bytes: Uint8Array): void {
     this.#runAndDispatch(() => this.session.receive(bytes));
     if (!this.session.awaitsHeaders) this.#headersAt = this.server.clock.now;
-    if (this.#wire.backlog > MAX_BACKLOG_BYTES && this.#wire.congested) this.#wire.setPaused(true);
+    pauseIfBacklogged(this.#wire);
   }
 
   /** A client that has half-closed can send no WINDOW_UPDATE, so it is treated as gone. */
@@ -79,15 +76,11 @@ export class Http2Connection implements WireUser, SessionUser, Http2ConnectionCo
   }
 
   onFlush(): void {
-    const { sender, budget, streams, state } = this.session, before = sender.dataBytes;
+    const { session } = this, { streams, state } = session;
     // After `Upgrade: h2c`, DATA waits for the preface: curl buffers only a little after the 101.
-    if (this.session.prefaceReceived) sender.pump(SEND_AHEAD_BYTES - this.#wire.backlog);
-    if (sender.dataBytes > before) {
+    if (session.prefaceReceived && sendQueuedData(session, this.#wire)) {
       this.#sentAt = this.server.clock.now;
-      budget.earnForContent(sender.dataBytes - before);
     }
-    // Asking whether it is congested also asks to be told when it no longer is.
-    if (sender.hasWork) void this.#wire.congested;
     if (state === "closing" && streams.size === 0 && !this.#ended) this.#close(ErrorCode.NO_ERROR);
   }
 

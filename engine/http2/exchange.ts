@@ -4,11 +4,12 @@ import { currentDate, type Fields, HOP_BY_HOP } from "../core/fields.ts";
 import type { Peer } from "../transport/listener.ts";
 import type { Channel, WireUser } from "../transport/wire.ts";
 import { ByteCollector } from "../util/bytes.ts";
-import { Http2Channel, isCongested } from "./channel.ts";
+import { Http2Channel } from "./channel.ts";
 import { ErrorCode, malformed } from "./codec/errors.ts";
 import { checkSize, type Http2Request } from "./codec/request.ts";
 import type { Session } from "./codec/session.ts";
 import type { Stream, StreamUser } from "./codec/stream.ts";
+import { isCongested } from "./pacing.ts";
 
 /** What an exchange needs from the connection that carries it. */
 export interface Http2ConnectionContext {

@@ -51,8 +51,11 @@ export class InputBuffer {
     return bytes;
   }
 
-  /** The next line without its CRLF, or null until it is whole. `maxBytes` includes the CRLF. */
-  line(maxBytes: number): string | null | typeof TOO_LONG {
+  /**
+   * The next line without its CRLF, or null until it is whole. `maxBytes` includes the CRLF.
+   * With `allowBareLf`, the CR may be missing.
+   */
+  line(maxBytes: number, allowBareLf = false): string | null | typeof TOO_LONG {
     while (this.#size > 0) {
       if (this.#at >= this.#textAt + this.#text.length) {
         this.#textAt = this.#at;
@@ -66,11 +69,11 @@ export class InputBuffer {
       if (lineFeed < 0) {
         this.#partial += text.slice(from);
       } else if (this.#partial === "") {
-        return withoutCr(text, from, lineFeed);
+        return withoutCr(text, from, lineFeed, allowBareLf);
       } else {
         const line = this.#partial + text.slice(from, lineFeed);
         this.#partial = "";
-        return withoutCr(line, 0, line.length);
+        return withoutCr(line, 0, line.length, allowBareLf);
       }
     }
     return null;
@@ -89,8 +92,9 @@ export class InputBuffer {
 }
 
 /** RFC 9112, 2.2 allows a bare LF, but a proxy in front may read it differently. */
-function withoutCr(text: string, from: number, lineFeed: number): string {
+function withoutCr(text: string, from: number, lineFeed: number, allowBareLf: boolean): string {
   if (lineFeed === from || text.charCodeAt(lineFeed - 1) !== 0x0d) {
+    if (allowBareLf) return text.slice(from, lineFeed);
     throw new HttpError(400, "A line ends in LF without CR");
   }
   return text.slice(from, lineFeed - 1);

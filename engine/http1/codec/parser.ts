@@ -11,6 +11,8 @@ export const CHUNKED = -1, UNTIL_CLOSE = -2;
 
 /** What differs between requests and responses. */
 export interface Grammar<Head> {
+  /** Accepts a bare LF in the head, and any text as a chunk extension. */
+  lenient?: boolean;
   /** The longest start line, and the error for a longer one. */
   maxStartLine: number;
   startLineTooLong(): HttpError;
@@ -30,7 +32,8 @@ type State = "start" | "fields" | "data" | "chunk size" | "chunk end" | "trailer
 /** RFC 9112, 7.1 and 7.1.1. At most 13 digits, so that the size is a safe integer. */
 const CHUNK_LINE =
   /^0*([0-9A-Fa-f]{1,13})(?:[ \t]*;[ \t]*[!#$%&'*+.^_`|~\w-]+(?:[ \t]*=[ \t]*(?:[!#$%&'*+.^_`|~\w-]+|"(?:[\t !#-[\]-~\x80-\xff]|\\[\t -~\x80-\xff])*"))?)*$/;
-const MAX_CHUNK_LINE_BYTES = 1024;
+const LENIENT_CHUNK_LINE = /^0*([0-9A-Fa-f]{1,13})[ \t]*(?:;[^\r]*)?$/;
+const MAX_CHUNK_LINE_BYTES = 1024, MAX_LENIENT_CHUNK_LINE_BYTES = 16 * 1024;
 /** By how much a chunk's size line may be longer than its data before it adds to `#padding`. */
 const FREE_CHUNK_LINE_BYTES = 16;
 
@@ -51,6 +54,7 @@ export class Http1Parser<Head> {
   readonly #input = new InputBuffer();
   readonly #grammar: Grammar<Head>;
   readonly #limits: Pick<Limits, "maxHead" | "maxFields">;
+  readonly #lenient: boolean;
   #state: State = "start";
   #head: Head | undefined;
   #fields: Fields = [];
@@ -64,6 +68,7 @@ export class Http1Parser<Head> {
   constructor(grammar: Grammar<Head>, limits: Pick<Limits, "maxHead" | "maxFields">) {
     this.#grammar = grammar;
     this.#limits = limits;
+    this.#lenient = grammar.lenient ?? false;
   }
 
   /** The number of bytes fed and not yet parsed. */
@@ -119,10 +124,11 @@ export class Http1Parser<Head> {
   #readStartLine(): void {
     // Binary protocols may never send a line end, so they are told apart by their first byte.
     const first = this.#input.peek();
-    if (!this.#input.midLine && first !== 0x0d && (first <= 0x20 || first >= 0x7f)) {
+    const isLineEnd = first === 0x0d || first === 0x0a && this.#lenient;
+    if (!this.#input.midLine && !isLineEnd && (first <= 0x20 || first >= 0x7f)) {
       throw new HttpError(400, `The message starts with byte ${first}, so it is not HTTP`);
     }
-    const line = this.#input.line(this.#grammar.maxStartLine);
+    const line = this.#input.line(this.#grammar.maxStartLine, this.#lenient);
     if (line === null) return;
     if (line === TOO_LONG) throw this.#grammar.startLineTooLong();
     this.#headSize += line.length + 2;
@@ -133,7 +139,8 @@ export class Http1Parser<Head> {
   }
 
   #readField(): ParserEvent<Head> | void {
-    const line = this.#input.line(this.#limits.maxHead - this.#headSize);
+    const allowBareLf = this.#lenient && this.#state === "fields";
+    const line = this.#input.line(this.#limits.maxHead - this.#headSize, allowBareLf);
     if (line === null) return;
     if (line === TOO_LONG) throw headTooLarge(this.#limits.maxHead);
     if (line === "") return this.#finishFields();
@@ -177,10 +184,12 @@ export class Http1Parser<Head> {
   }
 
   #readChunkSize(): void {
-    const line = this.#input.line(MAX_CHUNK_LINE_BYTES);
+    const line = this.#input.line(
+      this.#lenient ? MAX_LENIENT_CHUNK_LINE_BYTES : MAX_CHUNK_LINE_BYTES,
+    );
     if (line === null) return;
     if (line === TOO_LONG) throw new HttpError(400, "A chunk size line is too long");
-    const size = CHUNK_LINE.exec(line)?.[1];
+    const size = (this.#lenient ? LENIENT_CHUNK_LINE : CHUNK_LINE).exec(line)?.[1];
     if (!size) throw new HttpError(400, `The chunk size ${quote(line)} is not valid`);
     this.#remaining = parseInt(size, 16);
     this.#padding = Math.max(

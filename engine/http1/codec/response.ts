@@ -1,8 +1,8 @@
 import { HttpError } from "../../core/errors.ts";
-import { type Fields, fieldsToObject, NOT_FIELD_TEXT } from "../../core/fields.ts";
+import { type Fields, fieldsToObject, listOf, NOT_FIELD_TEXT } from "../../core/fields.ts";
 import { quote } from "../../util/text.ts";
 import { declaredLength, keepsAlive } from "./framing.ts";
-import { type Grammar, UNTIL_CLOSE } from "./parser.ts";
+import { CHUNKED, type Grammar, UNTIL_CLOSE } from "./parser.ts";
 
 export interface ResponseHead {
   status: number;
@@ -17,28 +17,54 @@ export interface ResponseHead {
 }
 
 /** RFC 9112, 4; some servers leave out the space before an empty phrase. */
-const STATUS_LINE = /^HTTP\/1\.(\d) ([1-9]\d\d)(?: (.*))?$/;
+const STATUS_LINE = /^HTTP\/(1\.\d|2\.0) ([1-9]\d\d)(?: (.*))?$/;
 
-/** Reads responses. `method` names the request being answered, which decides about a body. */
-export function responseGrammar(method: () => string): Grammar<ResponseHead> {
+/**
+ * Reads responses. `method` names the request being answered, which decides about a body.
+ * `lenient` is for a response that is not passed on, so that no second parser can disagree.
+ */
+export function responseGrammar(method: () => string, lenient = false): Grammar<ResponseHead> {
   return {
-    maxStartLine: 4096,
+    lenient,
+    maxStartLine: lenient ? 64 * 1024 : 4096,
     startLineTooLong: () => new HttpError(400, "The status line is too long"),
     start(line: string): ResponseHead {
       const match = NOT_FIELD_TEXT.test(line) ? null : STATUS_LINE.exec(line);
-      if (!match) throw new HttpError(400, `The status line ${quote(line)} is not valid`);
-      const status = Number(match[2]), message = match[3] ?? "", old = match[1] === "0";
+      if (!match || match[1] === "2.0" && !lenient) {
+        throw new HttpError(400, `The status line ${quote(line)} is not valid`);
+      }
+      const status = Number(match[2]), message = match[3] ?? "", old = match[1] === "1.0";
       return { status, message, old, fields: [], headers: {}, length: 0, keepAlive: false };
     },
     finish(head: ResponseHead, fields: Fields): number {
-      const { status, old } = head;
+      const { status, old } = head, headers = head.headers = fieldsToObject(fields);
+      const bodiless = isBodiless(method(), status);
+      let declared: number | undefined, regular = true;
+      try {
+        declared = declaredLength(headers, old);
+      } catch (error) {
+        if (!lenient) throw error;
+        // If the server meant another framing, what is left over must not be read as a response.
+        regular = false;
+        if (!bodiless) declared = irregularLength(headers);
+      }
       head.fields = fields;
-      head.headers = fieldsToObject(fields);
-      const declared = declaredLength(head.headers, old);
-      const bodiless = status < 200 || status === 204 || status === 304 || method() === "HEAD";
       head.length = bodiless ? 0 : declared ?? UNTIL_CLOSE;
-      head.keepAlive = head.length !== UNTIL_CLOSE && keepsAlive(head.headers, old);
+      head.keepAlive = regular && head.length !== UNTIL_CLOSE && keepsAlive(headers, old);
       return head.length;
     },
   };
+}
+
+/** Whether a response has no body, whatever its fields say (RFC 9112, 6.3). */
+export function isBodiless(method: string, status: number): boolean {
+  return status < 200 || status === 204 || status === 304 || method === "HEAD";
+}
+
+/** RFC 9112, 6.3: Transfer-Encoding overrides Content-Length, and its last coding decides. */
+function irregularLength(headers: Record<string, string>): number | undefined {
+  const codings = headers["transfer-encoding"];
+  if (codings !== undefined) return listOf(codings).at(-1) === "chunked" ? CHUNKED : UNTIL_CLOSE;
+  const unpadded = headers["content-length"].replace(/^0+(?=\d)/, "");
+  return declaredLength({ "content-length": unpadded }, false);
 }

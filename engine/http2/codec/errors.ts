@@ -10,16 +10,22 @@ export const ErrorCode = {
   CANCEL: 8,
   COMPRESSION_ERROR: 9,
   ENHANCE_YOUR_CALM: 11,
+  HTTP_1_1_REQUIRED: 13,
 } as const;
 
 export type ErrorCode = typeof ErrorCode[keyof typeof ErrorCode];
+
+/** The name of a code, for messages. A peer may send any number. */
+export function errorName(code: number): string {
+  return Object.entries(ErrorCode).find(([, value]) => value === code)?.[0] ?? `error ${code}`;
+}
 
 /** A breach of the protocol by the peer. */
 export abstract class Http2Error extends Error {
   readonly code: ErrorCode;
 
   constructor(code: ErrorCode, cause: string) {
-    super(`${cause} (HTTP/2 ${Object.entries(ErrorCode).find(([, value]) => value === code)![0]})`);
+    super(`${cause} (HTTP/2 ${errorName(code)})`);
     this.code = code;
   }
 }

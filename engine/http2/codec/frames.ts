@@ -18,12 +18,14 @@ export const FrameType = {
 export const Flag = { ACK: 1, END_STREAM: 1, END_HEADERS: 4, PADDED: 8, PRIORITY: 32 } as const;
 
 /** What a client sends first (RFC 9113, 3.4). */
-const PREFACE = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+export const PREFACE = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 
 /** The largest payload that every peer takes, and the largest that we read or write. */
 export const MAX_FRAME_SIZE = 16_384;
 /** Every window at first, and the most that one may be (RFC 9113, 6.9). */
 export const INITIAL_WINDOW = 65_535, MAX_WINDOW = 2 ** 31 - 1;
+
+export const MAX_STREAM_ID = 2 ** 31 - 1;
 
 const FRAME_HEADER_SIZE = 9;
 
@@ -35,13 +37,19 @@ export interface Frame {
   payload: Uint8Array;
 }
 
-/** Cuts a client's bytes into frames, after its preface. */
+/** Cuts the peer's bytes into frames. */
 export class FrameReader {
   #bytes = NO_BYTES;
   #at = 0;
   /** The start of a frame whose end has not arrived. */
   readonly #partial = new ByteCollector();
+  readonly #preface: string;
   #prefaceSeen = 0;
+
+  /** `preface` is the text that must come before the first frame. */
+  constructor(preface: string) {
+    this.#preface = preface;
+  }
 
   /** The type of the frame that has come in part, if that much of it is known. */
   get partialType(): number | undefined {
@@ -56,8 +64,8 @@ export class FrameReader {
 
   next(): Frame | null {
     const bytes = this.#bytes;
-    for (; this.#prefaceSeen < PREFACE.length && this.#at < bytes.length; this.#at++) {
-      if (bytes[this.#at] !== PREFACE.charCodeAt(this.#prefaceSeen++)) {
+    for (; this.#prefaceSeen < this.#preface.length && this.#at < bytes.length; this.#at++) {
+      if (bytes[this.#at] !== this.#preface.charCodeAt(this.#prefaceSeen++)) {
         throw protocolError("The connection preface is not valid");
       }
     }

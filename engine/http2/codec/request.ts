@@ -1,9 +1,10 @@
 import { HttpError } from "../../core/errors.ts";
-import { type Fields, fieldsToObject, HOP_BY_HOP, parseLength, TOKEN } from "../../core/fields.ts";
+import { type Fields, fieldsToObject, TOKEN } from "../../core/fields.ts";
 import type { Limits } from "../../core/limits.ts";
 import { checkAuthority, cleanTarget, headTooLarge, tooManyFields } from "../../core/target.ts";
 import { quote } from "../../util/text.ts";
 import { malformed } from "./errors.ts";
+import { BAD_VALUE, checkFields, declaredLength } from "./fields.ts";
 
 /** A request in the terms of HTTP/1.1, so that handlers need not tell the two apart. */
 export interface Http2Request {
@@ -19,10 +20,6 @@ export interface Http2Request {
 }
 
 type HeadLimits = Pick<Limits, "maxHead" | "maxFields" | "maxTarget">;
-
-/** RFC 9113, 8.2.1, narrowed to what HTTP/1.1 could also carry. */
-const NAME = /^[!#$%&'*+.^_`|~0-9a-z-]+$/;
-const BAD_VALUE = /[^\t\x20-\x7e\x80-\xff]|^[\t ]|[\t ]$/;
 
 const PSEUDO = [":method", ":scheme", ":authority", ":path", ":protocol"];
 
@@ -79,20 +76,6 @@ export function readRequest(fields: Fields, limits: HeadLimits): Http2Request {
   return request;
 }
 
-/** Checks fields that are not pseudo-fields (RFC 9113, 8.2). */
-export function checkFields(fields: Fields): Fields {
-  for (let i = 0; i < fields.length; i += 2) {
-    const name = fields[i], value = fields[i + 1];
-    if (!NAME.test(name) || BAD_VALUE.test(value)) {
-      throw malformed(`The field ${quote(name)} has a name or value that is not valid here`);
-    }
-    if (HOP_BY_HOP.has(name) && (name !== "te" || value.toLowerCase() !== "trailers")) {
-      throw malformed(`The field ${quote(name)} belongs to HTTP/1.1`);
-    }
-  }
-  return fields;
-}
-
 /** Throws a 431 for fields past the limits, measured as HTTP/1.1 would send them. */
 export function checkSize(fields: Fields, { maxHead, maxFields }: HeadLimits): void {
   let size = 0, count = 0, cookies = 0;
@@ -105,13 +88,4 @@ export function checkSize(fields: Fields, { maxHead, maxFields }: HeadLimits): v
   }
   if (size > maxHead) throw headTooLarge(maxHead);
   if (count > maxFields) throw tooManyFields(maxFields);
-}
-
-function declaredLength(headers: Record<string, string>): number {
-  const declared = headers["content-length"];
-  if (declared === undefined) return -1;
-  const length = parseLength(declared);
-  if (Number.isNaN(length)) throw malformed(`Content-Length ${quote(declared)} is not valid`);
-  headers["content-length"] = String(length);
-  return length;
 }

@@ -18,10 +18,17 @@ const MAX_SETTINGS = 32;
 
 /** The payload of the server's SETTINGS frame. */
 export function serverSettings({ maxStreams }: Pick<Limits, "maxStreams">): string {
-  return [
-    [Setting.MAX_CONCURRENT_STREAMS, Math.min(maxStreams, MAX_WINDOW)],
-    [Setting.ENABLE_CONNECT_PROTOCOL, 1],
-  ].map(([setting, value]) => String.fromCharCode(0, setting) + uint32(value)).join("");
+  return encode(Setting.MAX_CONCURRENT_STREAMS, Math.min(maxStreams, MAX_WINDOW)) +
+    encode(Setting.ENABLE_CONNECT_PROTOCOL, 1);
+}
+
+/** The payload of the client's SETTINGS frame. */
+export function clientSettings(): string {
+  return encode(Setting.ENABLE_PUSH, 0);
+}
+
+function encode(setting: number, value: number): string {
+  return String.fromCharCode(0, setting) + uint32(value);
 }
 
 /** The settings in a payload, checked and in order. */

@@ -32,6 +32,8 @@ export class Stream {
   local: "open" | "ending" | "ended" = "open";
   trailers: Fields | undefined;
   remoteEnded = false;
+  /** The error code with which the peer aborted the stream, if it did. */
+  peerResetCode: number | undefined;
   /** Whether the receive window has been raised above the initial one. */
   windowGrown = false;
   /** The links of the lists in `StreamTable` and `SendQueue`. */

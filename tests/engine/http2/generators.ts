@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import * as fc from "fast-check";
 import { ConnectionError } from "../../../engine/http2/codec/errors.ts";
 import { readRequest } from "../../../engine/http2/codec/request.ts";
-import { Session } from "../../../engine/http2/codec/session.ts";
+import { ServerSession } from "../../../engine/http2/codec/server-session.ts";
 import { DEFAULT_LIMITS } from "../../../engine/core/limits.ts";
 import * as h2 from "../../support/raw-http2.ts";
 
@@ -11,7 +11,7 @@ import * as h2 from "../../support/raw-http2.ts";
 function run(pieces: string[]) {
   const events: unknown[] = [];
   const output = { write: (piece: unknown) => events.push(["sent", piece]), flushSoon() {} };
-  const session = new Session(DEFAULT_LIMITS, output, {
+  const session = new ServerSession(DEFAULT_LIMITS, output, {
     onRequest(stream, fields) {
       events.push(["request", stream.id, readRequest(fields, DEFAULT_LIMITS).headers]);
       stream.user = {

@@ -1,10 +1,10 @@
 import { type ClientTls, loadTls } from "../../tls/client-options.ts";
 import { quote } from "../../util/text.ts";
-import { DirectSender } from "./direct.ts";
-import { sendByFetch } from "./fetch.ts";
-import { CREDENTIALS, isHttp } from "./redirect.ts";
-import { type HttpRequest, RequestBuilder, type Sender } from "./request.ts";
+import { ClientPools } from "./pools.ts";
+import { CREDENTIALS } from "./redirect.ts";
+import { type ClientContext, type HttpRequest, RequestBuilder } from "./request.ts";
 import { checkTimeout } from "./transfer.ts";
+import { isHttp } from "./url.ts";
 
 /** What holds for every request of an `HttpClient`. Times are in ms, and 0 is never. */
 export interface HttpClientOptions {
@@ -26,10 +26,8 @@ export interface HttpClientOptions {
 export class HttpClient implements Disposable {
   readonly #base: URL | undefined;
   readonly #headers: Headers;
-  readonly #sender: Sender;
+  readonly #context: ClientContext;
   readonly #closing = new AbortController();
-  readonly #direct: DirectSender;
-  #pool: Deno.HttpClient | undefined;
 
   /** Throws for a bad option. Connects to nothing yet. */
   constructor(options: HttpClientOptions = {}) {
@@ -40,15 +38,12 @@ export class HttpClient implements Disposable {
     }
     this.#base = baseUrl === undefined ? undefined : httpUrl(baseUrl);
     this.#headers = new Headers(options.headers);
-    this.#direct = new DirectSender(loadTls(tls), checkTimeout("connectTimeout", connectTimeout));
-    this.#sender = {
-      maxRedirects,
+    this.#context = {
+      pools: new ClientPools(loadTls(tls), !tls && !connectTimeout),
+      connectTimeout: checkTimeout("connectTimeout", connectTimeout),
       transferTimeout: checkTimeout("transferTimeout", transferTimeout),
+      maxRedirects,
       closed: this.#closing.signal,
-      send: (hop, transfer) =>
-        tls || connectTimeout || hop.onUpload
-          ? this.#direct.send(hop, transfer)
-          : sendByFetch(this.#pool ??= Deno.createHttpClient({}), hop, transfer),
     };
   }
 
@@ -58,7 +53,7 @@ export class HttpClient implements Disposable {
     const identified = url.origin === (this.#base ?? url).origin;
     if (!identified) { for (const name of CREDENTIALS) headers.delete(name); }
     const first = { url, method: method.toUpperCase(), headers, identified };
-    return new RequestBuilder(this.#sender, first);
+    return new RequestBuilder(this.#context, first);
   }
 
   /** Begins a GET request. */
@@ -89,9 +84,7 @@ export class HttpClient implements Disposable {
   /** Closes the connections, and cancels requests that are running or sent later. */
   close(): void {
     this.#closing.abort(new Error("the client is closed"));
-    this.#direct.close();
-    this.#pool?.close();
-    this.#pool = undefined;
+    this.#context.pools.close();
   }
 
   /** Closes, at the end of a `using` block. */

@@ -24,7 +24,7 @@ export async function save(
     }
     await Deno.rename(partial, path);
   } catch (cause) {
-    const error = transfer.blame(cause, "write");
+    const error = transfer.failWith(cause, "write");
     if (partial) await Deno.remove(partial).catch(() => {});
     throw error;
   }

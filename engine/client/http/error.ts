@@ -29,10 +29,9 @@ export class HttpClientError extends Error {
   }
 }
 
-/** The most telling text of an error: the runtime's outer ones say little, and quote the URL. */
+/** The text of the innermost cause, which says the most. */
 export function explain(error: unknown): string {
   if (error instanceof AggregateError) return error.errors.map(explain).join(", ");
   if (!(error instanceof Error)) return String(error);
-  if (error.cause instanceof Error) return explain(error.cause);
-  return error.message.replace(/^error sending request .*?https?:\/\/\S+ (?:\(\S+\): )?/, "");
+  return error.cause instanceof Error ? explain(error.cause) : error.message;
 }

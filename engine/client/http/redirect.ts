@@ -1,24 +1,22 @@
+import type { ResponseHead } from "../../http1/codec/response.ts";
 import { quote } from "../../util/text.ts";
 import type { Hop, Transfer } from "./transfer.ts";
+import { isHttp } from "./url.ts";
 
-/** Fields that say who asks, and are meant for one origin. */
+/** Fields that identify the user, and so are sent to one origin only. */
 export const CREDENTIALS: readonly string[] = ["authorization", "cookie", "proxy-authorization"];
-const OF_THE_BODY = ["content-encoding", "content-language", "content-location", "content-type"];
-const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+const BODY_FIELDS = ["content-encoding", "content-language", "content-location", "content-type"];
+const REDIRECT_STATUSES = new Set([301, 302, 303, 307, 308]);
 
-export function isHttp({ protocol }: URL): boolean {
-  return protocol === "http:" || protocol === "https:";
-}
-
-export function isRedirect({ status, headers }: Response): boolean {
-  return REDIRECTS.has(status) && headers.has("location");
+export function isRedirect({ status, headers }: ResponseHead): boolean {
+  return REDIRECT_STATUSES.has(status) && headers.location !== undefined;
 }
 
 /** The request that a redirect asks for (Fetch standard, "HTTP-redirect fetch"). */
-export function redirected(hop: Hop, { status, headers }: Response, transfer: Transfer): Hop {
+export function redirected(hop: Hop, { status, headers }: ResponseHead, transfer: Transfer): Hop {
   const refuse = (what: string): Error => transfer.fail(what, { step: "redirect", status });
   // A field's bytes arrive as Latin-1, and servers put UTF-8 in this one.
-  const location = headers.get("location")!
+  const location = headers.location
     .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
   const url = URL.parse(location, hop.url);
   if (!url || !isHttp(url)) throw refuse(`${quote(location)} is not an HTTP or HTTPS URL`);
@@ -30,7 +28,7 @@ export function redirected(hop: Hop, { status, headers }: Response, transfer: Tr
   if (status === 303 ? hop.method !== "HEAD" : status <= 302 && hop.method === "POST") {
     next.method = "GET";
     next.body = undefined;
-    for (const name of OF_THE_BODY) next.headers.delete(name);
+    for (const name of BODY_FIELDS) next.headers.delete(name);
   }
   if (url.origin !== hop.url.origin) {
     next.identified = false;

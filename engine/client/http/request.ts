@@ -1,8 +1,11 @@
-import { HOP_BY_HOP, parseLength, TOKEN } from "../../core/fields.ts";
+import { HOP_BY_HOP, TOKEN } from "../../core/fields.ts";
 import { quote } from "../../util/text.ts";
 import { save } from "./download.ts";
+import type { ClientPools } from "./pools.ts";
 import { isRedirect, redirected } from "./redirect.ts";
-import { checkTimeout, type Hop, type HttpProgress, isDecoded, Transfer } from "./transfer.ts";
+import { toResponse, withUrl } from "./response.ts";
+import { checkTimeout, type Hop, type HttpProgress, Transfer } from "./transfer.ts";
+import { credentialsOf } from "./url.ts";
 
 /** A request being put together. Nothing happens until `send` or `download`, which may be repeated. */
 export interface HttpRequest {
@@ -30,37 +33,36 @@ export interface HttpRequest {
   download(file: string | URL): Promise<Response>;
 }
 
-/** What a request has from its client. */
-export interface Sender {
+/** What a request needs from its client. */
+export interface ClientContext {
+  pools: ClientPools;
+  connectTimeout: number;
   transferTimeout: number;
   maxRedirects: number;
+  /** Aborts when the client is closed. */
   closed: AbortSignal;
-  send(hop: Hop, transfer: Transfer): Promise<Response>;
 }
 
 export class RequestBuilder implements HttpRequest {
-  readonly #sender: Sender;
+  readonly #client: ClientContext;
   readonly #first: Hop;
   #content: { body: BodyInit; type?: string } | undefined;
   #timeout: number;
   #signals: AbortSignal[];
   #onDownload: HttpProgress | undefined;
 
-  constructor(sender: Sender, first: Hop) {
+  constructor(client: ClientContext, first: Hop) {
     const { method, url, headers } = first;
     if (!TOKEN.test(method) || /^(?:CONNECT|TRAC[EK])$/.test(method)) {
       throw new TypeError(`Cannot send a request with the method ${quote(method)}`);
     }
-    if (url.username || url.password) {
-      const user = `${url.username}:${url.password}`
-        .replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
-      headers.set("authorization", `Basic ${btoa(user)}`);
-    }
+    const credentials = credentialsOf(url);
+    if (credentials) headers.set("authorization", `Basic ${btoa(credentials.join(":"))}`);
     url.username = url.password = url.hash = "";
-    this.#sender = sender;
+    this.#client = client;
     this.#first = first;
-    this.#timeout = sender.transferTimeout;
-    this.#signals = [sender.closed];
+    this.#timeout = client.transferTimeout;
+    this.#signals = [client.closed];
   }
 
   header(name: string, value: string): this {
@@ -69,7 +71,7 @@ export class RequestBuilder implements HttpRequest {
   }
 
   query(name: string, value: string | number | boolean): this {
-    // Not through `searchParams`, which would spell the rest of the query anew.
+    // Not through `searchParams`, which would re-encode the rest of the query.
     const { url } = this.#first;
     url.search += `${url.search && "&"}${new URLSearchParams([[name, String(value)]])}`;
     return this;
@@ -130,32 +132,35 @@ export class RequestBuilder implements HttpRequest {
   }
 
   async #start(codings: string): Promise<{ response: Response; transfer: Transfer }> {
-    const sender = this.#sender, { maxRedirects } = sender, progress = this.#onDownload;
-    const timeout = this.#timeout, signals = this.#signals;
+    const client = this.#client,
+      { maxRedirects, connectTimeout } = client,
+      progress = this.#onDownload;
+    const transferTimeout = this.#timeout, signals = this.#signals;
     let hop = await this.#prepare(codings);
-    const transfer = new Transfer(hop.url, timeout, signals);
+    const transfer = new Transfer(hop.url, { transferTimeout, connectTimeout }, signals);
     try {
       for (let count = 0;; count++) {
         transfer.url = hop.url;
         transfer.signal.throwIfAborted();
-        const response = await sender.send(hop, transfer), { status } = response;
+        const upstream = await transfer.waitFor(client.pools.send(hop, transfer));
+        const { head } = upstream, { status } = head;
         transfer.step = "receive";
-        if (maxRedirects === 0 || !isRedirect(response)) {
-          const watched = watchResponse(response, hop, transfer, progress);
-          return { response: locate(watched, hop.url.href, count > 0), transfer };
+        if (maxRedirects === 0 || !isRedirect(head)) {
+          const response = toResponse(upstream, hop, transfer, progress);
+          return { response: withUrl(response, hop.url.href, count > 0), transfer };
         }
-        await response.body?.cancel().catch(() => {});
+        upstream.close();
         if (count === maxRedirects) {
           throw transfer.fail(`more than maxRedirects (${count})`, { step: "redirect", status });
         }
-        hop = redirected(hop, response, transfer);
+        hop = redirected(hop, head, transfer);
       }
     } catch (error) {
-      throw transfer.blame(error);
+      throw transfer.failWith(error);
     }
   }
 
-  /** The first request, as it stands now. */
+  /** A copy of the first hop, with the default headers and the encoded body. */
   async #prepare(codings: string): Promise<Hop> {
     const first = this.#first, headers = new Headers(first.headers);
     const hop = { ...first, url: new URL(first.url), headers };
@@ -165,6 +170,7 @@ export class RequestBuilder implements HttpRequest {
     for (const name of ["host", "content-length", ...HOP_BY_HOP]) headers.delete(name);
     fill("accept", "*/*");
     fill("accept-encoding", codings);
+    fill("accept-language", "*");
     fill("user-agent", navigator.userAgent);
     if (!this.#content) return hop;
     const { body, type } = this.#content, encoded = new Response(body);
@@ -172,29 +178,4 @@ export class RequestBuilder implements HttpRequest {
     const streamed = Symbol.asyncIterator in Object(body);
     return { ...hop, body: streamed ? encoded.body! : await encoded.bytes() };
   }
-}
-
-function watchResponse(
-  response: Response,
-  hop: Hop,
-  transfer: Transfer,
-  progress: HttpProgress | undefined,
-): Response {
-  const { body, headers } = response, onEnd = (): void => transfer.end();
-  if (!body) {
-    onEnd();
-    return response;
-  }
-  const length = parseLength(headers.get("content-length") ?? "");
-  const total = Number.isNaN(length) || isDecoded(hop.headers, headers) ? undefined : length;
-  return new Response(transfer.watch("receive", body, { total, progress, onEnd }), response);
-}
-
-/** Gives a response, and its clones, what the constructor has no way to set. */
-function locate(response: Response, url: string, redirected: boolean): Response {
-  return Object.defineProperties(response, {
-    url: { value: url },
-    redirected: { value: redirected },
-    clone: { value: () => locate(Response.prototype.clone.call(response), url, redirected) },
-  });
 }

@@ -1,8 +1,10 @@
-import { clearTimeout, setTimeout } from "node:timers";
+import { clearInterval, clearTimeout, setInterval, setTimeout } from "node:timers";
 import { MAX_DELAY } from "../../util/time.ts";
+import type { Caller, RequestStep } from "../upstream/connection.ts";
+import { UpstreamFault } from "../upstream/origin.ts";
 import { explain, HttpClientError, type HttpStep } from "./error.ts";
 
-/** Hears how many bytes of a body have gone by, and of how many if known. `false` cancels. */
+/** Gets the number of bytes of a body so far, and their total if known. `false` cancels. */
 export type HttpProgress = (bytes: number, total: number | undefined) => unknown;
 
 /** One request to one server: the first of a transfer, or one that a redirect led to. */
@@ -16,27 +18,49 @@ export interface Hop {
   onUpload?: HttpProgress;
 }
 
-/** The most that goes by between two reports of an upload's progress. */
-const SLICE = 64 * 1024;
-
 /** Refuses a time that a timer would silently turn into none, or into 1 ms. */
 export function checkTimeout(name: string, ms: number): number {
   if (typeof ms === "number" && ms >= 0 && ms <= MAX_DELAY) return ms;
   throw new RangeError(`Cannot set ${name} to ${ms}: it must be from 0 to ${MAX_DELAY} ms`);
 }
 
-/** The life of a request, through its redirects to the last byte. Its first failure is its error. */
-export class Transfer {
+/**
+ * One call of `send` or `download`, through its redirects to the last byte. It keeps the deadlines,
+ * and knows which step is under way. It is running until it fails, or until `end` has been called
+ * and no hold is left. Its first failure is its error, and stops all its work.
+ *
+ * The client's sockets never keep the program running; a transfer does while in `waitFor`. So a
+ * program waits for a response that it awaits or reads, and not for one that it ignores.
+ */
+export class Transfer implements Caller {
   url: URL;
   step: HttpStep = "connect";
   readonly #failure = new AbortController();
   /** Aborts with the `HttpClientError`. */
   readonly signal: AbortSignal = this.#failure.signal;
+  readonly #connectTimeout: number;
   readonly #cleanUps: (() => void)[] = [];
+  /** A timer that does nothing. It keeps the program running while it is referenced. */
+  readonly #keepRunning = setInterval(() => {}, MAX_DELAY).unref();
+  #waits = 0;
+  #holds = 0;
+  #ended = false;
+  #cancel: (() => void) | undefined;
+  #connectTimer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(url: URL, timeout: number, signals: AbortSignal[]) {
+  constructor(
+    url: URL,
+    timeouts: { transferTimeout: number; connectTimeout: number },
+    signals: AbortSignal[],
+  ) {
     this.url = url;
-    this.deadline("transferTimeout", timeout);
+    this.#connectTimeout = timeouts.connectTimeout;
+    const timer = this.#failAfter("transferTimeout", timeouts.transferTimeout);
+    this.#cleanUps.push(() => {
+      clearTimeout(timer);
+      clearTimeout(this.#connectTimer);
+      clearInterval(this.#keepRunning);
+    });
     for (const signal of signals) {
       const cancel = (): void =>
         void this.fail(explain(signal.reason), { reason: "cancelled", cause: signal.reason });
@@ -49,14 +73,50 @@ export class Transfer {
     }
   }
 
-  /** Fails after `ms`, unless that is 0 or the function returned is called first. */
-  deadline(name: string, ms: number): () => void {
-    if (ms === 0) return () => {};
-    const expire = (): void => void this.fail(`${name} (${ms} ms) ran out`, { reason: "timeout" });
-    // A response that nobody reads must not keep the program running.
-    const timer = setTimeout(expire, ms).unref(), clear = (): void => clearTimeout(timer);
-    this.#cleanUps.push(clear);
-    return clear;
+  get live(): boolean {
+    return !this.signal.aborted;
+  }
+
+  setCancel(cancel: () => void): void {
+    this.#cancel = cancel;
+  }
+
+  onStep(step: RequestStep): void {
+    if (!this.live) return;
+    const connected = step === "send" || step === "receive";
+    // A request that has waited for another's handshake gets the full time for its own.
+    if (connected || this.step === "tls" && step !== "tls") {
+      clearTimeout(this.#connectTimer);
+      this.#connectTimer = undefined;
+    }
+    if (!connected) this.#connectTimer ??= this.#failAfter("connectTimeout", this.#connectTimeout);
+    this.step = step;
+  }
+
+  /** Keeps the deadline and the signals in force, even after `end`, until the result is called. */
+  hold(): () => void {
+    let held = true;
+    this.#holds++;
+    return () => {
+      if (!held) return;
+      held = false;
+      if (--this.#holds === 0 && this.#ended) this.#cleanUp();
+    };
+  }
+
+  /** Keeps the program running until `work` is done or the transfer fails. */
+  async waitFor<T>(work: Promise<T>): Promise<T> {
+    const { promise, resolve, reject } = Promise.withResolvers<T>();
+    const stop = (): void => reject(this.signal.reason);
+    this.signal.addEventListener("abort", stop);
+    if (this.#waits++ === 0) this.#keepRunning.ref();
+    work.then(resolve, reject);
+    try {
+      return await promise;
+    } finally {
+      this.signal.removeEventListener("abort", stop);
+      if (--this.#waits === 0) this.#keepRunning.unref();
+    }
   }
 
   /** Stops all work, and returns the error to throw. */
@@ -65,27 +125,32 @@ export class Transfer {
     more: Partial<Pick<HttpClientError, "step" | "reason" | "status" | "cause">> = {},
   ): HttpClientError {
     this.#failure.abort(new HttpClientError(this.url, more.step ?? this.step, what, more));
-    this.end();
+    this.#cleanUp();
+    this.#cancel?.();
     return this.signal.reason;
   }
 
   /** As `fail`, for something that was thrown. */
-  blame(cause: unknown, step: HttpStep = this.step): HttpClientError {
-    return this.fail(explain(cause), { step, cause });
+  failWith(error: unknown, step: HttpStep = this.step): HttpClientError {
+    if (!(error instanceof UpstreamFault)) return this.fail(explain(error), { step, cause: error });
+    const cause = error.socketError;
+    if (!cause) return this.fail(`the server ${error.what}`, { step, cause: error });
+    return this.fail(explain(cause), { step: isTlsAlert(cause) ? "tls" : step, cause });
   }
 
+  /** Says that the response is over. */
   end(): void {
-    for (const cleanUp of this.#cleanUps.splice(0)) cleanUp();
+    this.#ended = true;
+    if (this.#holds === 0) this.#cleanUp();
   }
 
   /** Passes a body on, no faster than it is taken. It fails with the transfer, and the reverse. */
   watch(
     step: "send" | "receive",
-    body: Uint8Array | ReadableStream<Uint8Array>,
+    body: ReadableStream<Uint8Array>,
     { total, progress, onEnd }: { total?: number; progress?: HttpProgress; onEnd(): void },
   ): ReadableStream<Uint8Array> {
-    const reader = (body instanceof Uint8Array ? ReadableStream.from(slices(body)) : body)
-      .getReader();
+    const reader = body.getReader();
     const release = (reason: unknown): Promise<void> => reader.cancel(reason).catch(() => {});
     let bytes = 0, cancelled = false;
     return new ReadableStream({
@@ -99,7 +164,7 @@ export class Transfer {
       },
       pull: async (output) => {
         try {
-          const { done, value } = await reader.read();
+          const { done, value } = await this.waitFor(reader.read());
           if (cancelled || this.signal.aborted) return;
           if (done) {
             output.close();
@@ -111,7 +176,7 @@ export class Transfer {
             this.fail("the progress function returned false", { step, reason: "cancelled" });
           } else if (!cancelled) output.enqueue(value);
         } catch (error) {
-          if (!cancelled) this.blame(error, step);
+          if (!cancelled) this.failWith(error, step);
         }
       },
       cancel: (reason) => {
@@ -121,14 +186,19 @@ export class Transfer {
       },
     }, { highWaterMark: 0 });
   }
+
+  /** Fails after `ms`, unless that is 0. */
+  #failAfter(name: string, ms: number): ReturnType<typeof setTimeout> | undefined {
+    const expire = (): void => void this.fail(`${name} (${ms} ms) ran out`, { reason: "timeout" });
+    return ms === 0 ? undefined : setTimeout(expire, ms).unref();
+  }
+
+  #cleanUp(): void {
+    for (const cleanUp of this.#cleanUps.splice(0)) cleanUp();
+  }
 }
 
-function* slices(bytes: Uint8Array): Generator<Uint8Array> {
-  for (let at = 0; at < bytes.length; at += SLICE) yield bytes.subarray(at, at + SLICE);
-}
-
-/** Whether `fetch` undoes the response's coding. It keeps the fields that describe the coded bytes. */
-export function isDecoded(request: Headers, response: Headers): boolean {
-  return request.get("accept-encoding") !== "identity" &&
-    /^(?:gzip|br)$/.test(response.get("content-encoding") ?? "");
+/** Under TLS 1.3 a server refuses a client's certificate after the client's handshake has ended. */
+function isTlsAlert({ code, message }: Error & { code?: string }): boolean {
+  return /^ERR_SSL_/.test(code ?? "") || /\balert\b/.test(message);
 }

@@ -1,7 +1,19 @@
-import { IncomingBody } from "../../core/body.ts";
+import type { IncomingBody } from "../../core/body.ts";
 import { fieldName, type Fields, fieldText } from "../../core/fields.ts";
 import type { ResponseHead } from "../../http1/codec/response.ts";
 import type { Channel, WireUser } from "../../transport/wire.ts";
+
+/** A request's body that is read piece by piece, such as the `IncomingBody` of a proxied request. */
+export interface BodySource {
+  /** The size in bytes, or -1 when unknown. */
+  readonly length: number;
+  /** The next piece, which is never empty; null at the end. */
+  read(): Promise<Uint8Array | null>;
+  /** Says that no more will be read. */
+  cancel?(): void;
+  /** The same body from its start, if it can be read again. */
+  restart?(): BodySource;
+}
 
 /** A request to another server. */
 export interface UpstreamRequest {
@@ -11,7 +23,7 @@ export interface UpstreamRequest {
   /** With `host`, and without framing, which follows from the body. */
   fields: Fields;
   /** Whole, or still arriving and so far unread. */
-  body?: Uint8Array | IncomingBody;
+  body?: Uint8Array | BodySource;
   /** The protocol to switch to. Without one, a 101 is a fault. */
   upgrade?: string;
 }
@@ -22,19 +34,23 @@ export interface UpstreamResponse {
   body: IncomingBody;
   /** After a 101: gives the connection to `user`. */
   handTo(user: WireUser): Channel;
-  /** Gives up what has not arrived, and with it the connection. */
+  /** Gives up what has not arrived, which costs the stream or, in HTTP/1.1, the connection. */
   close(): void;
 }
 
 /** RFC 9110, 9.2.1. */
-const SAFE = new Set(["GET", "HEAD", "OPTIONS", "TRACE"]);
+const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS", "TRACE"]);
 
 /** Whether the request can be sent once more, and without harm. */
 export function isRepeatable({ method, body }: UpstreamRequest): boolean {
-  return SAFE.has(method) && !(body instanceof IncomingBody);
+  return SAFE_METHODS.has(method) && !isStreamed(body);
 }
 
-/** The head as text. Site code may have had a hand in any part, so all are checked. */
+export function isStreamed(body: UpstreamRequest["body"]): body is BodySource {
+  return body !== undefined && !(body instanceof Uint8Array);
+}
+
+/** The head as HTTP/1.1 text. Any part may come from a user's code, so all are checked. */
 export function requestHead({ method, target, fields, body, upgrade }: UpstreamRequest): string {
   let text = `${fieldText("the request line", `${method} ${target} HTTP/1.1`)}\r\n`;
   for (let i = 0; i < fields.length; i += 2) {

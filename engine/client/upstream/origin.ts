@@ -1,17 +1,27 @@
 import { HttpError } from "../../core/errors.ts";
+import type { LoadedTls } from "../../tls/client-options.ts";
 
-/** Where a server listens, and whom it must prove itself by. */
-export interface Origin {
+/** Where a server listens, and how to connect to it. */
+export interface Origin extends Readonly<Partial<LoadedTls>> {
   readonly secure: boolean;
   /** A name or an address, without brackets. */
   readonly hostname: string;
   readonly port: number;
   /** A Unix socket, which is used in place of the host and port. */
   readonly socketPath?: string;
-  /** Certificates in PEM, trusted in place of the usual authorities. */
-  readonly ca?: string[];
+  /** The protocols to offer by ALPN, best first. Without them it is HTTP/1.1, and none is offered. */
+  readonly protocols?: readonly ("h2" | "http/1.1")[];
+  /** A forward proxy to tunnel through. */
+  readonly via?: ForwardProxy;
   /** How messages name it. */
   readonly name: string;
+}
+
+export interface ForwardProxy {
+  readonly protocol: "http" | "socks5";
+  readonly origin: Origin;
+  /** One character for each byte. */
+  readonly credentials?: readonly [user: string, password: string];
 }
 
 export function originOf(url: URL): Origin {
@@ -21,19 +31,33 @@ export function originOf(url: URL): Origin {
 }
 
 /**
- * How far a failed request came. `stale` is a kept connection that ended without a byte: the server
- * probably closed it as idle, but may have acted on the request.
+ * How far a failed request came, which decides whether it may be sent again.
+ *
+ * - "unsent": no connection was made.
+ * - "refused", "needs HTTP/1.1": an HTTP/2 server has said that it did not act on the request.
+ * - "stale": a kept connection ended without an answer. The server probably closed it as idle, but
+ *   may have acted on the request.
+ * - "sent": the server may have acted on the request.
  */
-type Stage = "unsent" | "stale" | "sent";
+type Stage = "unsent" | "refused" | "needs HTTP/1.1" | "stale" | "sent";
 
-/** The error for a server that failed us. */
+/** The error for a server that could not be reached, or gave no whole response. */
 export class UpstreamFault extends HttpError {
   readonly stage: Stage;
+  /** What the server did, as the end of a sentence. */
+  readonly what: string;
+  readonly socketError: Error | undefined;
 
-  /** `what` finishes the sentence. */
-  constructor(origin: Origin, stage: Stage, what: string, status = 502) {
+  constructor(
+    origin: Origin,
+    stage: Stage,
+    what: string,
+    { status = 502, socketError }: { status?: number; socketError?: Error } = {},
+  ) {
     super(status, `The upstream ${origin.name} ${what}`);
     this.stage = stage;
+    this.what = what;
+    this.socketError = socketError;
   }
 }
 

@@ -1,55 +1,165 @@
-import { type Keeper, UpstreamConnection } from "./connection.ts";
-import { type Caller, dial, type Timing } from "./dial.ts";
-import { isRepeatable, type UpstreamRequest, type UpstreamResponse } from "./message.ts";
-import { type Origin, UpstreamFault } from "./origin.ts";
+import type { TLSSocket } from "node:tls";
+import type {
+  Caller,
+  ClientConnection,
+  ClientRole,
+  ConnectionOwner,
+  Timing,
+} from "./connection.ts";
+import { dial } from "./dial.ts";
+import { Http1ClientConnection } from "./http1-connection.ts";
+import { Http2ClientConnection } from "./http2-connection.ts";
+import {
+  isRepeatable,
+  isStreamed,
+  type UpstreamRequest,
+  type UpstreamResponse,
+} from "./message.ts";
+import { callerLeft, type Origin, UpstreamFault } from "./origin.ts";
+import { SharedDial } from "./shared-dial.ts";
 
-const MAX_IDLE = 256;
+const MAX_IDLE_CONNECTIONS = 256;
 /**
- * A request that cannot be repeated takes no connection that has been idle for longer, since the
- * server might be closing it at that moment. Common servers wait two seconds or more.
+ * A proxy sends a request that cannot be repeated on no connection that has been idle for longer,
+ * since the server might be closing it at that moment. Common servers wait two seconds or more.
  */
-const SURELY_OPEN = 1000;
+const MAX_IDLE_FOR_UNREPEATABLE_MS = 1000;
+/** Enough for a burst that outlasts several connections, each ended by a GOAWAY. */
+const MAX_RETRIES = 10;
 
-/** Sends requests to one server, and keeps the connections for the next ones. */
-export class Pool implements Keeper {
-  readonly origin: Origin;
+/**
+ * Sends requests to one server, and keeps the connections for the next ones. A request takes an
+ * HTTP/2 connection that has room, else an idle HTTP/1.1 one, else a new one.
+ */
+export class Pool implements ConnectionOwner<ClientConnection> {
+  readonly role: ClientRole;
+  #origin: Origin;
   /** The last used is taken first, so that those left over from a burst time out. */
-  readonly #idle: UpstreamConnection[] = [];
+  readonly #idle: Http1ClientConnection[] = [];
+  readonly #multiplexed: Http2ClientConnection[] = [];
+  /** Whether a new connection will probably be HTTP/2, and so is worth waiting for. */
+  #expectsHttp2: boolean;
+  #sharedDial: { callers: SharedDial; settled: Promise<unknown> } | undefined;
+  /** Connections that are being dialled, in use or idle. */
+  #size = 0;
   #closed = false;
 
-  constructor(origin: Origin) {
-    this.origin = origin;
+  constructor(origin: Origin, role: ClientRole = "proxy") {
+    this.#origin = origin;
+    this.role = role;
+    this.#expectsHttp2 = origin.secure && (origin.protocols?.includes("h2") ?? false);
   }
 
-  /** What goes wrong upstream is an `UpstreamFault`. The call ends when the caller leaves. */
+  get origin(): Origin {
+    return this.#origin;
+  }
+
+  get empty(): boolean {
+    return this.#size === 0;
+  }
+
+  /** What goes wrong upstream is an `UpstreamFault`. The request ends when the caller leaves. */
   async send(request: UpstreamRequest, timing: Timing, caller: Caller): Promise<UpstreamResponse> {
-    const repeatable = isRepeatable(request), kept = this.#idle.at(-1);
-    if (kept && (repeatable || !kept.quietFor(SURELY_OPEN))) {
-      this.#idle.pop();
+    for (let retries = 0;;) {
+      // When one idle connection has turned out stale, the others probably are too.
+      let connection: ClientConnection | undefined = this.#multiplexed.find(hasRoom) ??
+        (retries === 0 ? this.#takeIdle(request) : undefined);
+      if (!connection && this.#sharedDial?.callers.live) {
+        this.#sharedDial.callers.add(caller);
+        await this.#sharedDial.settled;
+        if (!caller.live) throw callerLeft();
+        continue;
+      }
+      connection ??=
+        await (this.#expectsHttp2 ? this.#dialShared(timing, caller) : this.#dial(timing, caller));
       try {
-        return await kept.send(request, caller);
+        return await connection.send(request, caller);
       } catch (error) {
-        if (!(repeatable && error instanceof UpstreamFault && error.stage === "stale")) throw error;
+        const again = error instanceof UpstreamFault && this.#retryOf(request, error);
+        if (!again || retries++ === MAX_RETRIES) throw error;
+        request = again;
       }
     }
-    const socket = await dial(this.origin, timing, caller);
-    return await new UpstreamConnection(this, socket, timing).send(request, caller);
   }
 
   /** Closes the idle connections now, and the others when their responses have ended. */
   close(): void {
     this.#closed = true;
-    for (const connection of this.#idle.splice(0)) connection.close();
+    for (const connection of [...this.#idle.splice(0), ...this.#multiplexed]) connection.close();
   }
 
-  keep(connection: UpstreamConnection): boolean {
+  keep(connection: ClientConnection): boolean {
     if (this.#closed) return false;
-    if (this.#idle.push(connection) > MAX_IDLE) this.#idle.shift()!.close();
+    if (connection instanceof Http1ClientConnection) {
+      if (this.#idle.push(connection) > MAX_IDLE_CONNECTIONS) this.#idle.shift()!.close();
+    }
     return true;
   }
 
-  forget(connection: UpstreamConnection): void {
-    const at = this.#idle.indexOf(connection);
-    if (at >= 0) this.#idle.splice(at, 1);
+  forget(connection: ClientConnection): void {
+    const list: ClientConnection[] = connection instanceof Http1ClientConnection
+      ? this.#idle
+      : this.#multiplexed;
+    const at = list.indexOf(connection);
+    if (at >= 0) list.splice(at, 1);
+    this.#size--;
   }
+
+  #takeIdle(request: UpstreamRequest): Http1ClientConnection | undefined {
+    const risky = this.role === "proxy" && !isRepeatable(request) &&
+      this.#idle.at(-1)?.quietFor(MAX_IDLE_FOR_UNREPEATABLE_MS);
+    return risky ? undefined : this.#idle.pop();
+  }
+
+  /** The request to send next, if the failed one can safely be sent again. */
+  #retryOf(request: UpstreamRequest, { stage }: UpstreamFault): UpstreamRequest | undefined {
+    if (stage === "stale") return isRepeatable(request) ? request : undefined;
+    if (stage === "needs HTTP/1.1") this.#giveUpHttp2();
+    else if (stage !== "refused") return undefined;
+    if (!isStreamed(request.body)) return request;
+    const body = request.body.restart?.();
+    return body && { ...request, body };
+  }
+
+  #giveUpHttp2(): void {
+    this.#origin = { ...this.#origin, protocols: ["http/1.1"] };
+    this.#expectsHttp2 = false;
+    for (const connection of this.#multiplexed) connection.close();
+  }
+
+  /** Dials for `caller`. Requests that come meanwhile wait, and share the connection or its error. */
+  #dialShared(timing: Timing, caller: Caller): Promise<ClientConnection> {
+    const callers = new SharedDial();
+    callers.add(caller);
+    const dialled = this.#dial(timing, callers);
+    const settled = dialled
+      .then((connection) =>
+        connection instanceof Http2ClientConnection ? connection.settled : undefined
+      )
+      .finally(() => {
+        if (this.#sharedDial?.callers === callers) this.#sharedDial = undefined;
+      });
+    // `caller` gets the error from `dialled`, and there may be nobody else to get it.
+    settled.catch(() => {});
+    this.#sharedDial = { callers, settled };
+    return dialled;
+  }
+
+  async #dial(timing: Timing, caller: Caller): Promise<ClientConnection> {
+    this.#size++;
+    const socket = await dial(this.#origin, timing, caller).catch((error) => {
+      this.#size--;
+      throw error;
+    });
+    if (this.role === "user-agent") socket.unref();
+    this.#expectsHttp2 = this.#origin.secure && (socket as TLSSocket).alpnProtocol === "h2";
+    if (!this.#expectsHttp2) return new Http1ClientConnection(this, socket, timing);
+    const connection = new Http2ClientConnection(this, socket, timing);
+    this.#multiplexed.push(connection);
+    return connection;
+  }
+}
+
+function hasRoom(connection: Http2ClientConnection): boolean {
+  return connection.hasRoom;
 }

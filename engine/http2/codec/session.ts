@@ -275,7 +275,7 @@ export abstract class Session {
   }
 
   /** The stream of a frame that cannot open one; undefined when it has closed. */
-  protected find({ id }: Frame): Stream | undefined {
+  protected find({ id }: Pick<Frame, "id">): Stream | undefined {
     if (id > this.lastId || id % 2 === 0) throw protocolError(`Stream ${id} was never opened`);
     return this.streams.get(id);
   }

@@ -2,9 +2,9 @@ import assert from "node:assert/strict";
 import { brotliCompressSync, gzipSync } from "node:zlib";
 import { HttpClient } from "../../../../engine/mod.ts";
 import { startExample } from "../../../support/example.ts";
-import { listen, listenRaw, testBoth, via } from "./support.ts";
+import { listenRaw, testBoth, tls, via } from "./support.ts";
 
-testBoth("the builder's parts arrive, over one kept connection", async (open) => {
+testBoth("the builder's parts arrive, over one kept connection", async (open, listen) => {
   await using server = listen();
   using client = open({ baseUrl: server.url, headers: { a: "1", b: "2" } });
   const request = client.post("/?x=a%20b").query("q", "é&").header("b", "3").json({ n: 1 });
@@ -23,7 +23,7 @@ testBoth("the builder's parts arrive, over one kept connection", async (open) =>
   assert.equal((await client.request("head", "/").send()).body, null);
 });
 
-testBoth("forms and streams", async (open) => {
+testBoth("forms and streams", async (open, listen) => {
   await using server = listen(async (request) => {
     const value = (await request.formData()).get("a")!;
     return new Response(value);
@@ -40,7 +40,7 @@ testBoth("forms and streams", async (open) => {
   await assert.rejects(streamed.send(), TypeError);
 });
 
-testBoth("coded bodies are decoded, and have no total", async (open) => {
+testBoth("coded bodies are decoded, and have no total", async (open, listen) => {
   for (const [coding, encode] of [["gzip", gzipSync], ["br", brotliCompressSync]] as const) {
     await using server = listen(() =>
       new Response(new Uint8Array(encode("hello")), { headers: { "content-encoding": coding } })
@@ -53,9 +53,9 @@ testBoth("coded bodies are decoded, and have no total", async (open) => {
   }
 });
 
-testBoth("redirects change the method as fetch does", async (open) => {
+testBoth("redirects change the method as fetch does", async (open, listen) => {
   await using server = listen();
-  using client = open();
+  using client = open(), trusting = Deno.createHttpClient({ caCerts: [tls.ca] });
   const view = async (response: Response) => {
     const { url, redirected } = response.clone(), { method, body } = await response.json();
     return [url, redirected, method, body];
@@ -65,7 +65,7 @@ testBoth("redirects change the method as fetch does", async (open) => {
       const url = via(server.url, "/end", status);
       assert.deepEqual(
         await view(await client.request(method, url).body("x").send()),
-        await view(await fetch(url, { method, body: "x" })),
+        await view(await fetch(url, { method, body: "x", client: trusting })),
       );
     }
   }
@@ -73,7 +73,7 @@ testBoth("redirects change the method as fetch does", async (open) => {
   assert.equal(headers["content-type"], undefined);
 });
 
-testBoth("credentials stay with their origin", async (open) => {
+testBoth("credentials stay with their origin", async (open, listen) => {
   await using home = listen();
   await using away = listen();
   const secrets = { authorization: "a", cookie: "c", "proxy-authorization": "p" };
@@ -91,7 +91,7 @@ testBoth("credentials stay with their origin", async (open) => {
   assert.equal(await seen(away.url), "o");
 });
 
-testBoth("redirects that are not followed", async (open) => {
+testBoth("redirects that are not followed", async (open, listen) => {
   await using server = listen();
   const { url } = server, once = via(url, "/"), refused = { step: "redirect", status: 302 };
   using client = open({ maxRedirects: 1 });
@@ -116,9 +116,9 @@ testBoth("a Location in UTF-8 is followed", async (open) => {
   assert.deepEqual([response.url, await response.text()], [`${server.url}/%C3%A9`, "ok"]);
 });
 
-Deno.test("upload progress keeps the length, and can cancel", async () => {
+testBoth("upload progress keeps the length, and can cancel", async (open, listen) => {
   await using server = listen();
-  using client = new HttpClient();
+  using client = open();
   const steps: unknown[] = [], body = "x".repeat(100_000);
   const response = await client.post(server.url).body(body).onUpload((...all) => steps.push(all))
     .send();

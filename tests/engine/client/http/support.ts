@@ -1,14 +1,22 @@
 import { createServer, type Socket } from "node:net";
 import { HttpClient, type HttpClientOptions } from "../../../../engine/mod.ts";
+import { certificate } from "../../../support/certificate.ts";
 
-/** Runs a test over `fetch`, and over the sockets that a connect time-out needs. */
+type Handler = Deno.ServeHandler<Deno.NetAddr>;
+
+export const tls = { ca: certificate.cert };
+
+/**
+ * Runs a test with the default options and with `tls` and `connectTimeout`. The `listen` that it
+ * gets speaks HTTP/1.1 the first time and HTTP/2 the second.
+ */
 export function testBoth(
   name: string,
-  fn: (open: (options?: HttpClientOptions) => HttpClient) => Promise<void>,
+  fn: (open: (options?: HttpClientOptions) => HttpClient, start: typeof listen) => Promise<void>,
 ) {
-  for (const [way, connectTimeout] of [["fetch", 0], ["direct", 30_000]] as const) {
-    Deno.test(`${name} (${way})`, () => fn((more) => new HttpClient({ connectTimeout, ...more })));
-  }
+  Deno.test(`${name} (defaults)`, () => fn((more) => new HttpClient(more), listen));
+  Deno.test(`${name} (tls)`, () =>
+    fn((more) => new HttpClient({ tls, connectTimeout: 30_000, ...more }), listenTls));
 }
 
 /** Redirects `?status=&to=`, and otherwise describes the request. */
@@ -23,13 +31,15 @@ export async function echo(request: Request, { remoteAddr }: { remoteAddr: { por
 export const via = (url: string, to: string, status = 302) =>
   `${url}/?${new URLSearchParams({ to, status: String(status) })}`;
 
-export function listen(handler: Deno.ServeHandler<Deno.NetAddr> = echo) {
-  const server = Deno.serve({ port: 0, hostname: "127.0.0.1", onListen() {} }, handler);
+export function listen(handler: Handler = echo, pair?: typeof certificate) {
+  const server = Deno.serve({ port: 0, hostname: "127.0.0.1", onListen() {}, ...pair }, handler);
   return {
-    url: `http://127.0.0.1:${server.addr.port}`,
+    url: `${pair ? "https" : "http"}://127.0.0.1:${server.addr.port}`,
     [Symbol.asyncDispose]: () => server.shutdown(),
   };
 }
+
+export const listenTls = (handler?: Handler) => listen(handler, certificate);
 
 /** A TCP server that calls `onData` for whatever arrives. */
 export async function listenRaw(onData: (socket: Socket, text: string) => unknown) {

@@ -166,7 +166,7 @@ export class Http1Exchange extends Exchange {
     this.#connection.advance();
   }
 
-  /** Gives up keep-alive when the rest of the request's body may not come, or is too big to drop. */
+  /** Gives up keep-alive when the rest of the request's body may not come, or is large. */
   #closeIfBodyUnwanted(status: number, last: boolean): void {
     const { length, received, wanted } = this.body!;
     // Without a 100 there is no telling whether the body will come (RFC 9110, 10.1.1).

@@ -56,8 +56,18 @@ function proxyIn(name: string): ForwardProxy | undefined {
   return parseProxy(readVariable(name)) ?? parseProxy(readVariable(name.toLowerCase()));
 }
 
-/** A value that is no HTTP, HTTPS or SOCKS5 proxy counts as unset. */
+/** A value that is no HTTP, HTTPS, SOCKS5 or `unix:` proxy counts as unset. */
 function parseProxy(value = ""): ForwardProxy | undefined {
+  if (value.startsWith("unix:")) {
+    const origin = {
+      secure: false,
+      hostname: "",
+      port: 0,
+      socketPath: value.slice(5),
+      name: value,
+    };
+    return { protocol: "http", origin };
+  }
   const url = URL.parse(/:\//.test(value) ? value : `http://${value}`);
   if (!url?.hostname || !/^(?:https?|socks5h?):$/.test(url.protocol)) return undefined;
   const origin = { ...originOf(url), verify: true }, credentials = credentialsOf(url);

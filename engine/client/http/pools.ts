@@ -82,7 +82,10 @@ export class ClientPools {
   }
 }
 
-/** An HTTP proxy is sent plain-text requests as they are (RFC 9112, 3.2.2); all else is tunnelled. */
+/**
+ * Whether the request itself goes to the proxy (RFC 9112, 3.2.2), and not through a tunnel. As with
+ * `fetch`, a proxy on a Unix socket gets HTTPS requests that way too.
+ */
 function readsRequests(proxy: ForwardProxy | undefined, url: URL): boolean {
-  return proxy?.protocol === "http" && url.protocol === "http:";
+  return proxy?.protocol === "http" && (url.protocol === "http:" || !!proxy.origin.socketPath);
 }

@@ -1,7 +1,7 @@
-import process from "node:process";
 import type { IncomingBody } from "../../core/body.ts";
 import { allowsContent, reasonPhrase } from "../../core/status.ts";
 import type { UpstreamResponse } from "../upstream/message.ts";
+import { decompress } from "./decompress.ts";
 import type { Hop, HttpProgress, Transfer } from "./transfer.ts";
 
 /** Makes the `Response` that the program gets. The transfer ends with its body. */
@@ -27,7 +27,9 @@ export function toResponse(
   const coding = headers.get("content-encoding")?.toLowerCase();
   const decodes = (coding === "gzip" || coding === "br") &&
     hop.headers.get("accept-encoding") !== "identity";
-  const chunks = decodes && length !== 0 ? decode(upstream.body, coding) : chunksOf(upstream.body);
+  const chunks = decodes && length !== 0
+    ? decompress(coding, () => upstream.body.read())
+    : chunksOf(upstream.body);
   const body = new ReadableStream<Uint8Array>({
     async pull(output): Promise<void> {
       const { done, value } = await chunks.next();
@@ -52,13 +54,4 @@ export function withUrl(response: Response, url: string, redirected: boolean): R
 
 async function* chunksOf(body: IncomingBody): AsyncGenerator<Uint8Array> {
   for (let bytes; (bytes = await body.read());) yield bytes;
-}
-
-/** Uses zlib, since `DecompressionStream` refuses the padding that some servers put at the end. */
-async function* decode(body: IncomingBody, coding: "gzip" | "br"): AsyncGenerator<Uint8Array> {
-  const zlib = process.getBuiltinModule("node:zlib"),
-    { pipeline } = process.getBuiltinModule("node:stream");
-  const decoder = coding === "br" ? zlib.createBrotliDecompress() : zlib.createGunzip();
-  // An error destroys the decoder, and so is thrown by the loop over it.
-  yield* pipeline(chunksOf(body), decoder, () => {});
 }

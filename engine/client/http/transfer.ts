@@ -135,6 +135,13 @@ export class Transfer implements Caller {
     if (!(error instanceof UpstreamFault)) return this.fail(explain(error), { step, cause: error });
     const cause = error.socketError;
     if (!cause) return this.fail(`the server ${error.what}`, { step, cause: error });
+    // Deno reports a missing permission for a name as a failed look-up.
+    if (step === "resolve" && "code" in cause && cause.code === "EPERM") {
+      return this.fail("it requires net access, which --allow-net gives", {
+        step: "connect",
+        cause,
+      });
+    }
     return this.fail(explain(cause), { step: isTlsAlert(cause) ? "tls" : step, cause });
   }
 

@@ -5,8 +5,16 @@ import type { Caller, Timing } from "./connection.ts";
 import { callerLeft, type Origin, UpstreamFault } from "./origin.ts";
 import { proxyHandshake } from "./proxy-handshake.ts";
 
-/** Opens a connection. Rejects with an `UpstreamFault`, unless the caller has left. */
-export async function dial(origin: Origin, timing: Timing, caller: Caller): Promise<NetSocket> {
+/**
+ * Opens a connection. Rejects with an `UpstreamFault`, unless the caller has left. With `unref`,
+ * the connection does not keep the program running.
+ */
+export async function dial(
+  origin: Origin,
+  timing: Timing,
+  caller: Caller,
+  unref: boolean,
+): Promise<NetSocket> {
   const { clock, limits: { headTimeout } } = timing, since = clock.now, { via } = origin;
   const { promise: failure, reject } = Promise.withResolvers<never>();
   const fail = (what: string, more?: { status?: number; socketError?: Error }): void =>
@@ -35,6 +43,7 @@ export async function dial(origin: Origin, timing: Timing, caller: Caller): Prom
   clock.add(deadline);
   try {
     await ready(outer, first);
+    if (unref) outer.unref();
     if (!first.socketPath) outer.setNoDelay(true);
     if (!via) return outer;
     caller.onStep?.("connect");
@@ -42,7 +51,7 @@ export async function dial(origin: Origin, timing: Timing, caller: Caller): Prom
     if (!origin.secure) return outer;
     caller.onStep?.("tls");
     await ready(socket = startTls(origin, outer), origin);
-    return socket;
+    return unref ? socket.unref() : socket;
   } catch (error) {
     socket.destroy();
     outer.destroy();
@@ -82,9 +91,13 @@ function startTls(origin: Origin, socket?: NetSocket): NetSocket {
   });
 }
 
-function reportSteps(socket: NetSocket, { hostname, secure }: Origin, caller: Caller): void {
+function reportSteps(
+  socket: NetSocket,
+  { hostname, secure, socketPath }: Origin,
+  caller: Caller,
+): void {
   if (!caller.onStep) return;
-  caller.onStep(isIP(hostname) ? "connect" : "resolve");
+  caller.onStep(socketPath || isIP(hostname) ? "connect" : "resolve");
   socket.once("lookup", (error) => error || caller.onStep!("connect"));
   if (secure) socket.once("connect", () => caller.onStep!("tls"));
 }

@@ -30,11 +30,11 @@ interface ClientExchange {
   bufferingSince?: number;
 }
 
-/** A proxy waits a moment for a body up to this size, so that it can pass it on or retry it whole. */
+/** A proxy waits a moment for a body up to this size, to pass it on or retry it whole. */
 const MAX_BUFFERED_BODY_BYTES = 64 * 1024;
 /** How long before a server's announced `Keep-Alive` time-out a connection is given up. */
 const KEEP_ALIVE_MARGIN_MS = 1000;
-/** These schemes sign in the connection, so another client's request on it would be signed in too. */
+/** These schemes sign in the connection, so any later request on it would be signed in too. */
 const CONNECTION_AUTH = /^(?:ntlm|negotiate) /i;
 
 /**
@@ -147,7 +147,7 @@ export class Http1ClientConnection implements ClientConnection, WireUser {
     else this.#fail(`closed ${this.#exchange?.response ? "within its body" : "without an answer"}`);
   }
 
-  /** The wait for the head has no deadline here: that is the caller's `handlerTimeout`. */
+  /** The wait for the head has no deadline here: that is for the caller to keep. */
   onTick(): void {
     const exchange = this.#exchange;
     if (!exchange) return this.#closeIfExpired();
@@ -157,7 +157,7 @@ export class Http1ClientConnection implements ClientConnection, WireUser {
       exchange.result.resolve(response!);
     }
     if (!response?.body.hasRoom || !this.quietFor(this.#timing.limits.stallTimeout)) return;
-    // Silence is what an event stream is for.
+    // An event stream may rightly be silent for any length of time.
     if (!isEventStream(response.head)) this.#stalled("sent");
   }
 

@@ -3,7 +3,7 @@ import { fieldName, type Fields, fieldText } from "../../core/fields.ts";
 import type { ResponseHead } from "../../http1/codec/response.ts";
 import type { Channel, WireUser } from "../../transport/wire.ts";
 
-/** A request's body that is read piece by piece, such as the `IncomingBody` of a proxied request. */
+/** A request's body that is read piece by piece, such as a proxied request's `IncomingBody`. */
 export interface BodySource {
   /** The size in bytes, or -1 when unknown. */
   readonly length: number;

@@ -9,7 +9,7 @@ export interface Origin extends Readonly<Partial<LoadedTls>> {
   readonly port: number;
   /** A Unix socket, which is used in place of the host and port. */
   readonly socketPath?: string;
-  /** The protocols to offer by ALPN, best first. Without them it is HTTP/1.1, and none is offered. */
+  /** The protocols to offer by ALPN, best first. Default: no ALPN, and so HTTP/1.1. */
   readonly protocols?: readonly ("h2" | "http/1.1")[];
   /** A forward proxy to tunnel through. */
   readonly via?: ForwardProxy;

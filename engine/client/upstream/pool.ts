@@ -1,4 +1,5 @@
 import type { TLSSocket } from "node:tls";
+import { nextTurn } from "../../util/time.ts";
 import type {
   Caller,
   ClientConnection,
@@ -60,6 +61,12 @@ export class Pool implements ConnectionOwner<ClientConnection> {
 
   /** What goes wrong upstream is an `UpstreamFault`. The request ends when the caller leaves. */
   async send(request: UpstreamRequest, timing: Timing, caller: Caller): Promise<UpstreamResponse> {
+    if (this.role === "user-agent" && this.#idle.length > 0 && !isRepeatable(request)) {
+      // Some servers close after each response without saying so. A program that sends its next
+      // request at once would take the connection before the event loop has seen that close.
+      await nextTurn();
+      await nextTurn();
+    }
     for (let retries = 0;;) {
       // When one idle connection has turned out stale, the others probably are too.
       let connection: ClientConnection | undefined = this.#multiplexed.find(hasRoom) ??
@@ -127,7 +134,7 @@ export class Pool implements ConnectionOwner<ClientConnection> {
     for (const connection of this.#multiplexed) connection.close();
   }
 
-  /** Dials for `caller`. Requests that come meanwhile wait, and share the connection or its error. */
+  /** Dials for `caller`. Later requests wait for it, and share the connection or the error. */
   #dialShared(timing: Timing, caller: Caller): Promise<ClientConnection> {
     const callers = new SharedDial();
     callers.add(caller);
@@ -147,11 +154,12 @@ export class Pool implements ConnectionOwner<ClientConnection> {
 
   async #dial(timing: Timing, caller: Caller): Promise<ClientConnection> {
     this.#size++;
-    const socket = await dial(this.#origin, timing, caller).catch((error) => {
-      this.#size--;
-      throw error;
-    });
-    if (this.role === "user-agent") socket.unref();
+    const socket = await dial(this.#origin, timing, caller, this.role === "user-agent").catch(
+      (error) => {
+        this.#size--;
+        throw error;
+      },
+    );
     this.#expectsHttp2 = this.#origin.secure && (socket as TLSSocket).alpnProtocol === "h2";
     if (!this.#expectsHttp2) return new Http1ClientConnection(this, socket, timing);
     const connection = new Http2ClientConnection(this, socket, timing);

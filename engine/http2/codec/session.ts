@@ -106,7 +106,7 @@ export abstract class Session {
     }
   }
 
-  /** Sends WINDOW_UPDATE once half of a stream's window is used. Call it when the reader has room. */
+  /** Sends WINDOW_UPDATE once half of a stream's window is used. The reader must have room. */
   replenishWindow(stream: Stream): void {
     if (stream.remoteEnded || !this.streams.has(stream.id)) return;
     if (!stream.windowGrown) this.#grownWindows++;
@@ -144,7 +144,7 @@ export abstract class Session {
     this.streams.add(stream);
   }
 
-  /** Whether we reset the stream so lately that the peer may not have known when it sent a frame. */
+  /** Whether we reset the stream lately, so that the peer's frames may still be in flight. */
   protected wasReset(id: number): boolean {
     return this.#resets.has(id);
   }

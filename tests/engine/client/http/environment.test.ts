@@ -23,7 +23,7 @@ async function run(
   Deno.writeTextFileSync(roots, certificate.cert);
   const { code, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
     args: ["run", "--no-check", ...flags, PROGRAM, ...urls],
-    env: { ...env, DENO_CERT: roots, ...variables },
+    env: { ...env, DENO_CERT: roots, DENO_NO_UPDATE_CHECK: "1", ...variables },
     clearEnv: true,
     signal: AbortSignal.timeout(60_000),
   }).output();
@@ -123,6 +123,21 @@ Deno.test("a SOCKS5 proxy in ALL_PROXY comes first, and resolves the name", asyn
   assert.deepEqual(await run(urls, env), ["origin", "origin", "origin"]);
   const addresses = ["\x01\x7f\0\0\x01", "\x03\x09localhost", `\x04${"\0".repeat(15)}\x01`];
   assert.deepEqual(proxy.seen, addresses.map((address) => `\x01\x01u\x01p\x05\x01\0${address}`));
+});
+
+Deno.test("a proxy on a Unix socket gets every request whole", async () => {
+  const folder = Deno.makeTempDirSync(), path = `${folder}/socket`;
+  const proxy = Deno.serve({ path, onListen() {} }, () => new Response("proxy"));
+  try {
+    await using plain = listen(answer), secure = listenTls(answer);
+    assert.deepEqual(await run([plain.url, secure.url], { ALL_PROXY: `unix:${path}` }, ["-A"]), [
+      "proxy",
+      "proxy",
+    ]);
+  } finally {
+    await proxy.shutdown();
+    Deno.removeSync(folder, { recursive: true });
+  }
 });
 
 Deno.test("a refused tunnel is a failure to connect", async () => {

@@ -4,7 +4,7 @@ import type { ServerContext } from "./core/exchange.ts";
 import { HOP_BY_HOP, listOf } from "./core/fields.ts";
 import type { Grammar } from "./http1/codec/parser.ts";
 import { requestGrammar, type RequestHead } from "./http1/codec/request.ts";
-import { Http1Connection, type Successors } from "./http1/connection.ts";
+import { Http1Connection, type ProtocolSwitcher } from "./http1/connection.ts";
 import { Http2Connection } from "./http2/connection.ts";
 import type { Peer } from "./transport/listener.ts";
 import type { Wire } from "./transport/wire.ts";
@@ -13,7 +13,7 @@ import type { Wire } from "./transport/wire.ts";
 export const ALPN = ["h2", "http/1.1"] as const;
 
 /** Chooses the protocol of each connection of one listener. */
-export class Protocols implements Successors {
+export class Protocols implements ProtocolSwitcher {
   readonly #server: ServerContext;
   readonly #grammar: Grammar<RequestHead>;
   readonly #tlsOnly: boolean;
@@ -46,12 +46,12 @@ export class Protocols implements Successors {
   /** RFC 7540, 3.2. A request with a body is answered as it came, which the RFC allows. */
   takeUpgrade(
     from: Http1Connection,
-    { method, target, headers, old, length }: RequestHead,
+    { method, target, headers, isHttp10, length }: RequestHead,
   ): boolean {
     const settings = headers["http2-settings"], options = listOf(headers.connection);
     const asked = listOf(headers.upgrade).includes("h2c") && options.includes("upgrade") &&
       options.includes("http2-settings") && /^(?:[\w-]{8})*$/.test(settings ?? "?");
-    if (!asked || old || length !== 0 || from.peer.secure) return false;
+    if (!asked || isHttp10 || length !== 0 || from.peer.secure) return false;
 
     from.wire.write(
       "HTTP/1.1 101 Switching Protocols\r\nconnection: upgrade\r\nupgrade: h2c\r\n\r\n",

@@ -16,7 +16,7 @@ const MAX_PIPELINED_BYTES = 64 * 1024;
 const FIRST_PROBE_DELAY_MS = 25, MAX_PROBE_DELAY_MS = 10_000;
 
 /** Switches a plain-text connection to HTTP/2, by prior knowledge or by `Upgrade: h2c`. */
-export interface Successors {
+export interface ProtocolSwitcher {
   /** `read` is the part of the HTTP/2 preface that has been parsed. */
   takePreface(from: Http1Connection, read: Uint8Array): void;
   /** Tells whether it has taken over the connection, with this request. */
@@ -40,7 +40,7 @@ export class Http1Connection implements WireUser, Http1ConnectionContext {
   readonly peer: Peer;
   readonly wire: Wire;
   readonly #parser: Http1Parser<RequestHead>;
-  readonly #successors: Successors;
+  readonly #switcher: ProtocolSwitcher;
   #exchange: Http1Exchange | undefined;
   /** Whether the current request has more to be parsed. */
   #readingBody = false;
@@ -60,13 +60,13 @@ export class Http1Connection implements WireUser, Http1ConnectionContext {
     peer: Peer,
     wire: Wire,
     grammar: Grammar<RequestHead>,
-    successors: Successors,
+    switcher: ProtocolSwitcher,
   ) {
     this.server = server;
     this.peer = peer;
     this.wire = wire;
     this.#parser = new Http1Parser(grammar, server.limits);
-    this.#successors = successors;
+    this.#switcher = switcher;
     this.#waitingSince = peer.acceptedAt;
   }
 
@@ -183,13 +183,13 @@ export class Http1Connection implements WireUser, Http1ConnectionContext {
       return false;
     }
     const { head } = event;
-    if (head.headers.upgrade !== undefined && this.#successors.takeUpgrade(this, head)) {
+    if (head.headers.upgrade !== undefined && this.#switcher.takeUpgrade(this, head)) {
       return false;
     }
     const exchange = this.#exchange = new Http1Exchange(this, {
       method: head.method,
       path: head.target,
-      httpVersion: head.old ? "HTTP/1.0" : "HTTP/1.1",
+      httpVersion: head.isHttp10 ? "HTTP/1.0" : "HTTP/1.1",
       headers: head.headers,
       address: this.peer.address,
       isValid: true,
@@ -223,7 +223,7 @@ export class Http1Connection implements WireUser, Http1ConnectionContext {
   #onOtherProtocol(error: OtherProtocolError): void {
     if (this.#hasServed || this.peer.secure) return this.refuse(error);
     if (error.line === PREFACE_LINE) {
-      return this.#successors.takePreface(this, Buffer.from(`${PREFACE_LINE}\r\n`));
+      return this.#switcher.takePreface(this, Buffer.from(`${PREFACE_LINE}\r\n`));
     }
     // Probably a damaged HTTP/2 preface, whose sender could not read a 400 (RFC 9113, 3.4).
     this.server.report(error, this.#client());

@@ -50,13 +50,13 @@ export class Http1Exchange extends Exchange {
     super(connection.server, connection.peer, client);
     this.#connection = connection;
     this.#wire = connection.wire;
-    this.#isHttp10 = head?.old ?? false;
+    this.#isHttp10 = head?.isHttp10 ?? false;
     // After a CONNECT, what follows is not HTTP.
     this.keepAlive = head !== undefined && head.keepAlive && head.method !== "CONNECT";
     this.#maySwitchProtocol = head?.method === "CONNECT" || head?.headers.upgrade !== undefined;
     if (head && head.length !== 0) {
       this.body = new IncomingBody(head.length, () => this.#onDemand());
-      this.#continuePending = !head.old && head.headers.expect !== undefined;
+      this.#continuePending = !head.isHttp10 && head.headers.expect !== undefined;
     }
   }
 

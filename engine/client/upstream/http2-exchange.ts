@@ -72,7 +72,7 @@ export class Http2ClientExchange implements ClientStreamUser {
   onResponse({ status, fields, headers, length }: Http2Response): void {
     if (isBodiless(this.#request.method, status)) length = 0;
     this.#response = {
-      head: { status, message: "", old: false, fields, headers, length, keepAlive: true },
+      head: { status, message: "", isHttp10: false, fields, headers, length, keepAlive: true },
       body: responseBody(this.#owner.role, length, () => this.#replenishWindow()),
       handTo(): never {
         throw new TypeError("Cannot switch protocols on an HTTP/2 stream");

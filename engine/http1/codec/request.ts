@@ -10,7 +10,7 @@ export interface RequestHead {
   /** Path and query, `*`, or the authority of a CONNECT. */
   target: string;
   /** Whether the client speaks HTTP/1.0. */
-  old: boolean;
+  isHttp10: boolean;
   headers: Record<string, string>;
   /** A number of bytes, or `CHUNKED`. */
   length: number;
@@ -57,8 +57,8 @@ function readRequestLine(line: string, maxTarget: number): RequestHead {
     throw new HttpError(505, `${version} is not spoken in this form`);
   }
   const target = cleanTarget(line.slice(first + 1, second), maxTarget);
-  const old = version === "HTTP/1.0";
-  return { method, target, old, headers: NO_HEADERS, length: 0, keepAlive: false };
+  const isHttp10 = version === "HTTP/1.0";
+  return { method, target, isHttp10, headers: NO_HEADERS, length: 0, keepAlive: false };
 }
 
 function notARequestLine(line: string): HttpError {
@@ -69,11 +69,11 @@ function finish(head: RequestHead, fields: Fields): number {
   const headers = head.headers = fieldsToObject(fields);
   // RFC 9112, 3.2. Two Host fields are joined with a comma, which no authority has.
   if (headers.host !== undefined) checkAuthority(headers.host);
-  else if (!head.old) throw new HttpError(400, "The request has no Host header");
+  else if (!head.isHttp10) throw new HttpError(400, "The request has no Host header");
   if (head.method === "CONNECT") checkAuthority(head.target);
   else if (head.target.charCodeAt(0) !== 0x2f) toOriginForm(head);
-  head.keepAlive = keepsAlive(headers, head.old);
-  return head.length = declaredLength(headers, head.old) ?? 0;
+  head.keepAlive = keepsAlive(headers, head.isHttp10);
+  return head.length = declaredLength(headers, head.isHttp10) ?? 0;
 }
 
 /** The host in an absolute target takes the place of the Host field (RFC 9112, 3.2.2). */

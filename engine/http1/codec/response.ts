@@ -8,7 +8,7 @@ export interface ResponseHead {
   status: number;
   message: string;
   /** Whether the server speaks HTTP/1.0. */
-  old: boolean;
+  isHttp10: boolean;
   fields: Fields;
   headers: Record<string, string>;
   /** A number of bytes, `CHUNKED` or `UNTIL_CLOSE`. */
@@ -33,15 +33,15 @@ export function responseGrammar(method: () => string, lenient = false): Grammar<
       if (!match || match[1] === "2.0" && !lenient) {
         throw new HttpError(400, `The status line ${quote(line)} is not valid`);
       }
-      const status = Number(match[2]), message = match[3] ?? "", old = match[1] === "1.0";
-      return { status, message, old, fields: [], headers: {}, length: 0, keepAlive: false };
+      const status = Number(match[2]), message = match[3] ?? "", isHttp10 = match[1] === "1.0";
+      return { status, message, isHttp10, fields: [], headers: {}, length: 0, keepAlive: false };
     },
     finish(head: ResponseHead, fields: Fields): number {
-      const { status, old } = head, headers = head.headers = fieldsToObject(fields);
+      const { status, isHttp10 } = head, headers = head.headers = fieldsToObject(fields);
       const bodiless = isBodiless(method(), status);
       let declared: number | undefined, regular = true;
       try {
-        declared = declaredLength(headers, old);
+        declared = declaredLength(headers, isHttp10);
       } catch (error) {
         if (!lenient) throw error;
         // If the server meant another framing, what is left over must not be read as a response.
@@ -50,7 +50,7 @@ export function responseGrammar(method: () => string, lenient = false): Grammar<
       }
       head.fields = fields;
       head.length = bodiless ? 0 : declared ?? UNTIL_CLOSE;
-      head.keepAlive = regular && head.length !== UNTIL_CLOSE && keepsAlive(headers, old);
+      head.keepAlive = regular && head.length !== UNTIL_CLOSE && keepsAlive(headers, isHttp10);
       return head.length;
     },
   };

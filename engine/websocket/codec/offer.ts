@@ -58,9 +58,9 @@ export class Offer {
   }
 
   /** Reads the response to the request with `key`, or says what the server did wrong. */
-  read({ status, old, headers }: ResponseHead, key: string): Answer | string {
+  read({ status, isHttp10, headers }: ResponseHead, key: string): Answer | string {
     if (status !== 101) return `answered with the status ${status}`;
-    if (old) return "switched protocols in HTTP/1.0";
+    if (isHttp10) return "switched protocols in HTTP/1.0";
     if (headers.upgrade?.toLowerCase() !== "websocket") return "sent no Upgrade: websocket";
     if (!listOf(headers.connection).includes("upgrade")) return "sent no Connection: upgrade";
     if (headers["sec-websocket-accept"] !== acceptValue(key)) {

@@ -4,13 +4,15 @@ import { type Fields, lowerToken, NOT_FIELD_TEXT, trimBlanks } from "../../core/
 import type { Limits } from "../../core/limits.ts";
 import { headTooLarge, tooManyFields } from "../../core/target.ts";
 import { quote } from "../../util/text.ts";
-import { Input, TOO_LONG } from "./input.ts";
+import { InputBuffer, TOO_LONG } from "./input.ts";
 
 /** Body lengths that are not a number of bytes. */
 export const CHUNKED = -1, UNTIL_CLOSE = -2;
 
 /** What differs between requests and responses. */
 export interface Grammar<Head> {
+  /** Accepts a bare LF in the head, and any text as a chunk extension. */
+  lenient?: boolean;
   /** The longest start line, and the error for a longer one. */
   maxStartLine: number;
   startLineTooLong(): HttpError;
@@ -27,23 +29,32 @@ type ParserEvent<Head> =
 
 type State = "start" | "fields" | "data" | "chunk size" | "chunk end" | "trailers";
 
-/** RFC 9112, 7.1 and 7.1.1. The size is held to what a double counts exactly. */
+/** RFC 9112, 7.1 and 7.1.1. At most 13 digits, so that the size is a safe integer. */
 const CHUNK_LINE =
   /^0*([0-9A-Fa-f]{1,13})(?:[ \t]*;[ \t]*[!#$%&'*+.^_`|~\w-]+(?:[ \t]*=[ \t]*(?:[!#$%&'*+.^_`|~\w-]+|"(?:[\t !#-[\]-~\x80-\xff]|\\[\t -~\x80-\xff])*"))?)*$/;
-const MAX_CHUNK_LINE = 1024;
-/** What a chunk's size line may take beyond the size of its data, before that counts as padding. */
-const FREE_CHUNK_LINE = 16;
+const LENIENT_CHUNK_LINE = /^0*([0-9A-Fa-f]{1,13})[ \t]*(?:;[^\r]*)?$/;
+const MAX_CHUNK_LINE_BYTES = 1024, MAX_LENIENT_CHUNK_LINE_BYTES = 16 * 1024;
+/** By how much a chunk's size line may be longer than its data before it adds to `#padding`. */
+const FREE_CHUNK_LINE_BYTES = 16;
 
 const END = { type: "end", trailers: [] } satisfies ParserEvent<never>;
 
 /**
- * Turns bytes into HTTP/1.1 messages (RFC 9112), and does no I/O. Events are pulled, so a
- * pipelined request waits here until its turn. After an `HttpError` the parser is of no more use.
+ * Turns bytes into HTTP/1.1 messages (RFC 9112), and does no I/O. Its states:
+ *
+ *     with a length:  start -> fields -> data -> start
+ *     chunked:        start -> fields -> chunk size -> trailers -> start
+ *                     and for each chunk: chunk size -> data -> chunk end -> chunk size
+ *
+ * A message gives one "head" event, any number of "data" and one "end", however its bytes were
+ * split; a body that runs until the close has no "end". Events are pulled, so a pipelined request
+ * waits here until its turn. After it has thrown an `HttpError` the parser must not be used.
  */
 export class Http1Parser<Head> {
-  readonly #input = new Input();
+  readonly #input = new InputBuffer();
   readonly #grammar: Grammar<Head>;
   readonly #limits: Pick<Limits, "maxHead" | "maxFields">;
+  readonly #lenient: boolean;
   #state: State = "start";
   #head: Head | undefined;
   #fields: Fields = [];
@@ -51,12 +62,13 @@ export class Http1Parser<Head> {
   #headSize = 0;
   #chunked = false;
   #remaining = 0;
-  /** Bytes of chunk size lines that no data has paid for. Body limits do not see them. */
+  /** By how much the chunk size lines exceed the data. Body limits count only the data. */
   #padding = 0;
 
   constructor(grammar: Grammar<Head>, limits: Pick<Limits, "maxHead" | "maxFields">) {
     this.#grammar = grammar;
     this.#limits = limits;
+    this.#lenient = grammar.lenient ?? false;
   }
 
   /** The number of bytes fed and not yet parsed. */
@@ -75,9 +87,9 @@ export class Http1Parser<Head> {
 
   /** Gives up the unparsed bytes, for another protocol to go on with. */
   takeRest(): Uint8Array {
-    const runs: Uint8Array[] = [];
-    while (this.#input.size > 0) runs.push(this.#input.run(Infinity));
-    return Buffer.concat(runs);
+    const pieces: Uint8Array[] = [];
+    while (this.#input.size > 0) pieces.push(this.#input.take(Infinity));
+    return Buffer.concat(pieces);
   }
 
   /** The next event, or null until more bytes are fed. */
@@ -112,10 +124,11 @@ export class Http1Parser<Head> {
   #readStartLine(): void {
     // Binary protocols may never send a line end, so they are told apart by their first byte.
     const first = this.#input.peek();
-    if (!this.#input.midLine && first !== 0x0d && (first <= 0x20 || first >= 0x7f)) {
+    const isLineEnd = first === 0x0d || first === 0x0a && this.#lenient;
+    if (!this.#input.midLine && !isLineEnd && (first <= 0x20 || first >= 0x7f)) {
       throw new HttpError(400, `The message starts with byte ${first}, so it is not HTTP`);
     }
-    const line = this.#input.line(this.#grammar.maxStartLine);
+    const line = this.#input.line(this.#grammar.maxStartLine, this.#lenient);
     if (line === null) return;
     if (line === TOO_LONG) throw this.#grammar.startLineTooLong();
     this.#headSize += line.length + 2;
@@ -126,12 +139,13 @@ export class Http1Parser<Head> {
   }
 
   #readField(): ParserEvent<Head> | void {
-    const line = this.#input.line(this.#limits.maxHead - this.#headSize);
+    const allowBareLf = this.#lenient && this.#state === "fields";
+    const line = this.#input.line(this.#limits.maxHead - this.#headSize, allowBareLf);
     if (line === null) return;
     if (line === TOO_LONG) throw headTooLarge(this.#limits.maxHead);
     if (line === "") return this.#finishFields();
     this.#headSize += line.length + 2;
-    // RFC 9112, 5. A name that is no token covers folded lines and a space before the colon.
+    // RFC 9112, 5. The token check also refuses folded lines and a space before the colon.
     const colon = line.indexOf(":");
     const name = colon < 0 ? undefined : lowerToken(line.slice(0, colon));
     if (!name) throw new HttpError(400, `The line ${quote(line)} is not a header`);
@@ -164,19 +178,24 @@ export class Http1Parser<Head> {
   }
 
   #readData(): ParserEvent<Head> {
-    const data = this.#input.run(this.#remaining);
+    const data = this.#input.take(this.#remaining);
     this.#remaining -= data.length;
     return { type: "data", data };
   }
 
   #readChunkSize(): void {
-    const line = this.#input.line(MAX_CHUNK_LINE);
+    const line = this.#input.line(
+      this.#lenient ? MAX_LENIENT_CHUNK_LINE_BYTES : MAX_CHUNK_LINE_BYTES,
+    );
     if (line === null) return;
     if (line === TOO_LONG) throw new HttpError(400, "A chunk size line is too long");
-    const size = CHUNK_LINE.exec(line)?.[1];
+    const size = (this.#lenient ? LENIENT_CHUNK_LINE : CHUNK_LINE).exec(line)?.[1];
     if (!size) throw new HttpError(400, `The chunk size ${quote(line)} is not valid`);
     this.#remaining = parseInt(size, 16);
-    this.#padding = Math.max(0, this.#padding + line.length - FREE_CHUNK_LINE - this.#remaining);
+    this.#padding = Math.max(
+      0,
+      this.#padding + line.length - FREE_CHUNK_LINE_BYTES - this.#remaining,
+    );
     if (this.#padding > this.#limits.maxHead) {
       throw new HttpError(400, "The chunk extensions outweigh the body by more than maxHead");
     }

@@ -10,7 +10,7 @@ export interface RequestHead {
   /** Path and query, `*`, or the authority of a CONNECT. */
   target: string;
   /** Whether the client speaks HTTP/1.0. */
-  old: boolean;
+  isHttp10: boolean;
   headers: Record<string, string>;
   /** A number of bytes, or `CHUNKED`. */
   length: number;
@@ -18,15 +18,15 @@ export interface RequestHead {
 }
 
 /** Room on the request line for the method and the version. */
-const AROUND_TARGET = 64;
+const METHOD_AND_VERSION_BYTES = 64;
 const ABSOLUTE_FORM = /^https?:\/\/([^/?]*)(.*)$/i;
 const NO_HEADERS = Object.freeze({});
 
 /** The first line of the HTTP/2 preface, made to be refused by HTTP/1.1 servers. */
 export const PREFACE_LINE = "PRI * HTTP/2.0";
 
-/** A line of three words that is HTTP/2's, or that has neither a path nor a version. */
-export class OtherProtocol extends HttpError {
+/** The first line is that of the HTTP/2 preface, or three words that may be a damaged one. */
+export class OtherProtocolError extends HttpError {
   readonly line: string;
 
   constructor(line: string) {
@@ -37,7 +37,7 @@ export class OtherProtocol extends HttpError {
 
 export function requestGrammar(maxTarget: number): Grammar<RequestHead> {
   return {
-    maxStartLine: maxTarget + AROUND_TARGET,
+    maxStartLine: maxTarget + METHOD_AND_VERSION_BYTES,
     startLineTooLong: () => targetTooLong(maxTarget),
     start: (line) => readRequestLine(line, maxTarget),
     finish,
@@ -52,13 +52,13 @@ function readRequestLine(line: string, maxTarget: number): RequestHead {
   const version = usual ? "HTTP/1.1" : line.slice(second + 1);
   if (second < 0 || method !== "GET" && !TOKEN.test(method)) throw notARequestLine(line);
   if (version !== "HTTP/1.1" && !/^HTTP\/1\.\d$/.test(version)) {
-    if (line === PREFACE_LINE || /^\w+ \w+ \w+$/.test(line)) throw new OtherProtocol(line);
+    if (line === PREFACE_LINE || /^\w+ \w+ \w+$/.test(line)) throw new OtherProtocolError(line);
     if (!/^HTTP\/\d\.\d$/.test(version)) throw notARequestLine(line);
     throw new HttpError(505, `${version} is not spoken in this form`);
   }
   const target = cleanTarget(line.slice(first + 1, second), maxTarget);
-  const old = version === "HTTP/1.0";
-  return { method, target, old, headers: NO_HEADERS, length: 0, keepAlive: false };
+  const isHttp10 = version === "HTTP/1.0";
+  return { method, target, isHttp10, headers: NO_HEADERS, length: 0, keepAlive: false };
 }
 
 function notARequestLine(line: string): HttpError {
@@ -69,11 +69,11 @@ function finish(head: RequestHead, fields: Fields): number {
   const headers = head.headers = fieldsToObject(fields);
   // RFC 9112, 3.2. Two Host fields are joined with a comma, which no authority has.
   if (headers.host !== undefined) checkAuthority(headers.host);
-  else if (!head.old) throw new HttpError(400, "The request has no Host header");
+  else if (!head.isHttp10) throw new HttpError(400, "The request has no Host header");
   if (head.method === "CONNECT") checkAuthority(head.target);
   else if (head.target.charCodeAt(0) !== 0x2f) toOriginForm(head);
-  head.keepAlive = keepsAlive(headers, head.old);
-  return head.length = declaredLength(headers, head.old) ?? 0;
+  head.keepAlive = keepsAlive(headers, head.isHttp10);
+  return head.length = declaredLength(headers, head.isHttp10) ?? 0;
 }
 
 /** The host in an absolute target takes the place of the Host field (RFC 9112, 3.2.2). */

@@ -3,9 +3,13 @@ import { type ForwardProxy, originOf } from "../upstream/origin.ts";
 import { credentialsOf } from "./url.ts";
 
 const SOCKS_PORT = 1080;
+const VARIABLES = ["ALL_PROXY", "HTTPS_PROXY", "HTTP_PROXY", "NO_PROXY"]
+  .flatMap((name) => [name, name.toLowerCase()]);
 
 /** The forward proxies that the environment names, in the order of precedence of Deno's `fetch`. */
 export class EnvProxies {
+  /** Whether the program lacks the permission to read some, so that a proxy may go unseen. */
+  readonly unreadable: boolean = ![...VARIABLES, "REQUEST_METHOD"].every(mayRead);
   readonly #http: ForwardProxy | undefined;
   readonly #https: ForwardProxy | undefined;
   readonly #exemptNames: string[] = [];
@@ -76,8 +80,11 @@ function parseProxy(value = ""): ForwardProxy | undefined {
   return { protocol: "socks5", origin: { ...origin, port }, credentials };
 }
 
-/** A variable that the program may not read counts as unset. Asking first avoids a prompt. */
 function readVariable(variable: string): string | undefined {
-  const { state } = Deno.permissions.querySync({ name: "env", variable });
-  return state === "granted" ? Deno.env.get(variable) : undefined;
+  return mayRead(variable) ? Deno.env.get(variable) : undefined;
+}
+
+/** Asking first avoids a prompt. */
+function mayRead(variable: string): boolean {
+  return Deno.permissions.querySync({ name: "env", variable }).state === "granted";
 }

@@ -29,9 +29,10 @@ export class HttpClientError extends Error {
   }
 }
 
-/** The text of the innermost cause, which says the most. */
+/** The text of the innermost cause, which says the most. `fetch` starts its own with the whole URL. */
 export function explain(error: unknown): string {
   if (error instanceof AggregateError) return error.errors.map(explain).join(", ");
   if (!(error instanceof Error)) return String(error);
-  return error.cause instanceof Error ? explain(error.cause) : error.message;
+  if (error.cause instanceof Error) return explain(error.cause);
+  return error.message.replace(/^error sending request .*?https?:\/\/\S+ (?:\(\S+\): )?/, "");
 }

@@ -3,12 +3,13 @@ import type { LoadedTls } from "../../tls/client-options.ts";
 import { UnrefClock } from "../../transport/unref-clock.ts";
 import { NO_BYTES } from "../../util/bytes.ts";
 import type { Timing } from "../upstream/connection.ts";
-import type { UpstreamResponse } from "../upstream/message.ts";
 import { type ForwardProxy, type Origin, originOf } from "../upstream/origin.ts";
 import { Pool } from "../upstream/pool.ts";
 import { proxyAuthorization } from "../upstream/proxy-handshake.ts";
 import { EnvProxies } from "./env-proxy.ts";
-import type { Hop, Transfer } from "./transfer.ts";
+import { toHopResponse } from "./response.ts";
+import { sendByRuntime } from "./runtime-fetch.ts";
+import type { Hop, HopResponse, Transfer } from "./transfer.ts";
 import { uploadBody } from "./upload.ts";
 
 const LIMITS = {
@@ -30,6 +31,7 @@ export class ClientPools {
   readonly #timing: Timing = { clock: new UnrefClock(), limits: LIMITS };
   readonly #pools = new Map<string, Pool>();
   #proxies: EnvProxies | undefined;
+  #runtimeClient: Deno.HttpClient | undefined;
 
   constructor(tls: LoadedTls, usesProxies: boolean) {
     this.#tls = tls;
@@ -37,11 +39,15 @@ export class ClientPools {
   }
 
   /** Resolves at the response's head. */
-  send(hop: Hop, transfer: Transfer): Promise<UpstreamResponse> {
+  async send(hop: Hop, transfer: Transfer): Promise<HopResponse> {
     const { url, method, headers } = hop;
-    const proxy = this.#usesProxies && !hop.onUpload
-      ? (this.#proxies ??= new EnvProxies()).proxyFor(url)
+    const proxies = this.#usesProxies && !hop.onUpload
+      ? this.#proxies ??= new EnvProxies()
       : undefined;
+    if (proxies?.unreadable) {
+      return await sendByRuntime(this.#runtimeClient ??= Deno.createHttpClient({}), hop, transfer);
+    }
+    const proxy = proxies?.proxyFor(url);
     const fields = ["host", url.host, ...[...headers].flat()];
     // Unlike `pathname + search`, this keeps a lone "?".
     let target = url.href.slice(url.origin.length);
@@ -55,12 +61,15 @@ export class ClientPools {
     // Some servers answer 411 to these methods without a length.
     const body = uploadBody(hop, transfer) ??
       (/^(?:POST|PUT|PATCH)$/.test(method) ? NO_BYTES : undefined);
-    return this.#poolFor(hop, proxy).send({ method, target, fields, body }, this.#timing, transfer);
+    const request = { method, target, fields, body }, pool = this.#poolFor(hop, proxy);
+    return toHopResponse(await pool.send(request, this.#timing, transfer), hop);
   }
 
   close(): void {
     for (const pool of this.#pools.values()) pool.close();
     this.#pools.clear();
+    this.#runtimeClient?.close();
+    this.#runtimeClient = undefined;
   }
 
   #poolFor({ url, identified }: Hop, proxy: ForwardProxy | undefined): Pool {

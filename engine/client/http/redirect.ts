@@ -1,6 +1,5 @@
-import type { ResponseHead } from "../../http1/codec/response.ts";
 import { quote } from "../../util/text.ts";
-import type { Hop, Transfer } from "./transfer.ts";
+import type { Hop, HopResponse, Transfer } from "./transfer.ts";
 import { isHttp } from "./url.ts";
 
 /** Fields that identify the user, and so are sent to one origin only. */
@@ -8,15 +7,15 @@ export const CREDENTIALS: readonly string[] = ["authorization", "cookie", "proxy
 const BODY_FIELDS = ["content-encoding", "content-language", "content-location", "content-type"];
 const REDIRECT_STATUSES = new Set([301, 302, 303, 307, 308]);
 
-export function isRedirect({ status, headers }: ResponseHead): boolean {
-  return REDIRECT_STATUSES.has(status) && headers.location !== undefined;
+export function isRedirect({ status, headers }: HopResponse): boolean {
+  return REDIRECT_STATUSES.has(status) && headers.has("location");
 }
 
 /** The request that a redirect asks for (Fetch standard, "HTTP-redirect fetch"). */
-export function redirected(hop: Hop, { status, headers }: ResponseHead, transfer: Transfer): Hop {
+export function redirected(hop: Hop, { status, headers }: HopResponse, transfer: Transfer): Hop {
   const refuse = (what: string): Error => transfer.fail(what, { step: "redirect", status });
   // A field's bytes arrive as Latin-1, and servers put UTF-8 in this one.
-  const location = headers.location
+  const location = headers.get("location")!
     .replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
   const url = URL.parse(location, hop.url);
   if (!url || !isHttp(url)) throw refuse(`${quote(location)} is not an HTTP or HTTPS URL`);

@@ -142,18 +142,18 @@ export class RequestBuilder implements HttpRequest {
       for (let count = 0;; count++) {
         transfer.url = hop.url;
         transfer.signal.throwIfAborted();
-        const upstream = await transfer.waitFor(client.pools.send(hop, transfer));
-        const { head } = upstream, { status } = head;
+        const answer = await transfer.waitFor(client.pools.send(hop, transfer));
+        const { status } = answer;
         transfer.step = "receive";
-        if (maxRedirects === 0 || !isRedirect(head)) {
-          const response = toResponse(upstream, hop, transfer, progress);
+        if (maxRedirects === 0 || !isRedirect(answer)) {
+          const response = toResponse(answer, hop, transfer, progress);
           return { response: withUrl(response, hop.url.href, count > 0), transfer };
         }
-        upstream.close();
+        answer.close();
         if (count === maxRedirects) {
           throw transfer.fail(`more than maxRedirects (${count})`, { step: "redirect", status });
         }
-        hop = redirected(hop, head, transfer);
+        hop = redirected(hop, answer, transfer);
       }
     } catch (error) {
       throw transfer.failWith(error);

@@ -18,6 +18,17 @@ export interface Hop {
   onUpload?: HttpProgress;
 }
 
+/** What one hop is answered with. */
+export interface HopResponse {
+  status: number;
+  statusText: string;
+  /** As the server sent them: they describe the body before it was decompressed. */
+  headers: Headers;
+  body: ReadableStream<Uint8Array> | null;
+  /** Gives up the connection, or frees it if the body has been read. */
+  close(): void;
+}
+
 /** Refuses a time that a timer would silently turn into none, or into 1 ms. */
 export function checkTimeout(name: string, ms: number): number {
   if (typeof ms === "number" && ms >= 0 && ms <= MAX_DELAY) return ms;

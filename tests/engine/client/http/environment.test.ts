@@ -149,7 +149,7 @@ Deno.test("a refused tunnel is a failure to connect", async () => {
   );
 });
 
-Deno.test("NO_PROXY, CGI and missing permissions keep a request from the proxy", async () => {
+Deno.test("NO_PROXY and CGI keep a request from the proxy, and lacking --allow-env does not", async () => {
   await using plain = listen(answer);
   using proxy = await listenProxy();
   const urls = [plain.url, plain.url.replace("127.0.0.1", "localhost")],
@@ -163,7 +163,7 @@ Deno.test("NO_PROXY, CGI and missing permissions keep a request from the proxy",
   for (const [more, expected] of cases) {
     assert.equal((await run(urls, { ...env, ...more })).join(), expected);
   }
-  assert.equal((await run(urls, env, ["--allow-net"])).join(), "origin,origin");
+  assert.equal((await run(urls, env, ["--allow-net"])).join(), "proxy,proxy");
   for (const line of await run(urls, env, [`--allow-net=${proxy.host}`, "--allow-env"])) {
     assert.match(line, /"connect".*--allow-net/);
   }

@@ -3,6 +3,7 @@ import { serveRoot } from "./cli/serve.ts";
 import { siteSettings } from "./cli/settings.ts";
 import type { Settings } from "./cli/table.ts";
 import { resolveLimits } from "./engine/core/limits.ts";
+import { steerGarbageCollector } from "./engine/runtime/ballast.ts";
 import { Listeners } from "./hosting/ports/listeners.ts";
 import { openStore } from "./hosting/store/open.ts";
 import { Certificates } from "./hosting/tls/certificates.ts";
@@ -12,6 +13,7 @@ import { Plugins } from "./site/plugins/plugins.ts";
 
 /** Wires the parts of one worker together, and starts to listen. */
 const wire: Wire<Settings> = async (settings, ports, { log, hooks }, lastConfig) => {
+  steerGarbageCollector();
   await using parts = new AsyncDisposableStack();
   const needsTls = ports.some(({ mode }) => mode !== "http");
 

@@ -11,11 +11,12 @@
  * @module
  */
 
-export type { Client, ClientCertificate, ResponseRecord } from "./core/client.ts";
+export type { Client, ResponseRecord } from "./core/client.ts";
 export { HttpClientError, type HttpStep } from "./client/http/error.ts";
 export type { HttpRequest } from "./client/http/request.ts";
 export type { HttpProgress } from "./client/http/transfer.ts";
 export { HttpClient, type HttpClientOptions } from "./client/http/client.ts";
+export type { ClientCertificate } from "./tls/client-certificate.ts";
 export type { ClientTls } from "./tls/client-options.ts";
 export {
   WebSocketClient,

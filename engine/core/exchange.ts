@@ -1,8 +1,8 @@
-import { setImmediate } from "node:timers";
 import type { Clock } from "../transport/clock.ts";
 import type { Peer } from "../transport/listener.ts";
 import type { Channel, WireUser } from "../transport/wire.ts";
 import { quote } from "../util/text.ts";
+import { WRITE_COST_BYTES, WritePacer } from "../util/write-pacer.ts";
 import type { IncomingBody } from "./body.ts";
 import type { Client, ResponseRecord } from "./client.ts";
 import { HttpError } from "./errors.ts";
@@ -36,10 +36,7 @@ export type ResponseSink = Pick<Exchange, "respond" | "begin" | "write" | "end">
 
 /** nginx's status for a request whose client left before the answer; it is only ever logged. */
 const CLIENT_LEFT = 499;
-/** A writer who never has to wait still gives way to others after this many bytes. */
-const TURN = 1024 * 1024;
 const LEFT = "The client has left";
-const READY = Promise.resolve();
 
 /**
  * One request and its response, whatever the protocol. This class keeps the rules that all
@@ -63,13 +60,13 @@ export abstract class Exchange {
   #status = CLIENT_LEFT;
   #sent = 0;
   #length = -1;
-  #turn = 0;
   #activeAt: number;
   readonly #startedAt: number;
   #abort: AbortController | undefined;
   #abortReason: Error | undefined;
   #dismissal: Error | undefined;
-  #drain: PromiseWithResolvers<void> | undefined;
+  /** Made at the first `ready`, so that a response which is sent whole has none. */
+  #pacer: WritePacer | undefined;
 
   constructor(server: ServerContext, peer: Peer, client: Client) {
     this.server = server;
@@ -132,7 +129,7 @@ export abstract class Exchange {
       return this.#wrongLength(this.#sent + bytes.length);
     }
     this.#sent += bytes.length;
-    this.#turn += bytes.length;
+    this.#pacer?.spend(bytes.length);
     this.sendData(bytes);
   }
 
@@ -167,12 +164,10 @@ export abstract class Exchange {
 
   /** Resolves when more may be written. No loop around it can starve other requests. */
   ready(): Promise<void> {
-    if (this.state === "done") return new Promise((resolve) => setTimeout(resolve, 5));
-    if ((this.#turn += 1024) >= TURN) {
-      this.#turn = 0;
-      return new Promise((resolve) => setImmediate(() => resolve(this.ready())));
-    }
-    return this.congested ? (this.#drain ??= Promise.withResolvers()).promise : READY;
+    if (!this.#pacer) (this.#pacer = new WritePacer()).spend(this.#sent);
+    if (this.state === "done") return this.#pacer.readyWhenClosed();
+    this.#pacer.spend(WRITE_COST_BYTES);
+    return this.#pacer.ready(this.congested);
   }
 
   /** Has `listener` called once the server is stopping, for a response with no end of its own. */
@@ -190,8 +185,7 @@ export abstract class Exchange {
 
   /** For the protocol: writers may go on. */
   drained(): void {
-    this.#drain?.resolve();
-    this.#drain = undefined;
+    this.#pacer?.release();
   }
 
   /** For the protocol: the client is gone. */

@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { Wire, WireUser } from "../transport/wire.ts";
+import { TURN_BYTES, WritePacer } from "../util/write-pacer.ts";
 import type { WebSocketConnection } from "../websocket/connection.ts";
 
 /** What a session runs on. */
@@ -10,8 +11,8 @@ export interface Carrier {
   /** What the peer sends. It is read no faster than it is taken. */
   input(): AsyncIterable<Uint8Array>;
   write(text: string, endLine: boolean): void;
-  /** Resolves when the peer is ready for more, or gone. */
-  ready(): Promise<void> | undefined;
+  /** Resolves when the peer is ready for more, or gone. No loop around it can starve others. */
+  ready(): Promise<void>;
   /** Answers a telnet timing mark. */
   mark?(): void;
   /** Closes once all is sent. */
@@ -20,6 +21,8 @@ export interface Carrier {
   cut(): void;
 }
 
+/** What each line counts for, so that a session yields to others after 128 of them. */
+const LINE_COST_BYTES = TURN_BYTES / 128;
 /** IAC WONT TIMING-MARK. After Ctrl-C, telnet shows nothing until it hears an answer. */
 const NO_MARK = "\xff\xfc\x06";
 
@@ -30,7 +33,7 @@ export class WireCarrier implements Carrier, WireUser {
   readonly #held: Uint8Array[] = [];
   #ended = false;
   #wake: (() => void) | undefined;
-  #drain: PromiseWithResolvers<void> | undefined;
+  readonly #pacer = new WritePacer();
 
   constructor(wire: Wire, onClose: (cause?: "stalled") => void) {
     this.#wire = wire;
@@ -60,8 +63,9 @@ export class WireCarrier implements Carrier, WireUser {
     this.#wire.write(Buffer.from(endLine ? `${text}\r\n` : text).toString("latin1"));
   }
 
-  ready(): Promise<void> | undefined {
-    if (this.open && this.#wire.congested) return (this.#drain ??= Promise.withResolvers()).promise;
+  ready(): Promise<void> {
+    this.#pacer.spend(LINE_COST_BYTES);
+    return this.#pacer.ready(this.open && this.#wire.congested);
   }
 
   mark(): void {
@@ -89,8 +93,7 @@ export class WireCarrier implements Carrier, WireUser {
   }
 
   onDrain(): void {
-    this.#drain?.resolve();
-    this.#drain = undefined;
+    this.#pacer.release();
   }
 
   onClose(cause?: "stalled"): void {
@@ -118,7 +121,8 @@ const LINE_END = Buffer.from("\n");
 
 /** A WebSocket: the end of a message ends a line, and each line is sent as a message. */
 export function webSocketCarrier(ws: WebSocketConnection): Carrier {
-  let sent: Promise<void> | undefined;
+  const pacer = new WritePacer();
+  let sent = Promise.resolve();
   return {
     get open(): boolean {
       return ws.open;
@@ -134,7 +138,11 @@ export function webSocketCarrier(ws: WebSocketConnection): Carrier {
       }
     },
     write: (text) => void (sent = ws.send(text)),
-    ready: () => sent,
+    ready(): Promise<void> {
+      pacer.spend(LINE_COST_BYTES);
+      // The WebSocket does the waiting for a drain, in the promise of its last send.
+      return pacer.turnIsOver ? pacer.ready(false).then(() => sent) : sent;
+    },
     end: () => void ws.end(),
     cut: () => void ws.end(),
   };

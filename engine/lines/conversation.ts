@@ -1,5 +1,4 @@
 import type { Clock, Timed } from "../transport/clock.ts";
-import { nextTurn } from "../util/time.ts";
 import type { Carrier } from "./carriers.ts";
 import type {
   CommandTable,
@@ -25,8 +24,6 @@ export interface Service<User> {
 
 export type Identity = Pick<LineSession, "id" | "address" | "transport" | "certificate">;
 
-/** A session that never has to wait still gives way to others after this many lines. */
-const TURN = 128;
 /** Any web page can make a browser post to a raw port, with commands in the body. */
 const HTTP_REQUEST = /^[A-Z]+ \/\S* HTTP\/1\.[01]$/;
 
@@ -41,8 +38,6 @@ export class Conversation<User> implements Timed {
   #stopping = false;
   #first = true;
   #activeAt: number;
-  #turn = 0;
-  #rest: Promise<void> | undefined;
 
   constructor(service: Service<User>, carrier: Carrier, identity: Identity) {
     this.#service = service;
@@ -112,7 +107,7 @@ export class Conversation<User> implements Timed {
         if (this.#reason) return;
         await this.#take(event);
         if (this.#stopping) this.end("shutdown");
-        await this.#ready();
+        await this.#carrier.ready();
       }
       if (this.#reason) return;
     }
@@ -162,16 +157,6 @@ export class Conversation<User> implements Timed {
   #write(text: string, endLine: boolean): Promise<void> {
     if (this.#carrier.backlog > this.#service.limits.maxQueued) this.end("unread");
     if (!this.#reason) this.#carrier.write(text, endLine);
-    return this.#ready();
-  }
-
-  /** No loop around this can starve other sessions. */
-  #ready(): Promise<void> {
-    if (++this.#turn < TURN) return this.#carrier.ready() ?? Promise.resolve();
-    return this.#rest ??= nextTurn().then(() => {
-      this.#rest = undefined;
-      this.#turn = 0;
-      return this.#carrier.ready();
-    });
+    return this.#carrier.ready();
   }
 }

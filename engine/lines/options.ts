@@ -1,4 +1,4 @@
-import type { ClientCertificate } from "../core/client.ts";
+import type { ClientCertificate } from "../tls/client-certificate.ts";
 import type { Address } from "../transport/address.ts";
 import { quote } from "../util/text.ts";
 import type { LineCall } from "./text.ts";

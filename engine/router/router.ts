@@ -25,8 +25,6 @@ interface Layer {
  * it will be mounted at, for the types of that prefix's params.
  *
  * ```ts
- * import { Router, serve } from "../mod.ts";
- *
  * const router = new Router().get("/users/:id", ({ params, json }) => json({ id: params.id }));
  * await using server = await serve({ port: 0 }, router);
  * ```

@@ -1,44 +1,57 @@
+/**
+ * Steers V8's garbage collector during bulk transfers.
+ *
+ * Each read leaves a dead buffer outside the JavaScript heap. Passing bytes along allocates so
+ * little inside the heap that over 100 MB of them pile up before V8 collects by itself, and `gc()`
+ * would walk the whole heap. So the cheap collection of young objects is provoked with ballast:
+ * large buffers that are never written to, and so take address space but no memory.
+ *
+ * The state here is the thread's, as the heap is. Without steering, V8 collects in its own time.
+ */
+
+import { INTERNALS_ENABLED } from "./switch.ts";
+
 const MiB = 1024 * 1024;
-/** Bytes read between two collections. */
-const INTERVAL = 4 * MiB;
-/** Smaller reads bring enough garbage of their own for V8 to collect in time. */
-const BULK = 4096;
-/** Young buffers of this total size make V8 collect before it allocates another. */
-const THRESHOLD = 64 * MiB;
-/** A smaller buffer would be put inside the heap, and not count. */
-const SMALLEST = 128;
+const BYTES_BETWEEN_COLLECTIONS = 4 * MiB;
+/** Smaller reads make enough garbage inside the heap for V8 to collect in time. */
+const MIN_BULK_READ_BYTES = 4096;
+/** Once new buffers add up to this, V8 collects young objects before it allocates another. */
+const YOUNG_COLLECTION_BYTES = 64 * MiB;
+/** A smaller buffer is placed inside the heap, and would not set that collection off. */
+const MIN_EXTERNAL_BYTES = 128;
 
-/** This describes the heap, which all servers of a thread share. */
-let uncollected = 0;
 /**
- * V8 goes through the whole heap whenever buffers have grown by a tenth, which with few buffers
- * would be all the time. This one, untouched too, is kept so that a tenth is more than the ballast.
+ * V8 walks the whole heap whenever the total size of buffers has grown by 10%. With this 1 GiB
+ * counted in the total, the 64 MiB that `countRead` adds for a moment stays below that mark.
  */
-let keel: ArrayBuffer | undefined;
+let permanentBallast: ArrayBuffer | undefined;
+let uncollectedBytes = 0;
 
-/** Called for each socket, so that a program without any sets nothing aside. */
-export function layKeel(): void {
-  keel ??= unanswered(16 * THRESHOLD) ?? unanswered(4 * THRESHOLD) ?? new ArrayBuffer(0);
+/**
+ * Turns steering on for this thread. It reserves 1 GiB of address space, so it is for a program
+ * that owns its process, as the dynserve server does. The library never calls it.
+ */
+export function steerGarbageCollector(): void {
+  if (!INTERNALS_ENABLED) return;
+  permanentBallast ??= reserve(16 * YOUNG_COLLECTION_BYTES) ??
+    reserve(4 * YOUNG_COLLECTION_BYTES) ?? new ArrayBuffer(0);
 }
 
-/**
- * Accounts for a read buffer. Each read gets one, outside the JavaScript heap, and
- * passing bytes along fills that heap so slowly that over 100 MB would lie dead before V8 looked.
- * The runtime's `gc` goes through the whole heap, so the cheap collection of young objects is
- * brought about with ballast: a buffer that is never touched, and so takes no memory.
- */
+/** Counts a read and, if steering is on, provokes a collection when enough have piled up. */
 export function countRead(bytes: number): void {
-  if (bytes < BULK || (uncollected += bytes) < INTERVAL) return;
-  uncollected = 0;
-  const ballast = unanswered(THRESHOLD);
-  new ArrayBuffer(SMALLEST);
-  ballast?.transfer(0);
+  if (bytes < MIN_BULK_READ_BYTES || !permanentBallast) return;
+  if ((uncollectedBytes += bytes) < BYTES_BETWEEN_COLLECTIONS) return;
+  uncollectedBytes = 0;
+  const ballast = reserve(YOUNG_COLLECTION_BYTES);
+  new ArrayBuffer(MIN_EXTERNAL_BYTES); // V8 collects before it allocates this.
+  ballast?.transfer(0); // Frees the ballast now, and not at some later collection.
 }
 
-function unanswered(size: number): ArrayBuffer | undefined {
+/** Undefined when there is no address space to spare. */
+function reserve(bytes: number): ArrayBuffer | undefined {
   try {
-    return new ArrayBuffer(size);
+    return new ArrayBuffer(bytes);
   } catch {
-    return undefined; // With no address space to spare, collections come in V8's own time.
+    return undefined;
   }
 }

@@ -1,42 +1,43 @@
-import type { Socket as NetSocket } from "node:net";
+import type { Server, Socket as NetSocket } from "node:net";
 import process from "node:process";
+import { probe } from "./probe.ts";
+import { INTERNALS_ENABLED } from "./switch.ts";
 
 export interface WriteRequest {
   oncomplete(status: number): void;
 }
 
-/** The runtime's own layer beneath streams, as far as it is used here. */
-interface Binding {
+/** The runtime's native layer beneath `node:net` streams, as far as this folder uses it. */
+interface StreamBinding {
   WriteWrap: new () => WriteRequest;
-  /** Where the outcome of the last read or write is left, at these two places. */
+  /** Holds the outcome of the last read and of the last write, at the two indexes below. */
   streamBaseState: ArrayLike<number>;
   kReadBytesOrError: number;
   kLastWriteWasAsync: number;
 }
 
-/** The runtime's object beneath a socket. That of a TLS socket has the TCP one beneath it. */
-interface Handle {
+/** The runtime's native object behind a socket or a server. Any member may be missing. */
+export interface Handle {
   onread?(...results: unknown[]): unknown;
   readStart?(): number;
   readStop?(): number;
   useUserBuffer?(buffer: Uint8Array): void;
   writeBuffer?(request: WriteRequest, bytes: Uint8Array): number;
+  listen?(backlog: number): number;
+  /** On the handle of a TLS socket: that of the TCP connection beneath it. */
   _parent?: Handle;
 }
 
-/** Undefined on a runtime that has none, where sockets are used through their streams. */
-export const binding: Binding | undefined = findBinding();
+/** Undefined when sockets have to be used through their streams. */
+export const binding: StreamBinding | undefined = probe<StreamBinding>(
+  () => Reflect.get(process, "binding").call(process, "stream_wrap"),
+  (found) =>
+    ["WriteWrap", "streamBaseState", "kReadBytesOrError", "kLastWriteWasAsync"]
+      .every((name) => name in found),
+);
 
-export function handleOf(socket: NetSocket): Handle | undefined {
-  return (socket as { _handle?: Handle | null })._handle ?? undefined;
-}
-
-function findBinding(): Binding | undefined {
-  try {
-    const found = Reflect.get(process, "binding").call(process, "stream_wrap");
-    const names = ["WriteWrap", "streamBaseState", "kReadBytesOrError", "kLastWriteWasAsync"];
-    return names.every((name) => name in found) ? found : undefined;
-  } catch {
-    return undefined;
-  }
+/** Undefined for a closed socket, and when internals are switched off. */
+export function handleOf(owner: NetSocket | Server): Handle | undefined {
+  if (!INTERNALS_ENABLED) return undefined;
+  return (owner as { _handle?: Handle | null })._handle ?? undefined;
 }

@@ -3,7 +3,7 @@ import type { Exchange } from "../core/exchange.ts";
 import { type Content, type Reply, toBytes } from "../core/reply.ts";
 import type { Channel, WireUser } from "../transport/wire.ts";
 import { ByteCollector } from "../util/bytes.ts";
-import { nextTurn } from "../util/time.ts";
+import { WRITE_COST_BYTES, WritePacer } from "../util/write-pacer.ts";
 
 /** A connection that has left HTTP. */
 export interface Duplex {
@@ -15,8 +15,6 @@ export interface Duplex {
 
 /** Unread bytes from which the client has to wait. */
 const READ_AHEAD = 64 * 1024;
-/** A writer who never has to wait still gives way to others after this many bytes. */
-const TURN = 1024 * 1024;
 
 /** Takes the connection out of HTTP, with nothing sent. */
 export function handOver(reply: Reply): Duplex {
@@ -40,8 +38,7 @@ class Handover implements Duplex, WireUser {
   readonly #unread = new ByteCollector();
   #input: "open" | "ended" | "unwanted" = "open";
   #arrival: PromiseWithResolvers<void> | undefined;
-  #drain: PromiseWithResolvers<void> | undefined;
-  #turn = 0;
+  readonly #pacer = new WritePacer();
 
   constructor(exchange: Exchange) {
     this.#exchange = exchange;
@@ -79,14 +76,14 @@ class Handover implements Duplex, WireUser {
   }
 
   onDrain(): void {
-    this.#drain?.resolve();
+    this.#pacer.release();
   }
 
   onClose(cause?: "stalled"): void {
     const { server, client } = this.#exchange;
     if (cause) server.report(responseStalled(server.limits), client);
     this.#arrival?.resolve();
-    this.#drain?.resolve();
+    this.#pacer.release();
   }
 
   onTick(): void {}
@@ -114,15 +111,14 @@ class Handover implements Duplex, WireUser {
   async #write(content: Content): Promise<void> {
     const channel = this.#channel, bytes = toBytes(content);
     channel.write(typeof content === "string" ? bytes : new Uint8Array(bytes));
-    if ((this.#turn += bytes.length + 1024) >= TURN) {
-      this.#turn = 0;
-      await nextTurn();
-    }
-    const { signal } = this.#exchange;
-    // On a connection that is ending, a write waits for that end and then fails.
-    while (!signal.aborted && (!channel.open || channel.congested)) {
-      await (this.#drain = Promise.withResolvers()).promise;
-    }
-    signal.throwIfAborted();
+    const pacer = this.#pacer;
+    pacer.spend(bytes.length + WRITE_COST_BYTES);
+    while (pacer.turnIsOver || this.#mustWait) await pacer.ready(this.#mustWait);
+    this.#exchange.signal.throwIfAborted();
+  }
+
+  /** On a connection that is ending, a write waits for that end and then fails. */
+  get #mustWait(): boolean {
+    return !this.#exchange.signal.aborted && (!this.#channel.open || this.#channel.congested);
   }
 }

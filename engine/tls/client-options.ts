@@ -1,5 +1,6 @@
 import process from "node:process";
 import { messageOf } from "../util/text.ts";
+import { checkPair, rootBlocks } from "./pem.ts";
 
 /** Whom a client trusts, and how it proves who it is. */
 export interface ClientTls {
@@ -24,43 +25,44 @@ export interface LoadedTls {
   verify: boolean;
 }
 
-const CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g;
-
 /** Throws now for what would otherwise fail every handshake, or silently trust other roots. */
 export function loadTls({ ca, caFile, cert, key, verify }: ClientTls = {}): LoadedTls {
   const roots = ca === undefined ? [] : certificatesIn("ca", ca);
   if (caFile !== undefined) {
     roots.push(...certificatesIn("caFile", read("caFile", () => Deno.readTextFileSync(caFile))));
   }
-  if (cert !== undefined || key !== undefined) checkPair(cert, key);
+  if (cert !== undefined || key !== undefined) checkClientPair(cert, key);
   return { ca: roots.length > 0 ? roots : undefined, cert, key, verify: verify !== false };
 }
 
 function certificatesIn(name: string, pem: string): string[] {
   const { X509Certificate } = process.getBuiltinModule("node:crypto");
-  const found = String(pem).match(CERTIFICATE);
-  if (!found) throw new TypeError(`Cannot use tls.${name}: it holds no certificate in PEM`);
+  const found = rootBlocks(String(pem));
+  if (found.length === 0) {
+    throw new TypeError(`Cannot use tls.${name}: it holds no certificate in PEM`);
+  }
   for (const certificate of found) read(name, () => new X509Certificate(certificate));
   return found;
 }
 
-function checkPair(cert: string | undefined, key: string | undefined): void {
+function checkClientPair(cert: string | undefined, key: string | undefined): void {
   if (cert === undefined || key === undefined) {
     throw new TypeError("Cannot use a client certificate without both tls.cert and tls.key");
   }
-  const { createPrivateKey, createPublicKey, X509Certificate } = process
-    .getBuiltinModule("node:crypto");
-  const form = { type: "spki", format: "der" } as const;
-  const certified = read("cert", () => new X509Certificate(cert).publicKey.export(form));
-  if (!certified.equals(read("key", () => createPublicKey(createPrivateKey(key)).export(form)))) {
-    throw new TypeError("Cannot use tls.key: it is not the key of tls.cert");
-  }
+  checkPair({ cert, key }, {
+    unreadable,
+    mismatched: () => new TypeError("Cannot use tls.key: it is not the key of tls.cert"),
+  });
 }
 
 function read<T>(name: string, parse: () => T): T {
   try {
     return parse();
   } catch (cause) {
-    throw new TypeError(`Cannot use tls.${name}: ${messageOf(cause)}`, { cause });
+    throw unreadable(name, cause);
   }
+}
+
+function unreadable(name: string, cause: unknown): TypeError {
+  return new TypeError(`Cannot use tls.${name}: ${messageOf(cause)}`, { cause });
 }

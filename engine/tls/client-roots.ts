@@ -1,8 +1,9 @@
 import { X509Certificate } from "node:crypto";
 import type { DetailedPeerCertificate, TLSSocket } from "node:tls";
-import type { ClientCertificate } from "../core/client.ts";
 import { Lru } from "../util/lru.ts";
+import type { ClientCertificate } from "./client-certificate.ts";
 import { childrenOf, type Element, extensionsOf } from "./extensions.ts";
+import { rootBlocks } from "./pem.ts";
 
 const KEY_USAGE = "551d0f", ALT_NAMES = "551d11", BASIC_CONSTRAINTS = "551d13";
 const NAME_CONSTRAINTS = "551d1e", PURPOSES = "551d25", CLIENT_AUTH = "2b06010505070302";
@@ -17,16 +18,20 @@ const MAX_CHAIN = 8, MAX_KNOWN = 10_000;
  * that may stem from a refused handshake, other roots, or a certificate that has since expired.
  */
 export class ClientRoots {
+  /** The text that was given. */
+  readonly source: string;
+  /** The same roots, tidied, so that the runtime checks against exactly those that were read. */
   readonly pem: string;
   readonly #roots: X509Certificate[];
   /** Until when each certificate that has passed may pass again, by fingerprint. */
   readonly #known = new Lru<string, number>(MAX_KNOWN);
 
-  constructor(pem: string) {
-    this.pem = pem;
+  constructor(source: string) {
+    this.source = source;
     try {
-      const blocks = pem.match(/-----BEGIN CERTIFICATE-----[^-]*(?:-----END CERTIFICATE-----)?/g);
-      this.#roots = (blocks ?? [pem]).map((block) => new X509Certificate(block));
+      const found = rootBlocks(source), blocks = found.length > 0 ? found : [source];
+      this.pem = blocks.join("");
+      this.#roots = blocks.map((block) => new X509Certificate(block));
     } catch (cause) {
       throw new TypeError("Cannot serve TLS: tls.clientCa is not valid PEM", { cause });
     }

@@ -1,9 +1,9 @@
-import type { Buffer } from "node:buffer";
-import type { KeyObject } from "node:crypto";
 import type { Socket as NetSocket } from "node:net";
-import type { SecureContext, TLSSocket } from "node:tls";
-import type { ClientCertificate } from "../core/client.ts";
+import type { SecureContext, Server, TLSSocket } from "node:tls";
+import { needsRelay, TlsRelay } from "../runtime/tls-backpressure.ts";
+import type { ClientCertificate } from "./client-certificate.ts";
 import type { ClientRoots } from "./client-roots.ts";
+import { checkPair, type KeyPair } from "./pem.ts";
 
 /** What a TLS listener presents, and asks for. */
 export interface TlsOptions {
@@ -26,7 +26,6 @@ export interface TlsOptions {
 export type Handshaker = (socket: NetSocket, done: OnSecured) => void;
 
 type OnSecured = (secured: TLSSocket, certificate?: ClientCertificate) => void;
-type Pair = Pick<TlsOptions, "cert" | "key">;
 
 /** `spoken` lists the ALPN protocols that the caller can carry, best first. */
 export async function createHandshaker(
@@ -36,14 +35,13 @@ export async function createHandshaker(
 ): Promise<Handshaker> {
   const { cert, key, alpn, clientCa } = options;
   const { createSecureContext, createServer } = await import("node:tls");
-  const crypto = await import("node:crypto");
   const currentRoots = clientCa === undefined ? undefined : await followRoots(clientCa);
 
-  const contexts = new WeakMap<Pair, { ca?: string; context: SecureContext }>();
-  function contextOf(pair: Pair): SecureContext {
+  const contexts = new WeakMap<KeyPair, { ca?: string; context: SecureContext }>();
+  function contextOf(pair: KeyPair): SecureContext {
     const ca = currentRoots?.().pem, known = contexts.get(pair);
     if (known && known.ca === ca) return known.context;
-    checkPair(pair, crypto);
+    checkServerPair(pair);
     const context = createSecureContext({ cert: pair.cert, key: pair.key, ca });
     contexts.set(pair, { ca, context });
     return context;
@@ -61,23 +59,39 @@ export async function createHandshaker(
     done(null, context);
   }
 
-  // This server never listens; it is handed sockets, and they are known again by their two ends.
-  const waiting = new Map<string, OnSecured>();
   const ALPNProtocols = alpn?.filter((protocol) => spoken.includes(protocol)) ?? [...spoken];
   // An HTTP/1.0 client may offer only its own name, and no match fails the handshake.
   if (ALPNProtocols.includes("http/1.1")) ALPNProtocols.push("http/1.0");
   const requestCert = currentRoots !== undefined;
   const SNICallback = options.sni || requestCert ? choose : undefined;
-  const server = createServer({ cert, key, ALPNProtocols, SNICallback, requestCert }, (secured) => {
+
+  /** A server that never listens. It is handed sockets, and `waiterOf` says who wants each back. */
+  function serverFor(waiterOf: (secured: TLSSocket) => OnSecured | undefined): Server {
+    return createServer({ cert, key, ALPNProtocols, SNICallback, requestCert }, (secured) => {
+      const done = waiterOf(secured);
+      secured.allowHalfOpen = true;
+      const certificate = currentRoots && identify(secured, currentRoots);
+      if (done && (certificate || !requestCert)) done(secured, certificate);
+      else secured.destroy();
+    }).on("tlsClientError", (_error, socket) => socket.destroy());
+  }
+
+  // A TLS socket is matched with the TCP socket that it was made from by their addresses.
+  const waiting = new Map<string, OnSecured>();
+  const server = serverFor((secured) => {
     const ends = endsOf(secured), done = waiting.get(ends);
     waiting.delete(ends);
-    secured.allowHalfOpen = true;
-    const certificate = currentRoots && identify(secured, currentRoots);
-    if (done && (certificate || !requestCert)) done(secured, certificate);
-    else secured.destroy();
+    return done;
   });
-  server.on("tlsClientError", (_error, socket) => socket.destroy());
   return (socket, done) => {
+    if (needsRelay(socket)) {
+      // A relay has no addresses to be matched by, so it gets a server of its own.
+      const relay = new TlsRelay(socket);
+      return void serverFor((secured) => {
+        relay.attach(secured);
+        return done;
+      }).emit("connection", relay);
+    }
     const ends = endsOf(socket);
     waiting.set(ends, done);
     socket.once("close", () => waiting.get(ends) === done && waiting.delete(ends));
@@ -92,7 +106,7 @@ async function followRoots(given: string | (() => string)): Promise<() => Client
   let roots: ClientRoots | undefined;
   return () => {
     const pem = typeof given === "function" ? given() : given;
-    return roots && roots.pem === pem ? roots : roots = new ClientRoots(pem);
+    return roots && roots.source === pem ? roots : roots = new ClientRoots(pem);
   };
 }
 
@@ -105,20 +119,12 @@ function identify(socket: TLSSocket, roots: () => ClientRoots): ClientCertificat
   }
 }
 
-/** The runtime would take a bad pair now, and fail every handshake later. */
-function checkPair({ cert, key }: Pair, crypto: typeof import("node:crypto")): void {
-  const { createPrivateKey, createPublicKey, X509Certificate } = crypto;
-  const read = (what: string, parse: () => KeyObject): Buffer => {
-    try {
-      return parse().export({ type: "spki", format: "der" });
-    } catch (cause) {
-      throw new TypeError(`Cannot serve TLS: tls.${what} is not valid PEM`, { cause });
-    }
-  };
-  const certified = read("cert", () => new X509Certificate(cert).publicKey);
-  if (!certified.equals(read("key", () => createPublicKey(createPrivateKey(key))))) {
-    throw new TypeError("Cannot serve TLS: tls.key is not the key of tls.cert");
-  }
+function checkServerPair(pair: KeyPair): void {
+  checkPair(pair, {
+    unreadable: (part, cause) =>
+      new TypeError(`Cannot serve TLS: tls.${part} is not valid PEM`, { cause }),
+    mismatched: () => new TypeError("Cannot serve TLS: tls.key is not the key of tls.cert"),
+  });
 }
 
 function endsOf(socket: NetSocket): string {

@@ -12,6 +12,39 @@ export function pemBlocks(text: string, label: "CERTIFICATE" | "PRIVATE KEY"): s
   );
 }
 
+/** The certificates of a list of roots, without those under another label, such as `TRUSTED`. */
+export function rootBlocks(text: string): string[] {
+  return pemBlocks(text, "CERTIFICATE").filter((block) => block.startsWith("-----BEGIN CERT"));
+}
+
+/** A certificate with its chain, and its private key, in PEM. */
+export interface KeyPair {
+  cert: string;
+  key: string;
+}
+
+/** The errors of `checkPair`, in the caller's words. */
+interface PairErrors {
+  unreadable(part: keyof KeyPair, cause: unknown): Error;
+  mismatched(): Error;
+}
+
+/** Throws for a bad pair, which the runtime would take now, and then fail every handshake with. */
+export function checkPair({ cert, key }: KeyPair, errors: PairErrors): void {
+  const { createPrivateKey, X509Certificate } = process.getBuiltinModule("node:crypto");
+  function parse<T>(part: keyof KeyPair, read: () => T): T {
+    try {
+      return read();
+    } catch (cause) {
+      throw errors.unreadable(part, cause);
+    }
+  }
+  const certificate = parse("cert", () => new X509Certificate(cert));
+  if (!parse("key", () => keyMatches(createPrivateKey(key), certificate))) {
+    throw errors.mismatched();
+  }
+}
+
 /** Whether a certificate was issued for this private key. */
 export function keyMatches(key: KeyObject, certificate: X509Certificate): boolean {
   // Loaded here, so that a server without TLS never pays for the module.

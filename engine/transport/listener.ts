@@ -1,6 +1,7 @@
 import { type AddressInfo, createServer, type Server, type Socket as NetSocket } from "node:net";
 import { setImmediate } from "node:timers";
-import type { ClientCertificate } from "../core/client.ts";
+import { keepAccepting } from "../runtime/accept-retry.ts";
+import type { ClientCertificate } from "../tls/client-certificate.ts";
 import type { Handshaker } from "../tls/handshake.ts";
 import { MAX_DELAY } from "../util/time.ts";
 import { type Address, toAddress } from "./address.ts";
@@ -46,8 +47,6 @@ interface ListenerOptions {
 const TLS_HANDSHAKE = 22;
 /** A burst of connections should wait, not be dropped; the system caps this. */
 export const BACKLOG = 8192;
-/** How often, in ms, a listener that may have run out of file descriptors tries again. */
-const RETRY_TIME = 500;
 /** How often and how long, in ms, a listener also accepts from its spare socket. */
 const VISIT_PERIOD = 100, VISIT_TIME = 2;
 
@@ -75,10 +74,7 @@ export class Listener {
       else this.#server.listen({ port, host: hostname, backlog: BACKLOG }, resolve);
     });
     this.#server.on("error", onError);
-    // After one failed accept the runtime tries no more, and tells no one. Listening again wakes
-    // it, and costs no system call when all is well.
-    const handle = Reflect.get(this.#server, "_handle");
-    this.#retries = setInterval(() => handle.listen(BACKLOG), RETRY_TIME);
+    this.#retries = keepAccepting(this.#server, BACKLOG);
     if (spareFd) this.#visits = setInterval(() => this.#visit(spareFd), VISIT_PERIOD);
     const bound = this.#server.address() as AddressInfo;
     return toAddress(bound.address, bound.port);

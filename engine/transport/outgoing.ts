@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
-import { view, writeLatin1 } from "../util/bytes.ts";
+import { view } from "../runtime/buffer-view.ts";
+import { writeLatin1 } from "../util/bytes.ts";
 
 /** The most that is handed down at once, so that a slow reader's progress can be seen. */
 const SLICE = 256 * 1024;

@@ -1,9 +1,9 @@
 import { Buffer } from "node:buffer";
 import type { Socket as NetSocket } from "node:net";
+import { SocketWriter } from "../runtime/socket-writer.ts";
 import type { Clock } from "./clock.ts";
 import { LARGE, Outgoing } from "./outgoing.ts";
 import { readFrom, setReading } from "./reading.ts";
-import { Writer } from "./writing.ts";
 
 /** The protocol that a wire carries. */
 export interface WireUser {
@@ -47,7 +47,7 @@ export class Wire {
   user!: WireUser;
   readonly clock: Clock;
   readonly #socket: NetSocket;
-  readonly #writer: Writer;
+  readonly #writer: SocketWriter;
   readonly #stallTimeout: number;
   readonly #queue = new Outgoing();
   #flushDue = false;
@@ -69,7 +69,7 @@ export class Wire {
     this.clock = clock;
     this.#stallTimeout = stallTimeout;
     this.#progressAt = clock.now;
-    this.#writer = new Writer(socket, (failed) => this.#onWritten(failed));
+    this.#writer = new SocketWriter(socket, (failed) => this.#onWritten(failed));
     readFrom(socket, (bytes) => this.receive(bytes));
     socket.on("end", () => {
       this.#ended = true;

@@ -1,13 +1,7 @@
 import { Buffer } from "node:buffer";
+import { view } from "../runtime/buffer-view.ts";
 
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
-
-/** The class behind `Buffer`, whose constructor checks nothing twice. */
-const Bytes = Reflect.get(Buffer, Symbol.species) as new (
-  memory: ArrayBufferLike,
-  offset: number,
-  length: number,
-) => Buffer;
 
 /** Text up to this length is copied sooner than the runtime is called. */
 const SHORT = 48;
@@ -17,10 +11,6 @@ const encoder = new TextEncoder();
 const SLAB = 64 * 1024;
 
 let slab = new ArrayBuffer(0), slabUsed = 0;
-
-export function view(memory: ArrayBufferLike, offset: number, length: number): Buffer {
-  return new Bytes(memory, offset, length);
-}
 
 /** Room for bytes in passing. What lies around it is other requests', and must not be handed out. */
 export function allocate(size: number): Buffer {

@@ -1,6 +1,7 @@
 import type { Client } from "../core/client.ts";
-import { adoptHeaders, tried } from "../runtime/web-slots.ts";
-import { bodyUsed, type Bound, bounded, WHOLE_READS } from "./whole-reads.ts";
+import { probe } from "../runtime/probe.ts";
+import { adoptHeaders, forwardRequestSlots } from "../runtime/request-slots.ts";
+import { bodyUsed, type Bound, bounded, readStream, WHOLE_READS } from "./whole-reads.ts";
 
 /** What a `Request` is made from. Nothing but the client is asked for until it is needed. */
 export interface RequestSource extends Bound {
@@ -16,19 +17,24 @@ export interface RequestSource extends Bound {
 /** Methods that the constructor of `Request` refuses. */
 const FORBIDDEN = /^(?:CONNECT|TRAC[EK])$/i;
 
+/** Whether a `LazyRequest` passes for a `Request` on this runtime. Found out at the first request. */
 let lazy: boolean | undefined;
+/** Where it does not: the `LazyRequest` that tracks the body of each real request. */
+const trackers = new WeakMap<object, LazyRequest>();
 
 /** The request that a handler gets. */
 export function requestFor(source: RequestSource): Request {
-  lazy ??= tried(LazyRequest.disguise, passesForReal) !== undefined;
-  if (lazy) return new LazyRequest(source) as unknown as Request;
-  const request = realRequest(source, source.hasBody ? source.stream() : null);
-  return Object.defineProperty(request, "method", { value: source.client.method });
+  lazy ??= probe(LazyRequest.disguise, passesForReal) !== undefined;
+  const request = new LazyRequest(source);
+  return lazy ? request as unknown as Request : LazyRequest.toReal(request);
 }
 
-/** Whether `request` is one of ours whose body is to be had from its source, read or not. */
+/**
+ * Whether the next handler can take the body of `request` from the exchange. That holds for one
+ * from `requestFor` whose body is unread or was read whole, but not once it was used as a stream.
+ */
 export function leavesBody(request: Request): boolean {
-  return LazyRequest.leavesBody(request);
+  return LazyRequest.leavesBody(trackers.get(request) ?? request);
 }
 
 function realRequest(source: RequestSource, body: ReadableStream<Uint8Array> | null): Request {
@@ -40,6 +46,9 @@ function realRequest(source: RequestSource, body: ReadableStream<Uint8Array> | n
 /**
  * Stands in for a `Request`, which costs more to make than most answers do. It serves the usual
  * members itself, and makes a real one once the runtime looks inside, as `fetch(request)` does.
+ *
+ * Its body is untouched, read whole, or streamed, and leaves the first state at most once. A whole
+ * read takes nothing from the exchange, so a router can read the body and still pass it on.
  */
 class LazyRequest {
   readonly #source: RequestSource;
@@ -58,22 +67,22 @@ class LazyRequest {
   static disguise(): typeof LazyRequest {
     const { prototype } = LazyRequest;
     Object.assign(prototype, WHOLE_READS, { constructor: Request });
-    for (const slot of Object.getOwnPropertySymbols(new Request("http://localhost/"))) {
-      Object.defineProperty(prototype, slot, {
-        get(this: LazyRequest): unknown {
-          return Reflect.get(this.#made(), slot);
-        },
-        set(this: LazyRequest, value: unknown): void {
-          Reflect.set(this.#made(), slot, value);
-        },
-      });
-    }
-    Object.setPrototypeOf(prototype, Request.prototype);
+    forwardRequestSlots(prototype, (request) => request.#made());
     return LazyRequest;
   }
 
+  /** The fallback: the real request, with the members in which it would differ sent to `tracker`. */
+  static toReal(tracker: LazyRequest): Request {
+    const real = Object.assign(tracker.#made(), { bytes: () => tracker.bytes() });
+    trackers.set(real, tracker);
+    return Object.defineProperties(real, {
+      method: { value: tracker.method },
+      signal: { get: () => tracker.signal },
+    });
+  }
+
   static leavesBody(request: object): boolean {
-    return #source in request && (request.#readWhole || request.#unanswered);
+    return #source in request && (request.#readWhole || request.#untouched);
   }
 
   get method(): string {
@@ -103,7 +112,7 @@ class LazyRequest {
   async bytes(): Promise<Uint8Array<ArrayBuffer>> {
     if (!this.#source.hasBody) return new Uint8Array(0);
     if (this.#readWhole) throw bodyUsed();
-    if (!this.#unanswered) return this.#made().bytes();
+    if (!this.#untouched) return readStream(this.#made(), this.#source);
     this.#readWhole = true;
     this.#stream?.cancel();
     return new Uint8Array(await this.#source.whole());
@@ -114,7 +123,7 @@ class LazyRequest {
   }
 
   /** Whether the body's stream has been neither read nor passed on. */
-  get #unanswered(): boolean {
+  get #untouched(): boolean {
     const real = this.#real, stream = this.#stream;
     return !real || !stream || real.body === stream && !stream.locked && !real.bodyUsed;
   }

@@ -1,7 +1,8 @@
 import { type Fields, fieldText, getField, HOP_BY_HOP, mergeFields } from "../core/fields.ts";
 import { type Reply, toBytes } from "../core/reply.ts";
-import { partsOf, type ResponseParts } from "../runtime/web-slots.ts";
+import { canReadResponseSlots, partsOf, type ResponseParts } from "../runtime/response-slots.ts";
 import { NO_BYTES } from "../util/bytes.ts";
+import { BodyReader } from "./body-reader.ts";
 import { forgetEncoding, isDecoded, mayBeDecoded } from "./decoded.ts";
 
 /** Fails the stream of a response that was cut short for a cause which has been reported. */
@@ -33,9 +34,7 @@ export function sendResponse(
   mergeHeaders(fields, parts.headers, response.type !== "default");
   if (parts.decoded) forgetEncoding(fields);
   if (content === undefined) return sendStream(reply, response.body!, parts, hooks);
-  const bytes = content === null ? NO_BYTES : toBytes(content);
-  if (isDoubtful(reply) && isDecoded(fields, bytes)) forgetEncoding(fields);
-  reply.end(bytes);
+  sendWhole(reply, content === null ? NO_BYTES : toBytes(content));
 }
 
 /** Stops whatever produces a response that will not be sent. */
@@ -62,20 +61,31 @@ function isDoubtful({ fields, status }: Reply): boolean {
   return status !== 206 && mayBeDecoded(fields);
 }
 
+function sendWhole(reply: Reply, bytes: Uint8Array): void {
+  if (isDoubtful(reply) && isDecoded(reply.fields, bytes)) forgetEncoding(reply.fields);
+  reply.end(bytes);
+}
+
 async function sendStream(
   reply: Reply,
   stream: ReadableStream<unknown>,
   { size }: ResponseParts,
   hooks: StreamHooks,
 ): Promise<void> {
-  const { exchange, fields } = reply, { signal } = exchange, reader = stream.getReader();
-  const cancel = (): void => void reader.cancel(signal.reason).catch(() => {});
+  const { exchange, fields } = reply, { signal } = exchange, reader = new BodyReader(stream);
+  const cancel = (): void => reader.cancel(signal.reason);
   signal.addEventListener("abort", cancel);
   try {
     hooks.onStart(cancel);
+    // Without the slots even a string comes as a stream, and should still go out with its length.
+    const whole = canReadResponseSlots() ? undefined : await reader.readIfComplete();
+    if (whole) {
+      hooks.onEnd();
+      return sendWhole(reply, whole);
+    }
     let bytes: Uint8Array | undefined = NO_BYTES;
     if (isDoubtful(reply)) {
-      bytes = await nextBytes(reader);
+      bytes = await reader.read();
       if (bytes && isDecoded(fields, bytes)) forgetEncoding(fields);
     }
     if (size !== undefined && getField(fields, "content-length") === undefined) {
@@ -84,7 +94,7 @@ async function sendStream(
     // The first write sends the head, however long the first bytes take.
     while (bytes && reply.live) {
       await reply.write(bytes);
-      if (reply.live) bytes = await nextBytes(reader);
+      if (reply.live) bytes = await reader.read();
     }
     hooks.onEnd();
     reply.end();
@@ -95,17 +105,4 @@ async function sendStream(
     signal.removeEventListener("abort", cancel);
     cancel();
   }
-}
-
-async function nextBytes(
-  reader: ReadableStreamDefaultReader<unknown>,
-): Promise<Uint8Array | undefined> {
-  const { done, value } = await reader.read();
-  if (done) return undefined;
-  if (typeof value === "string") return toBytes(value);
-  // A copy, since a source may fill the same buffer again.
-  if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) {
-    return new Uint8Array(toBytes(value));
-  }
-  throw new TypeError(`Cannot send the Response: its stream gave ${typeof value}, not bytes`);
 }

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { trimBlanks } from "../core/fields.ts";
 import type { Reply } from "../core/reply.ts";
+import { interceptUpgradeWebSocket } from "../runtime/upgrade-websocket.ts";
 import { quote } from "../util/text.ts";
 import { acceptWebSocket } from "../websocket/accept.ts";
 import { mergeHeaders } from "./response.ts";
@@ -14,18 +15,11 @@ let installed = false;
 export function extendUpgradeWebSocket(): void {
   if (installed) return;
   installed = true;
-  // By its descriptor, since reading it would load the runtime's whole server.
-  const own = Object.getOwnPropertyDescriptor(Deno, "upgradeWebSocket")!;
-  const upgradeWebSocket: typeof Deno.upgradeWebSocket = (request, options) => {
+  interceptUpgradeWebSocket((request, options) => {
     const current = running.getStore();
     const handshake = byRequest.get(request) ?? (current?.isFor(request) ? current : undefined);
-    if (handshake) return handshake.upgrade(request, options);
-    const native = own.value ?? own.get!.call(Deno);
-    // The runtime's getter puts what it has loaded in its own place.
-    Object.defineProperty(Deno, "upgradeWebSocket", { value: upgradeWebSocket, writable: true });
-    return native(request, options);
-  };
-  Object.defineProperty(Deno, "upgradeWebSocket", { value: upgradeWebSocket, writable: true });
+    return handshake?.upgrade(request, options);
+  });
 }
 
 /** A request for a WebSocket, which is accepted once the handler has answered with a 101. */

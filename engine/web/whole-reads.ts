@@ -41,7 +41,8 @@ export function bodyUsed(): TypeError {
   return new TypeError("Cannot read the request's body: it has been read already");
 }
 
-async function readStream(request: Request, bound: Bound): Promise<Uint8Array<ArrayBuffer>> {
+/** Reads a request's stream to its end, within the limit. */
+export async function readStream(request: Request, bound: Bound): Promise<Uint8Array<ArrayBuffer>> {
   if (request.bodyUsed) throw bodyUsed();
   const read = new ByteCollector();
   // Cancelling one branch of a clone would wait for the other.

@@ -1,4 +1,3 @@
-import { asBuffer } from "../util/bytes.ts";
 import { quote } from "../util/text.ts";
 import {
   BINARY,
@@ -11,6 +10,7 @@ import {
   TEXT,
 } from "./codec/protocol.ts";
 import type { LinkUser, WebSocketClose } from "./link.ts";
+import { ReceiveQueue, toMessage } from "./receive-queue.ts";
 
 /** A whole message, or a control frame. */
 export interface WebSocketFrame {
@@ -48,7 +48,6 @@ interface InboxOwner {
 }
 
 type Name = keyof WebSocketEvents;
-type Message = WebSocketEvents["message"];
 type Listener<N extends Name> = (value: WebSocketEvents[N]) => unknown;
 
 const OPNAMES: Record<number, WebSocketFrame["opname"]> = {
@@ -58,14 +57,10 @@ const OPNAMES: Record<number, WebSocketFrame["opname"]> = {
   [PING]: "ping",
   [PONG]: "pong",
 };
-/** With this many messages or bytes that nobody has taken, reading stops. */
-export const MAX_HELD = 256, MAX_HELD_BYTES = 256 * 1024;
-/** Pings and pongs that are kept for a later listener. They never stop the reading. */
-const MAX_HELD_CONTROL = 64;
 const NOBODY: readonly never[] = [];
 
 /** Passes what a link receives to listeners and loops, and holds it while there are none. */
-export class Inbox implements LinkUser {
+export class Inbox extends ReceiveQueue implements LinkUser {
   readonly #owner: InboxOwner;
   /** The lists are replaced, not changed, so that a listener may add or remove others. */
   readonly #listeners: { [N in Name]: readonly Listener<N>[] } = {
@@ -74,28 +69,19 @@ export class Inbox implements LinkUser {
     error: NOBODY,
     close: NOBODY,
   };
-  readonly #held: Frame[] = [];
-  #heldMessages = 0;
-  #heldBytes = 0;
   /** Kept until a listener has heard them. */
   #error: ProtocolError | undefined;
   #close: WebSocketClose | undefined;
   #ended = false;
   #failed = false;
-  #loops = 0;
-  /** The loops that wait for a message. */
-  readonly #takers: ((message: Message | undefined) => void)[] = [];
 
   constructor(owner: InboxOwner) {
+    super();
     this.#owner = owner;
   }
 
-  get full(): boolean {
-    return this.#heldMessages >= MAX_HELD || this.#heldBytes >= MAX_HELD_BYTES;
-  }
-
   get behind(): boolean {
-    return this.#heldMessages > 0 || this.#takers.length < this.#loops;
+    return this.holdsMessages || this.loopIsBusy;
   }
 
   on<N extends Name>(name: N, listener: Listener<N>): void {
@@ -110,33 +96,6 @@ export class Inbox implements LinkUser {
     this.#replace(name, (listeners) => listeners.filter((other) => other !== listener));
   }
 
-  async *messages(): AsyncGenerator<Message, void> {
-    this.#loops++;
-    try {
-      for (;;) {
-        const { promise, resolve } = Promise.withResolvers<Message | undefined>();
-        this.#takers.push(resolve);
-        this.#deliverSoon();
-        const message = await promise;
-        if (message === undefined) return;
-        yield message;
-      }
-    } finally {
-      this.#loops--;
-      // Not at once: a loop that ends by throwing must first have its say in the close code.
-      setTimeout(() => this.#deliver());
-    }
-  }
-
-  onFrame(frame: Frame): void {
-    if (this.#held.length === 0 && this.#wanted(frame)) return this.#emitFrame(frame);
-    if (frame.opcode < CLOSE) this.#count(frame, 1);
-    else if (frame.opcode > CLOSE && this.#held.length - this.#heldMessages >= MAX_HELD_CONTROL) {
-      return;
-    }
-    this.#held.push(frame);
-  }
-
   onError(error: ProtocolError): void {
     this.#error = error;
     this.#owner.peerFailed(error);
@@ -148,6 +107,38 @@ export class Inbox implements LinkUser {
     this.#deliverSoon();
   }
 
+  protected get hasListeners(): boolean {
+    return this.#listeners.message.length > 0 || this.#listeners.frame.length > 0;
+  }
+
+  protected onLoopWaiting(): void {
+    this.#deliverSoon();
+  }
+
+  /** Deferred, so that an error thrown in the loop sets the close code before a normal close can. */
+  protected onLoopEnded(): void {
+    setTimeout(() => this.#deliver());
+  }
+
+  protected emit(received: Frame): void {
+    if (this.#failed) return;
+    const { opcode, payload } = received;
+    const { frame: frameListeners, message: messageListeners } = this.#listeners;
+    const waiter = opcode < CLOSE ? this.takeWaiter() : undefined;
+    if (opcode < CLOSE && (waiter || messageListeners.length > 0)) {
+      const message = toMessage(received);
+      waiter?.(message);
+      this.#notify(messageListeners, message);
+    }
+    if (frameListeners.length === 0) return;
+    const frame: WebSocketFrame = { fin: true, opcode, opname: OPNAMES[opcode], payload };
+    if (opcode === CLOSE) {
+      const { code, reason } = parseClose(payload);
+      frame.close = { code, message: reason };
+    }
+    this.#notify(frameListeners, frame);
+  }
+
   #replace<N extends Name>(name: N, change: (old: readonly Listener<N>[]) => Listener<N>[]): void {
     if (!Object.hasOwn(this.#listeners, name)) {
       const names = Object.keys(this.#listeners).join(", ");
@@ -156,57 +147,23 @@ export class Inbox implements LinkUser {
     Object.assign(this.#listeners, { [name]: change(this.#listeners[name]) });
   }
 
-  #count({ payload }: Frame, sign: 1 | -1): void {
-    this.#heldMessages += sign;
-    this.#heldBytes += sign * payload.length;
-  }
-
-  /** A loop sets the pace for the listeners too. */
-  #wanted({ opcode }: Frame): boolean {
-    if (this.#loops > 0) return opcode >= CLOSE || this.#takers.length > 0;
-    return this.#listeners.message.length > 0 || this.#listeners.frame.length > 0;
-  }
-
   /** Put off, so that listeners which are attached together all hear what was held. */
   #deliverSoon(): void {
     queueMicrotask(() => this.#deliver());
   }
 
   #deliver(): void {
-    const held = this.#held;
-    while (held.length > 0 && this.#wanted(held[0])) {
-      const frame = held.shift()!;
-      if (frame.opcode < CLOSE) this.#count(frame, -1);
-      this.#emitFrame(frame);
-    }
+    this.flush();
     if (!this.#ended) return this.#owner.resume();
-    if (this.#loops > 0 && held.length > 0) return;
-    for (const taker of this.#takers.splice(0)) taker(undefined);
+    if (this.loopHasBacklog) return;
+    this.endLoops();
     const error = this.#error, close = this.#close;
-    if (error && this.#emit(this.#listeners.error, error)) this.#error = undefined;
-    if (close && this.#emit(this.#listeners.close, close)) this.#close = undefined;
-  }
-
-  #emitFrame({ opcode, payload }: Frame): void {
-    if (this.#failed) return;
-    const { frame: frameListeners, message: messageListeners } = this.#listeners;
-    const taker = opcode < CLOSE ? this.#takers.shift() : undefined;
-    if (opcode < CLOSE && (taker || messageListeners.length > 0)) {
-      const message = opcode === TEXT ? asBuffer(payload).toString() : payload;
-      taker?.(message);
-      this.#emit(messageListeners, message);
-    }
-    if (frameListeners.length === 0) return;
-    const frame: WebSocketFrame = { fin: true, opcode, opname: OPNAMES[opcode], payload };
-    if (opcode === CLOSE) {
-      const { code, reason } = parseClose(payload);
-      frame.close = { code, message: reason };
-    }
-    this.#emit(frameListeners, frame);
+    if (error && this.#notify(this.#listeners.error, error)) this.#error = undefined;
+    if (close && this.#notify(this.#listeners.close, close)) this.#close = undefined;
   }
 
   /** Tells whether anyone listened. */
-  #emit<T>(listeners: readonly ((value: T) => unknown)[], value: T): boolean {
+  #notify<T>(listeners: readonly ((value: T) => unknown)[], value: T): boolean {
     for (const listener of listeners) {
       try {
         const result = listener(value);

@@ -1,20 +1,17 @@
 import { Buffer } from "node:buffer";
-import { setImmediate } from "node:timers";
 import type { Channel } from "../transport/wire.ts";
 import { ByteCollector } from "../util/bytes.ts";
+import { WritePacer } from "../util/write-pacer.ts";
 import { deflate } from "./codec/deflate.ts";
 import { encodeFrame, encodeHead } from "./codec/encoder.ts";
 import { CLOSE, COMPRESSED, PONG, type Role } from "./codec/protocol.ts";
 
 /** Shorter messages gain too little from being deflated. */
 const COMPRESS_FROM = 256;
-/** A sender who never has to wait still gives way to others after this many bytes. */
-const TURN = 1024 * 1024;
 /** What a frame is taken to cost beyond its payload, in time or in memory. */
 const OVERHEAD = 256;
 /** While the peer lags, smaller frames are joined to this size, so they cost only their bytes. */
 const BATCH = 16 * 1024;
-const READY = Promise.resolve();
 
 /** Sends the frames of one WebSocket in order, and tells senders when to go on. */
 export class Output {
@@ -27,9 +24,7 @@ export class Output {
   #behind: Promise<void> | undefined;
   #behindSize = 0;
   #owedPong: Uint8Array | undefined;
-  #turn = 0;
-  #rest: Promise<void> | undefined;
-  #drain: PromiseWithResolvers<void> | undefined;
+  readonly #pacer = new WritePacer();
   #stopped = false;
 
   constructor(channel: Channel, role: Role, windowBits: number | undefined) {
@@ -45,7 +40,7 @@ export class Output {
 
   /** Sends a frame. The payload may be changed at once. */
   send(opcode: number, payload: string | Uint8Array): void {
-    this.#turn += payload.length + OVERHEAD;
+    this.#pacer.spend(payload.length + OVERHEAD);
     if (this.#behind) {
       const kept = typeof payload === "string" ? payload : new Uint8Array(payload);
       return this.#wait(this.#behind.then(() => this.#pack(opcode, kept)), kept.length);
@@ -69,24 +64,20 @@ export class Output {
 
   /** Resolves when more may be sent. No loop around it can starve other connections. */
   ready(): Promise<void> {
-    if (this.#rest) return this.#rest;
-    if (this.#stopped) return this.#restUntil((wake) => setTimeout(wake, 5));
-    if (this.#behind || this.#channel.congested) {
-      return (this.#drain ??= Promise.withResolvers()).promise;
-    }
-    return this.#turn < TURN ? READY : this.#restUntil(setImmediate);
+    if (this.#stopped) return this.#pacer.readyWhenClosed();
+    return this.#pacer.ready(this.#behind !== undefined || this.#channel.congested);
   }
 
   /** The channel has room again. */
   drained(): void {
     this.flush();
-    if (!this.#behind && !this.#channel.congested) this.#release();
+    if (!this.#behind && !this.#channel.congested) this.#pacer.release();
   }
 
   /** Nothing more will be sent, so no sender is kept waiting. */
   stop(): void {
     this.#stopped = true;
-    this.#release();
+    this.#pacer.release();
   }
 
   /** Ends the channel, after all that was sent. */
@@ -101,7 +92,7 @@ export class Output {
     if (this.#windowBits === undefined || opcode >= CLOSE || payload.length < COMPRESS_FROM) {
       return this.#write(opcode, payload);
     }
-    this.#turn += BATCH; // Setting zlib up costs as much as sending that.
+    this.#pacer.spend(BATCH); // Setting zlib up costs as much as sending that.
     const bytes = typeof payload === "string" ? Buffer.from(payload) : payload;
     const packed = deflate(bytes, this.#windowBits);
     if (packed instanceof Promise) {
@@ -134,18 +125,5 @@ export class Output {
       this.#behind = undefined;
       this.drained();
     });
-  }
-
-  #restUntil(schedule: (wake: () => void) => void): Promise<void> {
-    return this.#rest = new Promise<void>((resolve) => schedule(resolve)).then(() => {
-      this.#rest = undefined;
-      this.#turn = 0;
-      if (!this.#stopped) return this.ready();
-    });
-  }
-
-  #release(): void {
-    this.#drain?.resolve();
-    this.#drain = undefined;
   }
 }

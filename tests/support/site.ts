@@ -5,8 +5,15 @@ import { until } from "./wait.ts";
 
 export const REPOSITORY = fileURLToPath(new URL("../..", import.meta.url));
 
-/** What the manual promises to be enough. */
-export const THREE_PERMISSIONS = ["--allow-read", "--allow-write", "--allow-net"];
+const SWITCH = "DYNSERVE_TEST_NO_INTERNALS";
+
+/** What the manual promises to be enough, and the right to see the tests' switch when it is set. */
+export const THREE_PERMISSIONS = [
+  "--allow-read",
+  "--allow-write",
+  "--allow-net",
+  ...Deno.env.has(SWITCH) ? [`--allow-env=${SWITCH}`] : [],
+];
 
 export type Files = Record<string, string | Uint8Array>;
 

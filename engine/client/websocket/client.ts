@@ -1,7 +1,6 @@
 import { resolveLimits } from "../../core/limits.ts";
 import { type Content, toBytes } from "../../core/reply.ts";
 import { loadTls } from "../../tls/client-options.ts";
-import { asBuffer } from "../../util/bytes.ts";
 import { messageOf, quote } from "../../util/text.ts";
 import { MAX_DELAY, nextTurn } from "../../util/time.ts";
 import { Offer } from "../../websocket/codec/offer.ts";
@@ -16,7 +15,7 @@ import {
 } from "../../websocket/codec/protocol.ts";
 import { controlPayload, isBinary } from "../../websocket/connection.ts";
 import { Attempt, type Outcome, type Terms } from "./attempt.ts";
-import { Messages } from "./messages.ts";
+import { ClientInbox } from "./inbox.ts";
 import {
   type WebSocketClientEvents,
   type WebSocketClientOptions,
@@ -39,8 +38,8 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
   readonly #listeners = new Map<Name, Set<(value: never) => unknown>>(
     (["open", "message", "ping", "pong", "close", "error"] as const).map((n) => [n, new Set()]),
   );
-  readonly #messages = new Messages({
-    listening: () => this.#listenersOf("message").size > 0,
+  readonly #inbox = new ClientInbox({
+    hasListeners: () => this.#listenersOf("message").size > 0,
     emit: (message) => this.#emit("message", message),
     resume: () => this.#attempt?.link?.advance(),
   });
@@ -99,7 +98,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
       throw new TypeError(`Cannot listen for ${quote(String(name))}: the listener is no function`);
     }
     this.#listenersOf(name).add(listener);
-    queueMicrotask(() => this.#messages.deliver());
+    queueMicrotask(() => this.#inbox.deliver());
     return this;
   }
 
@@ -114,7 +113,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
 
   /** The messages of every connection, until it stops. Throws the error that stopped it, if any. */
   [Symbol.asyncIterator](): AsyncIterableIterator<string | Uint8Array> {
-    return this.#messages.loop();
+    return this.#inbox.messages();
   }
 
   /** Begins to connect, unless it has started already. */
@@ -122,7 +121,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
     if (this.#started) return this;
     this.#started = true;
     this.#retries = 0;
-    this.#messages.begin();
+    this.#inbox.begin();
     if (!this.#attempt) this.#connect();
     return this;
   }
@@ -133,7 +132,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
     closePayload(code); // A bad code throws in every state, and before anything has changed.
     this.#started = false;
     clearTimeout(this.#timer);
-    if (!this.#attempt) return Promise.resolve(this.#messages.end());
+    if (!this.#attempt) return Promise.resolve(this.#inbox.end());
     const { promise } = this.#stopping ??= Promise.withResolvers();
     this.#attempt.close(code, reason);
     return promise;
@@ -171,7 +170,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
     let openedAt = Infinity;
     try {
       this.#attempt = new Attempt(this.#url, this.#terms, {
-        inbox: this.#messages,
+        inbox: this.#inbox,
         onOpen: ({ headers, protocol }) => {
           openedAt = performance.now();
           this.#emit("open", { headers, protocol });
@@ -188,9 +187,9 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
     }
   }
 
-  #receive({ opcode, payload }: Frame): void {
-    if (opcode === TEXT) this.#messages.add(asBuffer(payload).toString());
-    else if (opcode === BINARY) this.#messages.add(payload);
+  #receive(frame: Frame): void {
+    const { opcode, payload } = frame;
+    if (opcode === TEXT || opcode === BINARY) this.#inbox.add(frame);
     else if (opcode === PING) this.#emit("ping", payload);
     else if (opcode === PONG) this.#emit("pong", payload);
   }
@@ -208,7 +207,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
     );
     if (error) this.#emit("error", error);
     if (close) this.#emit("close", close);
-    if (!this.#started) this.#messages.end(stopping || this.#reconnect ? undefined : error);
+    if (!this.#started) this.#inbox.end(stopping || this.#reconnect ? undefined : error);
     stopping?.resolve();
   }
 

@@ -1,18 +1,18 @@
 import type { Socket as NetSocket } from "node:net";
-import { binding, handleOf, type WriteRequest } from "../runtime/socket-handle.ts";
+import { binding, handleOf, type WriteRequest } from "./socket-handle.ts";
 
 /**
- * Writes to a socket, one write at a time. It goes beneath the socket's stream where it can, which
- * spares each write a native object and a turn of the event loop.
+ * Writes to a socket, one write at a time. It writes to the socket's handle where it can, which
+ * spares each write a native object and a turn of the event loop. The fallback is `socket.write`.
  */
-export class Writer {
+export class SocketWriter {
   /** The bytes of the write that is under way. Holding them here keeps them alive. */
   pending: Uint8Array | undefined;
   readonly #socket: NetSocket;
   readonly #onDone: (failed: boolean) => void;
   #request: WriteRequest | undefined;
 
-  /** `onDone` is called, later, for each write that is left pending. */
+  /** `onDone` is called for each write that is still `pending` when `write` returns. */
   constructor(socket: NetSocket, onDone: (failed: boolean) => void) {
     this.#socket = socket;
     this.#onDone = onDone;

@@ -1,7 +1,10 @@
 /**
- * Short cuts through the runtime's `Request` and `Response`. Each is tried against the public API
- * before its first use, and callers do without one that fails.
+ * Reads a `Response` from the symbol slots in which Deno keeps its content, because asking for
+ * `response.body` makes a stream, which costs more than sending a small answer. The slots are
+ * checked against the public API before their first use, and that API is the fallback.
  */
+
+import { probe, requireSlot } from "./probe.ts";
 
 type Slots = Record<symbol, unknown>;
 type HeaderPairs = [name: string, value: string][];
@@ -27,51 +30,43 @@ const PLAIN_TEXT = "text/plain;charset=UTF-8";
 
 let reader: ((response: Response) => ResponseParts) | undefined;
 
-/** Takes a response apart, and leaves it unused. */
+/** Gives the headers and content of a response, without marking its body as used. */
 export function partsOf(response: Response): ResponseParts {
-  // A subclass may have its own idea of its headers and body.
+  // A subclass may override `headers` and `body`.
   if (Object.getPrototypeOf(response) !== Response.prototype) return publicParts(response);
-  return (reader ??= tried(quickReader, readsRight) ?? publicParts)(response);
+  return chosenReader()(response);
 }
 
-/** What `make` gives, if that passes the test. */
-export function tried<T>(make: () => T, test: (made: T) => boolean): T | undefined {
-  try {
-    const made = make();
-    return test(made) ? made : undefined;
-  } catch {
-    return undefined;
-  }
+/** False when `partsOf` gives all content as a stream, even a string. */
+export function canReadResponseSlots(): boolean {
+  return chosenReader() !== publicParts;
 }
 
-/** Makes `headers` the very headers of `request`, so that later changes reach it. */
-export function adoptHeaders(request: Request, headers: Headers): void {
-  const inner = slots(request)[symbolOf(request, "request")] as { headerList: unknown };
-  inner.headerList = slots(headers)[symbolOf(headers, "header list")];
-  slots(request)[symbolOf(request, "headers cache")] = headers;
+function chosenReader(): (response: Response) => ResponseParts {
+  return reader ??= probe(slotReader, agreesWithPublicApi) ?? publicParts;
 }
 
 function publicParts(response: Response): ResponseParts {
   return { headers: response.headers, content: response.body ? undefined : null };
 }
 
-function quickReader(): (response: Response) => ResponseParts {
+function slotReader(): (response: Response) => ResponseParts {
   const sample = new Response("");
   const [INNER, TEXT, TYPE, TAKEN] = [
     "response",
     "lazy static body",
     "lazy static content type",
     "serve fast consumed",
-  ].map((name) => symbolOf(sample, name));
+  ].map((name) => requireSlot(sample, name));
 
   return (response) => {
-    const own = slots(response), inner = own[INNER] as InnerResponse, text = own[TEXT];
+    const own = response as unknown as Slots, inner = own[INNER] as InnerResponse, text = own[TEXT];
     if (own[TAKEN]) return publicParts(response);
     if (typeof text === "string") {
       if (inner.headerList.length === 0) {
         return { headers: [["content-type", own[TYPE] as string ?? PLAIN_TEXT]], content: text };
       }
-      void response.headers; // This moves the text and its type to where the rest are.
+      void response.headers; // Reading it moves the text and its type into `inner`.
     }
     const { body, headerList: headers, bodyDecoded: decoded } = inner;
     if (!body) return { headers, content: response.body ? undefined : null };
@@ -84,7 +79,7 @@ function quickReader(): (response: Response) => ResponseParts {
   };
 }
 
-function readsRight(read: (response: Response) => ResponseParts): boolean {
+function agreesWithPublicApi(read: (response: Response) => ResponseParts): boolean {
   const changed = new Response("1");
   changed.headers.set("a", "b");
   return [
@@ -99,14 +94,4 @@ function readsRight(read: (response: Response) => ResponseParts): boolean {
     const copy = new Headers([...headers] as HeaderPairs);
     return content === "1" && String([...copy]) === String([...sample.headers]);
   });
-}
-
-function symbolOf(object: object, name: string): symbol {
-  const symbol = Object.getOwnPropertySymbols(object).find((own) => own.description === name);
-  if (!symbol) throw new TypeError(`The runtime has no slot named "${name}"`);
-  return symbol;
-}
-
-function slots(object: object): Slots {
-  return object as Slots;
 }

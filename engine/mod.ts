@@ -25,7 +25,7 @@ export {
 } from "./client/websocket/client.ts";
 export { type WebSocketMember, WebSocketSet } from "./websocket/set.ts";
 export type { WebSocketEvents, WebSocketFrame } from "./websocket/inbox.ts";
-export type { WebSocketClose } from "./websocket/link.ts";
+export type { WebSocketClose } from "./websocket/endpoint.ts";
 export type { WebSocketConnection } from "./websocket/connection.ts";
 export type { Handler, Observers } from "./socket/dispatcher.ts";
 export { HttpError } from "./core/errors.ts";

@@ -38,12 +38,12 @@ export class Protocols implements Successors {
     }
   }
 
-  /** RFC 9113, 3.3. */
+  /** Switches to HTTP/2 for a client that has begun with its preface (RFC 9113, 3.3). */
   takePreface(from: Http1Connection, read: Uint8Array): void {
     from.handTo(new Http2Connection(this.#server, from.peer, from.wire), undefined, read);
   }
 
-  /** RFC 7540, 3.2. A request with a body is answered as it came, which the RFC allows. */
+  /** Takes an `Upgrade: h2c` (RFC 7540, 3.2). A request with a body stays on HTTP/1.1. */
   takeUpgrade(
     from: Http1Connection,
     { method, target, headers, old, length }: RequestHead,

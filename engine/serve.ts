@@ -18,7 +18,9 @@ export interface ServeOptions extends Observers {
   hostname?: string;
   /** The descriptor of a bound socket, to use in place of those two. It is closed at the end. */
   fd?: number;
-  /** Gives a new descriptor of another socket, from which waiting connections are taken at times. */
+  /**
+   * Gives a new descriptor of another socket, from which waiting connections are taken at times.
+   */
   spareFd?: () => number;
   /** Plain text, TLS, or both on one port. Default: `"https"` with `tls`, else `"http"`. */
   mode?: "http" | "https" | "dyn";

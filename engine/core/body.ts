@@ -2,9 +2,15 @@ import { ByteCollector } from "../util/bytes.ts";
 import type { Fields } from "./fields.ts";
 
 /** Bytes held for a reader who has not asked yet, before the sender is made to wait. */
-const HIGH_WATER = 64 * 1024;
+const HIGH_WATER_BYTES = 64 * 1024;
 
-/** A message body on its way from a protocol, which pushes, to one reader, who pulls. */
+/**
+ * A message body on its way from a protocol, which pushes, to one reader, who pulls.
+ *
+ * It is arriving until `end` makes it complete or `fail` makes it failed. A complete body stays
+ * readable, and a failed one holds no bytes. `push` never refuses: the protocol has to stop reading
+ * while `hasRoom` is false.
+ */
 export class IncomingBody {
   /** The declared length, or -1. */
   readonly length: number;
@@ -16,7 +22,7 @@ export class IncomingBody {
   trailers: Fields | undefined;
   readonly #held = new ByteCollector();
   readonly #onDemand: () => void;
-  #room = HIGH_WATER;
+  #maxHeld = HIGH_WATER_BYTES;
   #error: Error | undefined;
   #change: PromiseWithResolvers<void> | undefined;
 
@@ -28,7 +34,7 @@ export class IncomingBody {
 
   /** Whether the sender may go on. */
   get hasRoom(): boolean {
-    return this.#held.size <= this.#room;
+    return this.#held.size <= this.#maxHeld;
   }
 
   /** The bytes that have arrived and are unread. */
@@ -59,7 +65,7 @@ export class IncomingBody {
 
   /** All that has arrived, as soon as there is any; null at the end. */
   async read(): Promise<Uint8Array | null> {
-    this.#room = HIGH_WATER;
+    this.#maxHeld = HIGH_WATER_BYTES;
     while (this.#held.size === 0) {
       if (this.#error) throw this.#error;
       if (this.complete) return null;
@@ -73,7 +79,7 @@ export class IncomingBody {
   /** Waits until the whole body is held, without reading it. False if it is over `most` bytes. */
   async gather(most: number): Promise<boolean> {
     if (this.length > most) return false;
-    this.#room = most;
+    this.#maxHeld = most;
     while (this.#held.size <= most) {
       if (this.#error) throw this.#error;
       if (this.complete) return true;

@@ -28,7 +28,7 @@ export function bodyTooLarge(maxBody: number): HttpError {
   return new HttpError(413, `The body is larger than maxBody (${maxBody} bytes)`);
 }
 
-/** Runs a parser over what the client sent: its failure is the client's fault. */
+/** Runs a parser over what the client sent, and turns its failure into a 400. */
 export async function parseBody<T>(format: string, parse: () => T | Promise<T>): Promise<T> {
   try {
     return await parse();

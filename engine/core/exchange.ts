@@ -22,7 +22,7 @@ export interface ServerContext {
   readonly onResponse?: (record: ResponseRecord) => void;
 }
 
-/** The head of a response. Framing is the protocol's business, and is not among the fields. */
+/** The head of a response. The protocol adds `Content-Length` and `Transfer-Encoding` itself. */
 export interface Head {
   status: number;
   message: string;
@@ -35,12 +35,20 @@ export interface Head {
 export type ResponseSink = Pick<Exchange, "respond" | "begin" | "write" | "end">;
 
 /** nginx's status for a request whose client left before the answer; it is only ever logged. */
-const CLIENT_LEFT = 499;
-const LEFT = "The client has left";
+const STATUS_CLIENT_LEFT = 499;
+const CLIENT_LEFT_MESSAGE = "The client has left";
 
 /**
  * One request and its response, whatever the protocol. This class keeps the rules that all
  * protocols share, and each one fills in how bytes travel.
+ *
+ *     waiting --begin--> sending --end--> done
+ *     waiting --respond, upgrade--------> done
+ *     either  --abort, left-------------> done
+ *
+ * The state only moves forward, and a write in the wrong state does nothing. On reaching "done" the
+ * response is recorded once, waiting writers are released, and an unfinished request body fails.
+ * Content never differs from a declared length: that fails the exchange.
  */
 export abstract class Exchange {
   readonly server: ServerContext;
@@ -48,7 +56,7 @@ export abstract class Exchange {
   readonly client: Client;
   body: IncomingBody | null = null;
   state: "waiting" | "sending" | "done" = "waiting";
-  /** The one socket that may answer. An error page takes it from the handler that failed. */
+  /** The one `Reply` that may answer. An error page takes it from the handler that failed. */
   owner: object | undefined;
   /** The last error dealt with, so that a handler which throws it again is not reported twice. */
   failure: unknown;
@@ -57,14 +65,14 @@ export abstract class Exchange {
   sink: ResponseSink = this;
   #onShutdown: (() => void) | undefined;
   #stopping = false;
-  #status = CLIENT_LEFT;
+  #status = STATUS_CLIENT_LEFT;
   #sent = 0;
   #length = -1;
   #activeAt: number;
   readonly #startedAt: number;
   #abort: AbortController | undefined;
   #abortReason: Error | undefined;
-  #dismissal: Error | undefined;
+  #dismissReason: Error | undefined;
   /** Made at the first `ready`, so that a response which is sent whole has none. */
   #pacer: WritePacer | undefined;
 
@@ -102,7 +110,7 @@ export abstract class Exchange {
     return this.#abort.signal;
   }
 
-  /** Whether nothing holds on to what was written, so that its memory may be used again. */
+  /** Whether all that was written has left, so that the writer may reuse its buffers. */
   get flushed(): boolean {
     return false;
   }
@@ -190,9 +198,9 @@ export abstract class Exchange {
 
   /** For the protocol: the client is gone. */
   left(): void {
-    if (this.state !== "done") return this.#finish(false, LEFT);
+    if (this.state !== "done") return this.#finish(false, CLIENT_LEFT_MESSAGE);
     if (this.#status !== 101) return;
-    this.#abortReason = new DOMException(LEFT, "AbortError");
+    this.#abortReason = new DOMException(CLIENT_LEFT_MESSAGE, "AbortError");
     this.#abort?.abort(this.#abortReason);
   }
 
@@ -237,13 +245,13 @@ export abstract class Exchange {
   dismiss(): void {
     const abort = this.#abort;
     this.#abort = undefined;
-    abort?.abort(this.#dismissal = new DOMException("The request has failed", "AbortError"));
+    abort?.abort(this.#dismissReason = new DOMException("The request has failed", "AbortError"));
   }
 
-  /** Whether this is only the echo of the request's own end, and no news. */
+  /** Whether `error` has been reported already, or is only the abort reason of this exchange. */
   isAlreadyHandled(error: unknown): boolean {
     return error !== undefined &&
-      [this.failure, this.#abortReason, this.#dismissal].includes(error);
+      [this.failure, this.#abortReason, this.#dismissReason].includes(error);
   }
 
   #tooLarge(size: number): HttpError | undefined {

@@ -19,13 +19,15 @@ export const HOP_BY_HOP: ReadonlySet<string> = new Set([
   "upgrade",
 ]);
 
-/** Names that most messages have, in both usual spellings. These need no check and no new string. */
+/**
+ * Names that most messages have, in both usual spellings. These need no check and no new string.
+ */
 const COMMON_NAMES = new Map(
   `Host Connection User-Agent Accept Accept-Encoding Accept-Language Cookie Referer Origin Date Server
   Content-Type Content-Length Cache-Control If-None-Match If-Modified-Since Authorization ETag Vary
   Last-Modified Accept-Ranges Sec-Fetch-Site Sec-Fetch-Mode Sec-Fetch-Dest`.split(/\s+/)
     .flatMap((name) => [name, name.toLowerCase()])
-    // Used as a key once, a string is known to V8, and later uses need no look-up.
+    // Using a string as a key makes V8 intern it, which speeds up every later use as a key.
     .map((name) => [name, Object.keys({ [name.toLowerCase()]: 0 })[0]]),
 );
 
@@ -67,7 +69,7 @@ export function removeField(fields: Fields, name: string): void {
 }
 
 /**
- * Merges a response's own fields into `base`, which holds what the site, a guard or a router has
+ * Merges a response's own fields into `base`, which holds what earlier steps have
  * set so far. Where both have a name, `winner` decides: what the site's owner wrote ("own")
  * replaces the site's fields, and what an upstream or a CGI program sent ("base") yields to them.
  * `Set-Cookie` and `Vary` always add up, and a `Link` never yields.
@@ -91,7 +93,7 @@ export function mergeFields(base: Fields, own: Fields, winner: "base" | "own"): 
   }
 }
 
-/** Whether a value says all that an earlier one does, as when a response has inherited it. */
+/** Whether `value` makes `earlier` redundant, as when a response has inherited that field. */
 function repeats(name: string, value: string, earlier: string): boolean {
   if (name !== "vary") return value === earlier;
   return listOf(earlier).every((item) => listOf(value).includes(item));

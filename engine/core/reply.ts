@@ -8,14 +8,22 @@ import { allowsContent, reasonPhrase } from "./status.ts";
 /** Anything that can be sent as content. */
 export type Content = string | ArrayBufferView | ArrayBuffer;
 
-/** Takes over the errors of a request from the server's plain answer. */
+/** Reports and answers the errors of one request, in place of the server's defaults. */
 export interface ErrorHandler {
   report(error: unknown): void;
   /** Answers through a fresh reply. It is asked once, unless it sets itself on that reply too. */
   answer(error: unknown, reply: Reply): void;
 }
 
-/** A response being put together: what stands behind a socket, out of a handler's reach. */
+/**
+ * A response being put together. Handlers reach it only through its `Socket`.
+ *
+ * - Unanswered: the status and the fields can still change.
+ * - Committed: the head is fixed. It leaves with the first write, or at `flushHead` or `end`.
+ * - Not live: the exchange is done, or a newer reply has taken it, as an error page does.
+ *
+ * An exchange has at most one live reply, and writes to any other do nothing.
+ */
 export class Reply {
   readonly exchange: Exchange;
   status = 200;
@@ -92,7 +100,7 @@ export class Reply {
     exchange.sink.end(this.trailers);
   }
 
-  /** Checks the head, and parts it from the framing fields, which are the protocol's to write. */
+  /** Checks the head, and takes out the framing fields, which the protocol writes itself. */
   head(): Head {
     const { status } = this;
     if (!Number.isInteger(status) || status < 200 || status > 999) {
@@ -106,7 +114,7 @@ export class Reply {
     for (let i = 0; i < this.fields.length; i += 2) {
       const name = this.fields[i], value = this.fields[i + 1];
       if (name === "content-type") type = undefined;
-      if (name === "content-length") length = declared(value);
+      if (name === "content-length") length = declaredLength(value);
       else if (name !== "transfer-encoding") fields.push(name, value);
     }
     if (type) fields.push("content-type", type);
@@ -114,7 +122,7 @@ export class Reply {
   }
 }
 
-function declared(value: string): number {
+function declaredLength(value: string): number {
   const length = parseLength(value);
   if (Number.isNaN(length)) throw new TypeError(`Cannot send Content-Length ${quote(value)}`);
   return length;

@@ -6,7 +6,7 @@ import { HttpError } from "./errors.ts";
 export interface RequestPath {
   /** Decoded, without empty or dot segments. */
   readonly segments: readonly string[];
-  /** The segments joined. A slash within one stays `%2F`, so that it parts nothing. */
+  /** The segments joined. A slash within one stays `%2F`, so that it is no separator. */
   readonly decoded: string;
   /** As it came, but for dot segments. */
   readonly raw: string;

@@ -6,7 +6,7 @@ const AUTHORITY = /^(?:[\w.~!$&'()*+;=-]+|\[[0-9A-Fa-f:.]+\])(?::\d{0,5})?$/;
 const PLAIN_TARGET = /^[\x21\x22\x24-\x7e]+$/;
 const TARGET = /^[\x21\x22\x24-\x7e\x80-\xff]+$/;
 
-/** Requests come in runs for the same host, which need one check. */
+/** The last valid host. Requests mostly repeat it, and then skip the check. */
 let lastAuthority: string | undefined;
 
 /** Refuses what cannot be a host and port. */

@@ -5,7 +5,7 @@ import { createCompressor, type Encoding } from "./encodings.ts";
 import type { FileStat } from "./stat.ts";
 
 /** The bytes that would be sent for a file: as it is, or in some encoding. */
-export interface Form extends Validators {
+export interface Representation extends Validators {
   /** The file on disk that it comes from. */
   stat: FileStat;
   size: number;
@@ -14,42 +14,48 @@ export interface Form extends Validators {
   encoding?: Encoding;
 }
 
-interface Cached {
-  form: Form;
-  compressed: Partial<Record<Encoding, Form | Promise<Form>>>;
+interface CacheEntry {
+  representation: Representation;
+  compressed: Partial<Record<Encoding, Representation | Promise<Representation>>>;
   cost: number;
 }
 
-const LARGEST_KEPT = 1024 * 1024;
-const BUDGET = 48 * 1024 * 1024;
+const MAX_CACHED_FILE_BYTES = 1024 * 1024;
+const CACHE_BYTES = 48 * 1024 * 1024;
 /** Roughly what an entry weighs besides its bytes. */
-const OVERHEAD = 1024;
+const ENTRY_OVERHEAD_BYTES = 1024;
 
-/** Small files and their compressed forms, within a budget. */
+/** Small files and their compressed representations, within a budget. */
 export class FileCache {
-  readonly #files = new Lru<string, Cached>(BUDGET);
+  readonly #files = new Lru<string, CacheEntry>(CACHE_BYTES);
 
   /** The file as it is on disk. */
-  plain(stat: FileStat): Form {
-    return this.#entry(stat).form;
+  plain(stat: FileStat): Representation {
+    return this.#entry(stat).representation;
   }
 
-  /** A small file compressed, once however many ask. It comes as it is when that is smaller. */
-  compressed(stat: FileStat, encoding: Encoding): Form | Promise<Form> {
+  /** A small file, compressed once for all who ask. Gives the plain one when that is no larger. */
+  compressed(stat: FileStat, encoding: Encoding): Representation | Promise<Representation> {
     const entry = this.#entry(stat);
-    return entry.compressed[encoding] ??= compress(entry.form, encoding).then((form) => {
-      if (this.#files.get(stat.path) === entry && form !== entry.form) {
-        this.#files.set(stat.path, entry, entry.cost += form.size);
-      }
-      return entry.compressed[encoding] = form;
-    });
+    return entry.compressed[encoding] ??= compress(entry.representation, encoding).then(
+      (representation) => {
+        if (this.#files.get(stat.path) === entry && representation !== entry.representation) {
+          this.#files.set(stat.path, entry, entry.cost += representation.size);
+        }
+        return entry.compressed[encoding] = representation;
+      },
+    );
   }
 
-  #entry(stat: FileStat): Cached {
+  #entry(stat: FileStat): CacheEntry {
     const known = this.#files.get(stat.path);
-    if (known?.form.stat === stat) return known;
-    const form = load(stat);
-    const entry = { form, compressed: {}, cost: OVERHEAD + (form.bytes?.length ?? 0) };
+    if (known?.representation.stat === stat) return known;
+    const representation = load(stat);
+    const entry = {
+      representation,
+      compressed: {},
+      cost: ENTRY_OVERHEAD_BYTES + (representation.bytes?.length ?? 0),
+    };
     this.#files.set(stat.path, entry, entry.cost);
     return entry;
   }
@@ -60,10 +66,10 @@ export function encodedTag(etag: string, encoding: Encoding): string {
   return `${etag.slice(0, -1)}-${encoding}"`;
 }
 
-function load(stat: FileStat): Form {
+function load(stat: FileStat): Representation {
   // A time in the future is not allowed (RFC 9110, 8.8.2.1).
   const lastModified = new Date(Math.min(stat.modified, Date.now())).toUTCString();
-  if (stat.size > LARGEST_KEPT) {
+  if (stat.size > MAX_CACHED_FILE_BYTES) {
     const etag = `"${stat.size.toString(36)}-${stat.modified.toString(36)}"`;
     return { stat, size: stat.size, etag, lastModified };
   }
@@ -83,9 +89,9 @@ function fingerprint(bytes: Uint8Array): string {
   return (a >>> 0).toString(36) + (b >>> 0).toString(36);
 }
 
-async function compress(plain: Form, encoding: Encoding): Promise<Form> {
+async function compress(plain: Representation, encoding: Encoding): Promise<Representation> {
   const compressor = await createCompressor(encoding, false);
-  // Copied out of the shared pool, which a small kept piece would otherwise hold on to.
+  // Copied out of `Buffer`'s shared pool, all of which a cached slice would keep alive.
   const bytes = new Uint8Array(Buffer.concat(await compressor.end(plain.bytes).toArray()));
   if (bytes.length >= plain.size) return plain;
   return { ...plain, bytes, size: bytes.length, encoding, etag: encodedTag(plain.etag, encoding) };

@@ -3,7 +3,7 @@ import { listOf } from "../core/fields.ts";
 
 export type Encoding = "br" | "zstd" | "gzip";
 
-/** Each encoding with the ending of its ready-made files, best first. */
+/** Each encoding with the ending of its precompressed files, best first. */
 export const ENDINGS: Readonly<Record<Encoding, string>> = { br: ".br", zstd: ".zst", gzip: ".gz" };
 
 const ENCODINGS = Object.keys(ENDINGS) as Encoding[];

@@ -2,10 +2,10 @@ import { HttpError } from "../core/errors.ts";
 import { getField, removeField } from "../core/fields.ts";
 import type { Reply } from "../core/reply.ts";
 import { quote } from "../util/text.ts";
-import { encodedTag, FileCache, type Form } from "./cache.ts";
+import { encodedTag, FileCache, type Representation } from "./cache.ts";
 import { failedCondition, rangeApplies } from "./conditions.ts";
 import { acceptedEncodings, type Encoding, ENDINGS } from "./encodings.ts";
-import { contentRange, multipart, parseRanges, type Span } from "./ranges.ts";
+import { type ByteRange, contentRange, multipart, parseRanges } from "./ranges.ts";
 import type { FileStat } from "./stat.ts";
 import { sendCompressed, sendPieces } from "./stream.ts";
 import { isCompressible } from "./types.ts";
@@ -16,13 +16,13 @@ export interface StaticFile {
   type: string;
   compressible: boolean;
   /** Compressed copies that lie beside it. */
-  readyMade?: Partial<Record<Encoding, FileStat>>;
+  precompressed?: Partial<Record<Encoding, FileStat>>;
 }
 
 /** Below this, compression saves less than it costs. */
-const SMALLEST_COMPRESSED = 256;
+const MIN_COMPRESS_BYTES = 256;
 /** Large files being compressed at once. Past it they go as they are, to spare the processor. */
-const MAX_COMPRESSING = 8;
+const MAX_CONCURRENT_COMPRESSIONS = 8;
 const NO_ENCODINGS: Encoding[] = [];
 
 /** Describes a file, asking `beside` for the copy that has a given ending. */
@@ -34,13 +34,13 @@ export function staticFile(
   const file: StaticFile = {
     stat,
     type,
-    compressible: stat.size >= SMALLEST_COMPRESSED && isCompressible(type),
+    compressible: stat.size >= MIN_COMPRESS_BYTES && isCompressible(type),
   };
   for (const [encoding, ending] of Object.entries(ENDINGS) as [Encoding, string][]) {
     const copy = beside(ending);
     // A copy older than its original would hide an edit. Some tools keep only whole seconds.
     if (copy && Math.floor(copy.modified / 1000) >= Math.floor(stat.modified / 1000)) {
-      (file.readyMade ??= {})[encoding] = copy;
+      (file.precompressed ??= {})[encoding] = copy;
     }
   }
   return file;
@@ -58,69 +58,88 @@ export class FileSender {
   send(reply: Reply, file: StaticFile): void | Promise<void> {
     const { headers } = reply.exchange.client;
     const { compressible } = file;
-    const negotiable = (compressible || file.readyMade !== undefined) &&
+    const negotiable = (compressible || file.precompressed !== undefined) &&
       getField(reply.fields, "content-encoding") === undefined;
     if (negotiable) reply.fields.push("vary", "Accept-Encoding");
-    // Players and download managers mean ranges of the file itself.
+    // A range request is not compressed: players and download managers count in the plain file.
     const accepted = negotiable && headers["accept-encoding"] && headers.range === undefined
       ? acceptedEncodings(headers["accept-encoding"])
       : NO_ENCODINGS;
 
     for (const encoding of accepted) {
-      const copy = file.readyMade?.[encoding];
+      const copy = file.precompressed?.[encoding];
       if (!copy) continue;
-      const form = this.#cache.plain(copy);
-      return sendForm(reply, file, { ...form, encoding, etag: encodedTag(form.etag, encoding) });
+      const representation = this.#cache.plain(copy);
+      return sendRepresentation(reply, file, {
+        ...representation,
+        encoding,
+        etag: encodedTag(representation.etag, encoding),
+      });
     }
     const plain = this.#cache.plain(file.stat);
-    if (!compressible || accepted.length === 0) return sendForm(reply, file, plain);
+    if (!compressible || accepted.length === 0) return sendRepresentation(reply, file, plain);
     if (!plain.bytes) return this.#sendLarge(reply, file, plain, accepted[0]);
-    const form = this.#cache.compressed(file.stat, accepted[0]);
-    if (form instanceof Promise) return form.then((made) => sendForm(reply, file, made));
-    return sendForm(reply, file, form);
+    const representation = this.#cache.compressed(file.stat, accepted[0]);
+    if (representation instanceof Promise) {
+      return representation.then((made) => sendRepresentation(reply, file, made));
+    }
+    return sendRepresentation(reply, file, representation);
   }
 
-  async #sendLarge(reply: Reply, file: StaticFile, plain: Form, encoding: Encoding): Promise<void> {
-    if (this.#compressing >= MAX_COMPRESSING) return sendForm(reply, file, plain);
-    const form = { ...plain, encoding, etag: `W/${encodedTag(plain.etag, encoding)}` };
-    if (!describe(reply, file, form)) return;
+  async #sendLarge(
+    reply: Reply,
+    file: StaticFile,
+    plain: Representation,
+    encoding: Encoding,
+  ): Promise<void> {
+    if (this.#compressing >= MAX_CONCURRENT_COMPRESSIONS) {
+      return sendRepresentation(reply, file, plain);
+    }
+    const representation = { ...plain, encoding, etag: `W/${encodedTag(plain.etag, encoding)}` };
+    if (!setFileHeaders(reply, file, representation)) return;
     if (reply.exchange.client.method === "HEAD") return reply.flushHead();
     this.#compressing++;
     try {
-      await sendCompressed(reply, form, encoding);
+      await sendCompressed(reply, representation, encoding);
     } finally {
       this.#compressing--;
     }
   }
 }
 
-function sendForm(reply: Reply, file: StaticFile, form: Form): void | Promise<void> {
-  const ordinary = reply.status === 200;
-  if (!describe(reply, file, form)) return;
+function sendRepresentation(
+  reply: Reply,
+  file: StaticFile,
+  representation: Representation,
+): void | Promise<void> {
+  const isOk = reply.status === 200;
+  if (!setFileHeaders(reply, file, representation)) return;
   const { method, headers } = reply.exchange.client;
-  const ranged = ordinary && method === "GET" && headers.range && rangeApplies(headers, form);
-  const spans = ranged ? parseRanges(headers.range, form.size) : undefined;
-  if (!spans && form.bytes && method !== "HEAD") return reply.end(form.bytes);
+  const ranged = isOk && method === "GET" && headers.range && rangeApplies(headers, representation);
+  const ranges = ranged ? parseRanges(headers.range, representation.size) : undefined;
+  if (!ranges && representation.bytes && method !== "HEAD") return reply.end(representation.bytes);
 
-  const pieces = spans ? selectParts(reply, file, form, spans) : [{ start: 0, end: form.size }];
+  const pieces = ranges
+    ? selectParts(reply, file, representation, ranges)
+    : [{ start: 0, end: representation.size }];
   const length = pieces.reduce(
     (sum, piece) => sum + (typeof piece === "string" ? piece.length : piece.end - piece.start),
     0,
   );
   removeField(reply.fields, "content-length");
   reply.fields.push("content-length", String(length));
-  return method === "HEAD" ? reply.end() : sendPieces(reply, form, pieces);
+  return method === "HEAD" ? reply.end() : sendPieces(reply, representation, pieces);
 }
 
 /** Sets the headers, and tells whether content is to follow. */
-function describe(reply: Reply, file: StaticFile, form: Form): boolean {
-  const { fields } = reply, ordinary = reply.status === 200;
+function setFileHeaders(reply: Reply, file: StaticFile, representation: Representation): boolean {
+  const { fields } = reply, isOk = reply.status === 200;
   // Without this, browsers guess how long a file stays fresh, and an edit does not show.
   if (getField(fields, "cache-control") === undefined) fields.push("cache-control", "no-cache");
-  if (ordinary) {
-    const failed = failedCondition(reply.exchange.client.headers, form);
+  if (isOk) {
+    const failed = failedCondition(reply.exchange.client.headers, representation);
     if (failed === 412) throw new HttpError(412, "The file is not the version that was asked for");
-    fields.push("etag", form.etag, "last-modified", form.lastModified);
+    fields.push("etag", representation.etag, "last-modified", representation.lastModified);
     if (failed) {
       reply.status = failed;
       reply.end();
@@ -132,23 +151,28 @@ function describe(reply: Reply, file: StaticFile, form: Form): boolean {
   if (getField(fields, "x-content-type-options") === undefined) {
     fields.push("x-content-type-options", "nosniff");
   }
-  if (form.encoding) fields.push("content-encoding", form.encoding);
+  if (representation.encoding) fields.push("content-encoding", representation.encoding);
   return true;
 }
 
-function selectParts(reply: Reply, file: StaticFile, form: Form, spans: Span[]): (string | Span)[] {
-  if (spans.length === 0) {
+function selectParts(
+  reply: Reply,
+  file: StaticFile,
+  representation: Representation,
+  ranges: ByteRange[],
+): (string | ByteRange)[] {
+  if (ranges.length === 0) {
     const { range } = reply.exchange.client.headers;
     throw new HttpError(416, `The range ${quote(range)} is outside the file`, {
-      headers: { "content-range": `bytes */${form.size}` },
+      headers: { "content-range": `bytes */${representation.size}` },
     });
   }
   reply.status = 206;
-  if (spans.length === 1) {
-    reply.fields.push("content-range", contentRange(spans[0], form.size));
-    return spans;
+  if (ranges.length === 1) {
+    reply.fields.push("content-range", contentRange(ranges[0], representation.size));
+    return ranges;
   }
-  const { type, pieces } = multipart(spans, form.size, file.type);
+  const { type, pieces } = multipart(ranges, representation.size, file.type);
   removeField(reply.fields, "content-type");
   reply.defaultType = type;
   return pieces;

@@ -10,13 +10,14 @@ export interface FileStat {
   readonly modified: number;
   /** Differs when the file has been written or replaced. */
   readonly stamp: string;
+  /** The time of the last change to its content or metadata (ctime), in ms. */
   readonly changed: number;
   /** False when it was seen so soon after a change that another could carry the same times. */
   readonly settled: boolean;
 }
 
-/** The coarsest step of file times, where they are whole seconds and where they are not. */
-const COARSE_STEP = 2000, FINE_STEP = 25;
+/** The worst resolution of file times, on systems that keep whole seconds and on the others. */
+const COARSE_TIME_STEP_MS = 2000, FINE_TIME_STEP_MS = 25;
 
 /** Looks at a regular file or a folder. Gives `known` back when nothing has changed. */
 export function statFile(path: string, known?: FileStat): FileStat | undefined {
@@ -27,7 +28,7 @@ export function statFile(path: string, known?: FileStat): FileStat | undefined {
   if (known?.settled && known.path === path && known.stamp === stamp && known.changed === changed) {
     return known;
   }
-  const step = changed % 1000 === 0 ? COARSE_STEP : FINE_STEP;
+  const step = changed % 1000 === 0 ? COARSE_TIME_STEP_MS : FINE_TIME_STEP_MS;
   const settled = Math.abs(Date.now() - changed) > step;
   return { path, isFolder: info.isDirectory, size: info.size, modified, stamp, changed, settled };
 }

@@ -1,38 +1,45 @@
 import { Buffer } from "node:buffer";
 import type { Reply } from "../core/reply.ts";
 import { NO_BYTES } from "../util/bytes.ts";
-import type { Form } from "./cache.ts";
+import type { Representation } from "./cache.ts";
 import { createCompressor, type Encoding } from "./encodings.ts";
-import type { Span } from "./ranges.ts";
+import type { ByteRange } from "./ranges.ts";
 
 /** Large enough to keep a fast client busy, small enough for thousands of slow ones. */
-const BLOCK = 256 * 1024;
+const BLOCK_BYTES = 256 * 1024;
 
-/** Sends spans of a file, with text between them, no faster than the client reads. */
+/** Sends ranges of a file, with text between them, no faster than the client reads. */
 export async function sendPieces(
   reply: Reply,
-  form: Form,
-  pieces: (string | Span)[],
+  representation: Representation,
+  pieces: (string | ByteRange)[],
 ): Promise<void> {
-  using file = form.bytes ? undefined : await Deno.open(form.stat.path);
+  using file = representation.bytes ? undefined : await Deno.open(representation.stat.path);
   for (const piece of pieces) {
     const blocks = typeof piece === "string"
       ? [Buffer.from(piece, "latin1")]
       : file
-      ? readSpan(file, form, piece, () => reply.exchange.flushed)
-      : [form.bytes!.subarray(piece.start, piece.end)];
+      ? readRange(file, representation, piece, () => reply.exchange.flushed)
+      : [representation.bytes!.subarray(piece.start, piece.end)];
     if (!await sendBlocks(reply, blocks)) return;
   }
   reply.end();
 }
 
 /** Sends a whole file, compressing it on the way. */
-export async function sendCompressed(reply: Reply, form: Form, encoding: Encoding): Promise<void> {
+export async function sendCompressed(
+  reply: Reply,
+  representation: Representation,
+  encoding: Encoding,
+): Promise<void> {
   const { pipeline } = await import("node:stream/promises");
-  using file = await Deno.open(form.stat.path);
+  using file = await Deno.open(representation.stat.path);
   const compressor = await createCompressor(encoding, true);
-  // A failure on the way in also fails the reading below.
-  const fed = pipeline(readSpan(file, form, { start: 0, end: form.size }), compressor).catch(
+  // A failed read also fails the compressor, so `sendBlocks` reports it.
+  const fed = pipeline(
+    readRange(file, representation, { start: 0, end: representation.size }),
+    compressor,
+  ).catch(
     () => {},
   );
   try {
@@ -56,27 +63,29 @@ async function sendBlocks(
 }
 
 /**
- * Reads as nginx does, without a thread: from the page cache that is several times cheaper.
+ * Reads synchronously, as nginx does. From the page cache, that is much cheaper than a thread.
  * `isFree` tells whether the last block may be filled again.
  */
-function* readSpan(
+function* readRange(
   file: Deno.FsFile,
-  form: Form,
-  span: Span,
+  representation: Representation,
+  range: ByteRange,
   isFree?: () => boolean,
 ): Generator<Uint8Array> {
-  file.seekSync(span.start, Deno.SeekMode.Start);
+  file.seekSync(range.start, Deno.SeekMode.Start);
   let block = NO_BYTES;
   // Blocks start small, so that a client which takes nothing holds little.
   for (
-    let left = span.end - span.start, size = BLOCK / 16;
+    let left = range.end - range.start, size = BLOCK_BYTES / 16;
     left > 0;
-    size = Math.min(size * 2, BLOCK)
+    size = Math.min(size * 2, BLOCK_BYTES)
   ) {
     const wanted = Math.min(left, size);
     if (block.length < wanted || !isFree?.()) block = Buffer.allocUnsafeSlow(wanted);
     const count = file.readSync(block.subarray(0, wanted));
-    if (!count) throw new Error(`${form.stat.path} became shorter while it was being sent`);
+    if (!count) {
+      throw new Error(`${representation.stat.path} became shorter while it was being sent`);
+    }
     left -= count;
     yield block.subarray(0, count);
   }

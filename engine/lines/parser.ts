@@ -1,9 +1,9 @@
 /** Stands for a line that passed the limit. It comes at once, and the line's rest is dropped. */
 export const TOO_LONG = Symbol("too long");
 /** The peer asks for a timing mark (RFC 860). */
-export const MARK = Symbol("timing mark");
+export const TIMING_MARK_REQUEST = Symbol("timing mark");
 
-export type LineEvent = string | typeof TOO_LONG | typeof MARK;
+export type LineEvent = string | typeof TOO_LONG | typeof TIMING_MARK_REQUEST;
 
 const NUL = 0, BACKSPACE = 8, LF = 10, CR = 13, DELETE = 127;
 /** RFC 854. The four commands from WILL on name an option in one more byte. */
@@ -45,7 +45,7 @@ export class LineParser {
         return;
       case "do":
         this.#state = "text";
-        return byte === TIMING_MARK ? MARK : undefined;
+        return byte === TIMING_MARK ? TIMING_MARK_REQUEST : undefined;
       case "option":
         this.#state = "text";
         return;

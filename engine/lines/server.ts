@@ -7,14 +7,14 @@ import { Listener, type Peer } from "../transport/listener.ts";
 import type { Wire } from "../transport/wire.ts";
 import { MAX_DELAY, settlesWithin } from "../util/time.ts";
 import type { WebSocketOptions } from "../websocket/codec/handshake.ts";
-import { type Carrier, webSocketCarrier, WireCarrier } from "./carriers.ts";
-import { Conversation, type Identity, type Service } from "./conversation.ts";
 import {
   commandTable,
   type LineServerOptions,
   type LineSession,
   resolveLineLimits,
 } from "./options.ts";
+import { type LineServerContext, type SessionIdentity, SessionRunner } from "./session-runner.ts";
+import { type LineTransport, TcpTransport, webSocketTransport } from "./transports.ts";
 
 /** Where a line server takes raw connections. */
 export interface LineListenOptions {
@@ -27,7 +27,7 @@ export interface LineListenOptions {
 }
 
 /** Room in one WebSocket message for a paste of many lines. */
-const PASTE = 64 * 1024;
+const PASTE_BYTES = 64 * 1024;
 
 /**
  * A telnet-style service: the same commands over TCP, TLS and WebSocket.
@@ -39,10 +39,10 @@ const PASTE = 64 * 1024;
  * ```
  */
 export class LineServer<User = unknown> implements AsyncDisposable {
-  readonly #service: Service<User>;
+  readonly #context: LineServerContext<User>;
   readonly #tickInterval: number;
   readonly #listeners: Listener[] = [];
-  readonly #running = new Map<Conversation<User>, Promise<void>>();
+  readonly #running = new Map<SessionRunner<User>, Promise<void>>();
   #lastId = 0;
   #ticker: ReturnType<typeof setInterval> | undefined;
   #ticking: Promise<void> | undefined;
@@ -55,7 +55,7 @@ export class LineServer<User = unknown> implements AsyncDisposable {
       throw new RangeError(`Cannot set tickInterval to ${tickInterval}: use 1 to ${MAX_DELAY}`);
     }
     this.#tickInterval = tickInterval;
-    this.#service = {
+    this.#context = {
       hooks: options,
       commands: commandTable(options.commands),
       limits,
@@ -70,7 +70,7 @@ export class LineServer<User = unknown> implements AsyncDisposable {
 
   /** The sessions that were let in and have not ended, oldest first. */
   get sessions(): ReadonlySet<LineSession<User>> {
-    return this.#service.sessions;
+    return this.#context.sessions;
   }
 
   /** Sends one line, as `send` does, to every session or to those that `to` picks. */
@@ -80,7 +80,7 @@ export class LineServer<User = unknown> implements AsyncDisposable {
 
   /** Takes TCP or TLS connections on one more port, and gives the address that it is bound to. */
   async listen({ port, hostname, tls }: LineListenOptions): Promise<Address> {
-    const { clock, limits: { stallTimeout }, report } = this.#service;
+    const { clock, limits: { stallTimeout }, report } = this.#context;
     const listener = new Listener({
       port,
       hostname,
@@ -105,7 +105,7 @@ export class LineServer<User = unknown> implements AsyncDisposable {
 
   /** A handler for `serve` or a route, which runs a session on each WebSocket. */
   websocket(options: WebSocketOptions = {}): Handler {
-    const maxMessage = options.maxMessage ?? this.#service.limits.maxLine + PASTE;
+    const maxMessage = options.maxMessage ?? this.#context.limits.maxLine + PASTE_BYTES;
     this.#startTicking();
     return async (socket) => {
       if (this.#closed) throw new HttpError(503, "The line server has been shut down");
@@ -117,9 +117,9 @@ export class LineServer<User = unknown> implements AsyncDisposable {
       }
       const { address, certificate } = socket.client;
       const transport = socket.type === "tcp" ? "ws" : "wss";
-      const conversation = this.#begin(webSocketCarrier(ws), { address, certificate, transport });
-      ws.on("close", () => conversation.end("left"));
-      await this.#running.get(conversation);
+      const runner = this.#begin(webSocketTransport(ws), { address, certificate, transport });
+      ws.on("close", () => runner.end("left"));
+      await this.#running.get(runner);
     };
   }
 
@@ -128,7 +128,7 @@ export class LineServer<User = unknown> implements AsyncDisposable {
    * `timeout` ms (default 30,000) it waits no longer.
    */
   shutdown({ timeout = 30_000 }: { timeout?: number } = {}): Promise<void> {
-    // Put off, so that whatever the stopping sets off already finds the server closed.
+    // Deferred, so that `#closed` is set before any hook runs.
     return this.#closed ??= Promise.resolve().then(() => this.#close(timeout));
   }
 
@@ -138,23 +138,26 @@ export class LineServer<User = unknown> implements AsyncDisposable {
   }
 
   #accept(wire: Wire, { address, certificate, secure }: Peer): void {
-    const carrier = new WireCarrier(wire, (stalled) => {
-      conversation.end(stalled ? "unread" : this.#closed ? "shutdown" : "left");
+    const transport = new TcpTransport(wire, (stalled) => {
+      runner.end(stalled ? "unread" : this.#closed ? "shutdown" : "left");
     });
-    const transport = secure ? "tls" : "tcp";
-    const conversation = this.#begin(carrier, { address, certificate, transport });
+    const runner = this.#begin(transport, {
+      address,
+      certificate,
+      transport: secure ? "tls" : "tcp",
+    });
   }
 
-  #begin(carrier: Carrier, peer: Omit<Identity, "id">): Conversation<User> {
-    const conversation = new Conversation(this.#service, carrier, { id: ++this.#lastId, ...peer });
-    // No hook runs before the caller has the conversation.
-    const life = Promise.resolve().then(() => this.#closed ? carrier.end() : conversation.run());
-    this.#running.set(conversation, life.finally(() => this.#running.delete(conversation)));
-    return conversation;
+  #begin(transport: LineTransport, peer: Omit<SessionIdentity, "id">): SessionRunner<User> {
+    const runner = new SessionRunner(this.#context, transport, { id: ++this.#lastId, ...peer });
+    // No hook runs before the caller has the runner.
+    const finished = Promise.resolve().then(() => this.#closed ? transport.end() : runner.run());
+    this.#running.set(runner, finished.finally(() => this.#running.delete(runner)));
+    return runner;
   }
 
   #startTicking(): void {
-    const { hooks, report } = this.#service;
+    const { hooks, report } = this.#context;
     if (!hooks.onTick || this.#closed) return;
     this.#ticker ??= setInterval(() => {
       this.#ticking ??= Promise.try(() => hooks.onTick?.()).catch(report).then(() => {
@@ -166,9 +169,9 @@ export class LineServer<User = unknown> implements AsyncDisposable {
   async #close(timeout: number): Promise<void> {
     clearInterval(this.#ticker);
     const listeners = this.#listeners.map((listener) => listener.close(timeout));
-    for (const conversation of this.#running.keys()) conversation.stop();
+    for (const runner of this.#running.keys()) runner.stop();
     await settlesWithin(timeout, Promise.all([...this.#running.values(), this.#ticking]));
-    for (const conversation of this.#running.keys()) conversation.end("shutdown");
+    for (const runner of this.#running.keys()) runner.end("shutdown");
     await Promise.all(listeners);
   }
 }

@@ -1,9 +1,9 @@
 /** Controls, line and paragraph separators, and what turns the direction of the text after it. */
-const ACTIVE = /[\p{Cc}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/gu;
+const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/gu;
 
 /** Makes text into one line that a terminal only shows. */
-export function inert(text: string): string {
-  return text.replace(ACTIVE, (found) => found === "\t" ? " " : "\ufffd");
+export function printable(text: string): string {
+  return text.replace(UNPRINTABLE, (found) => found === "\t" ? " " : "\ufffd");
 }
 
 /** A line that a user sent. It holds no control characters. */
@@ -20,7 +20,7 @@ export interface LineCall {
 
 /** Splits a line into words. A blank one gives nothing. */
 export function parseCall(sent: string): LineCall | undefined {
-  const line = inert(sent), trimmed = line.trim();
+  const line = printable(sent), trimmed = line.trim();
   if (trimmed === "") return undefined;
   const [first, ...args] = trimmed.split(/\s+/);
   return { name: first.toLowerCase(), args, text: trimmed.slice(first.length).trimStart(), line };

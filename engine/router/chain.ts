@@ -2,33 +2,33 @@ import { failReply } from "../socket/dispatcher.ts";
 import { WebCall } from "../web/call.ts";
 import { contextFor, type RouteHandler } from "./context.ts";
 import type { Params } from "./pattern.ts";
-import type { Trip } from "./trip.ts";
+import type { RouteState } from "./route-state.ts";
 
 export type Next = () => Promise<void>;
 
 /** Runs handlers in turn, each with the rest as its `next`, and `last` behind them all. */
 export async function runChain(
-  trip: Trip,
+  route: RouteState,
   params: Params,
   [handler, ...others]: readonly RouteHandler[],
   last: Next,
 ): Promise<void> {
-  let onward: Promise<void> | undefined, settled = false, returned = false;
+  let downstream: Promise<void> | undefined, settled = false, returned = false;
   const next: Next = () => {
-    if (onward) throw new TypeError("Cannot call next twice");
-    onward = others.length > 0 ? runChain(trip, params, others, last) : last();
-    // Heard here too: a handler that does not await it must not take the process down.
-    onward.then(() => settled = true, (error) => {
+    if (downstream) throw new TypeError("Cannot call next twice");
+    downstream = others.length > 0 ? runChain(route, params, others, last) : last();
+    // A rejection is handled here too, or a handler that does not await it would end the process.
+    downstream.then(() => settled = true, (error) => {
       settled = true;
-      if (returned) failReply(trip.reply, error);
+      if (returned) failReply(route.reply, error);
     });
-    return onward;
+    return downstream;
   };
   try {
-    const result = await handler(contextFor(trip, params), next);
-    if (result instanceof Response) await new WebCall(trip.socket).run(() => result);
-    // An error counts as caught only when the request has been answered.
-    if (!settled || trip.reply.live) await onward;
+    const result = await handler(contextFor(route, params), next);
+    if (result instanceof Response) await new WebCall(route.socket).run(() => result);
+    // A downstream error is thrown again, unless the handler has caught it and answered.
+    if (!settled || route.reply.live) await downstream;
   } finally {
     returned = true;
   }

@@ -1,7 +1,7 @@
 import { reasonPhrase } from "../core/status.ts";
 import type { Socket } from "../socket/socket.ts";
 import { html } from "../util/markup.ts";
-import type { Trip } from "./trip.ts";
+import type { RouteState } from "./route-state.ts";
 
 /** What a route or middleware gets. A `status` that is left out is the socket's, by default 200. */
 export interface RouteContext<Params = Readonly<Record<string, string | undefined>>> {
@@ -43,11 +43,11 @@ export type RouteHandler<Params = Readonly<Record<string, string | undefined>>> 
   next: () => Promise<void>,
 ) => unknown;
 
-/** Its methods are closures, so that a handler may take it apart. */
-export function contextFor<Params>(trip: Trip, params: Params): RouteContext<Params> {
-  const { socket, path } = trip;
+/** The context of one handler. Its methods are closures, so that a handler may destructure it. */
+export function contextFor<Params>(route: RouteState, params: Params): RouteContext<Params> {
+  const { socket, path } = route;
   const send = (type: string, content: string, status = socket.status): Promise<void> => {
-    trip.checkUnanswered();
+    route.checkUnanswered();
     socket.status = status;
     socket.setHeader("content-type", `${type}; charset=utf-8`);
     return socket.close(content);
@@ -58,9 +58,9 @@ export function contextFor<Params>(trip: Trip, params: Params): RouteContext<Par
     socket,
     params,
     path: path.decoded,
-    state: trip.state,
+    state: route.state,
     get query(): URLSearchParams {
-      return trip.query ??= new URLSearchParams(path.query);
+      return route.query ??= new URLSearchParams(path.query);
     },
     text: (text, status) => send("text/plain", text, status),
     json,
@@ -73,6 +73,6 @@ export function contextFor<Params>(trip: Trip, params: Params): RouteContext<Par
       return send("text/plain", "", status);
     },
     error: (status, message = reasonPhrase(status)) => json({ error: message }, status),
-    file: async (file, options) => (await trip.files()).sendOne(trip, file, options?.root),
+    file: async (file, options) => (await route.files()).sendOne(route, file, options?.root),
   };
 }

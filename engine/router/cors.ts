@@ -27,7 +27,7 @@ export function cors(options: CorsOptions = {}): RouteHandler<unknown> {
   };
 }
 
-/** An error is answered afresh, and without these headers a page could not read its status. */
+/** Sets the CORS headers on error responses too, which start with no headers of their own. */
 function keepOnErrors(socket: Socket, policy: Cors): void {
   const reply = replyOf(socket), { errorHandler, exchange: { server, client } } = reply;
   reply.errorHandler = {

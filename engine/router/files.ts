@@ -9,51 +9,51 @@ import { contentType } from "../files/types.ts";
 import { Lru } from "../util/lru.ts";
 import { quote } from "../util/text.ts";
 import { contextFor } from "./context.ts";
-import type { FileSource, Trip } from "./trip.ts";
+import type { FileSource, RouteState } from "./route-state.ts";
 
 const INDEX = "index.html";
-const KNOWN_FILES = 10_000;
+const MAX_CACHED_STATS = 10_000;
 /** A dot-file, or a name that some system would read as a path or a stream. */
-const WITHHELD = Deno.build.os === "windows" ? /^\.|[/\\\0:]/ : /^\.|[/\\\0]/;
+const HIDDEN_NAME = Deno.build.os === "windows" ? /^\.|[/\\\0:]/ : /^\.|[/\\\0]/;
 
 /** Finds and sends the files of one router. */
-export class Files implements FileSource {
+export class RouterFiles implements FileSource {
   readonly #sender = new FileSender();
-  readonly #known = new Lru<string, FileStat>(KNOWN_FILES);
+  readonly #stats = new Lru<string, FileStat>(MAX_CACHED_STATS);
 
-  async sendOne(trip: Trip, file: string | URL, root?: string | URL): Promise<void> {
+  async sendOne(route: RouteState, file: string | URL, root?: string | URL): Promise<void> {
     const path = pathOf(file);
     const found = root === undefined
-      ? describe(basename(path), (ending) => this.#stat(realPath(path + ending)))
+      ? findStaticFile(basename(path), (ending) => this.#stat(realPath(path + ending)))
       : this.#fileBelow(pathOf(root), path.split("/").filter((name) => name));
     if (!found) throw new HttpError(404, `There is no file ${quote(path)}`);
-    await this.#send(trip, found);
+    await this.#send(route, found);
   }
 
   async sendFrom(
-    trip: Trip,
+    route: RouteState,
     root: string,
     names: readonly string[],
     fallback: string | undefined,
   ): Promise<boolean> {
-    const { decoded, segments, query } = trip.path, slash = decoded.endsWith("/");
+    const { decoded, segments, query } = route.path, slash = decoded.endsWith("/");
     const own = slash ? undefined : this.#fileBelow(root, names);
     const found = own ?? this.#fileBelow(root, [...names, INDEX]);
     if (found) {
-      if (!trip.accepts("GET")) return false;
-      if (own || slash) await this.#send(trip, found);
+      if (!route.accepts("GET")) return false;
+      if (own || slash) await this.#send(route, found);
       // The page's relative links need the slash.
-      else await contextFor(trip, {}).redirect(`${encodeSegments(segments)}/${query}`, 308);
+      else await contextFor(route, {}).redirect(`${encodeSegments(segments)}/${query}`, 308);
       return true;
     }
-    if (fallback === undefined || !asksForPage(trip, names)) return false;
-    await this.sendOne(trip, fallback, root);
+    if (fallback === undefined || !asksForPage(route, names)) return false;
+    await this.sendOne(route, fallback, root);
     return true;
   }
 
-  async #send(trip: Trip, file: StaticFile): Promise<void> {
-    trip.checkUnanswered();
-    const { reply } = trip, before = [...reply.fields];
+  async #send(route: RouteState, file: StaticFile): Promise<void> {
+    route.checkUnanswered();
+    const { reply } = route, before = [...reply.fields];
     try {
       await this.#sender.send(reply, file);
     } catch (error) {
@@ -64,26 +64,26 @@ export class Files implements FileSource {
   }
 
   #fileBelow(root: string, names: readonly string[]): StaticFile | undefined {
-    if (names.length === 0 || names.some(isWithheld)) return;
-    // Looked up each time, since a release may be a link that is moved.
+    if (names.length === 0 || names.some(isHidden)) return;
+    // Looked up each time, since a deployment may point a symlink at a new folder.
     const home = realPath(root);
     if (home === undefined) return;
-    return describe(names.at(-1)!, (ending) => {
+    return findStaticFile(names.at(-1)!, (ending) => {
       const real = realPath(join(home, ...names) + ending);
       const below = real === undefined ? undefined : namesBelow(home, real);
-      return below && !below.some(isWithheld) ? this.#stat(real) : undefined;
+      return below && !below.some(isHidden) ? this.#stat(real) : undefined;
     });
   }
 
   #stat(path: string | undefined): FileStat | undefined {
-    const stat = path === undefined ? undefined : statFile(path, this.#known.get(path));
+    const stat = path === undefined ? undefined : statFile(path, this.#stats.get(path));
     if (!stat || stat.isFolder) return;
-    this.#known.set(stat.path, stat);
+    this.#stats.set(stat.path, stat);
     return stat;
   }
 }
 
-function describe(
+function findStaticFile(
   name: string,
   find: (ending: string) => FileStat | undefined,
 ): StaticFile | undefined {
@@ -91,15 +91,20 @@ function describe(
   return stat && staticFile(stat, contentType(name), find);
 }
 
-/** A missing script or image stays a 404, and a path that a route has stays that route's. */
-function asksForPage({ method, allowed, needsUpgrade, socket }: Trip, names: readonly string[]) {
-  if (method !== "GET" && method !== "HEAD" || allowed.size > 0 || needsUpgrade) return false;
-  if (names.some(isWithheld)) return false;
+/** Whether to send the fallback page: not for a missing script or image, nor for a route's path. */
+function asksForPage(
+  { method, allowedMethods, needsUpgrade, socket }: RouteState,
+  names: readonly string[],
+) {
+  if (method !== "GET" && method !== "HEAD" || allowedMethods.size > 0 || needsUpgrade) {
+    return false;
+  }
+  if (names.some(isHidden)) return false;
   return !names.at(-1)?.includes(".") || /\btext\/html\b/.test(socket.client.headers.accept ?? "");
 }
 
-function isWithheld(name: string): boolean {
-  return WITHHELD.test(name);
+function isHidden(name: string): boolean {
+  return HIDDEN_NAME.test(name);
 }
 
 function pathOf(path: string | URL): string {

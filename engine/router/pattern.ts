@@ -12,14 +12,16 @@ export type RouteParams<Pattern extends string | RegExp> = Pattern extends RegEx
 export type Params = Readonly<Record<string, string | undefined>>;
 
 /** How far a request's path has been matched. */
-export interface Place {
+export interface PathMatch {
   readonly params: Params;
   /** The decoded segments that are left. */
   readonly rest: readonly string[];
 }
 
-/** Gives the place after the pattern, when the path matches. */
-export type Matcher = (place: Place) => Place | undefined;
+/**
+ * Gives the params and the rest of the path after the pattern, or undefined if it does not match.
+ */
+export type Matcher = (matched: PathMatch) => PathMatch | undefined;
 
 const NAME = /^[A-Za-z_]\w*$/;
 /** Stands for a slash within a segment. No decoded path holds one. */
@@ -29,8 +31,8 @@ const INNER_SLASH = "\0";
 export function matchWhole(pattern: string | RegExp): Matcher {
   if (pattern instanceof RegExp) return matchExpression(pattern);
   const match = matchStart(pattern);
-  return (place) => {
-    const after = match(place);
+  return (matched) => {
+    const after = match(matched);
     return after?.rest.length === 0 ? after : undefined;
   };
 }
@@ -46,7 +48,7 @@ export function matchStart(pattern: string): Matcher {
     for (const [i, part] of parts.entries()) if (part[0] === ":") found[part.slice(1)] = rest[i];
     if (restName === undefined) return { params: found, rest: left };
     if (left.some((name) => name.includes("/"))) {
-      // It would pass for a path that has not been through the middleware of its prefix.
+      // Joined, "a%2Fb" would read as "a/b", without having passed the middleware for "/a".
       throw new HttpError(400, `An encoded slash cannot be part of *${restName}`);
     }
     found[restName] = left.join("/");
@@ -87,7 +89,7 @@ function parsePattern(pattern: string): string[] {
   return parts;
 }
 
-/** A copy without a prototype, so that any name is only a name. */
+/** A copy without a prototype, so that a param may be named `__proto__` or `constructor`. */
 function extend(params: Params): Record<string, string | undefined> {
   return Object.assign(Object.create(null), params);
 }

@@ -8,8 +8,14 @@ import type { WebSocketOptions } from "../websocket/codec/handshake.ts";
 import type { WebSocketConnection } from "../websocket/connection.ts";
 import { type Next, runChain } from "./chain.ts";
 import { contextFor, type RouteContext, type RouteHandler } from "./context.ts";
-import { type Matcher, matchStart, matchWhole, type Place, type RouteParams } from "./pattern.ts";
-import { type FileSource, Trip } from "./trip.ts";
+import {
+  type Matcher,
+  matchStart,
+  matchWhole,
+  type PathMatch,
+  type RouteParams,
+} from "./pattern.ts";
+import { type FileSource, RouteState } from "./route-state.ts";
 
 /** A route, middleware, a folder or a mounted router. */
 interface Layer {
@@ -17,7 +23,7 @@ interface Layer {
   /** Undefined for all. */
   method?: string;
   mounted?: Router<string>;
-  run(trip: Trip, place: Place, next: Next): Promise<void>;
+  run(route: RouteState, matched: PathMatch, next: Next): Promise<void>;
 }
 
 /**
@@ -101,13 +107,13 @@ export class Router<Base extends string = "/"> {
     if (!(router instanceof Router) || Object.is(router, this)) {
       throw new TypeError(`Cannot mount at ${quote(prefix)}: that takes another Router`);
     }
-    if (router.#leadsTo(this)) {
+    if (router.#contains(this)) {
       throw new TypeError(`Cannot mount at ${quote(prefix)}: the routers would contain each other`);
     }
     return this.#add({
       match: matchStart(prefix),
       mounted: router,
-      run: (trip, place, next) => router.#walk(trip, place, 0, next),
+      run: (route, matched, next) => router.#walk(route, matched, 0, next),
     });
   }
 
@@ -122,9 +128,9 @@ export class Router<Base extends string = "/"> {
     }
     return this.#add({
       match: matchStart(prefix),
-      async run(trip, { rest }, next): Promise<void> {
-        const files = await trip.files();
-        if (!await files.sendFrom(trip, root, rest, options.fallback)) await next();
+      async run(route, { rest }, next): Promise<void> {
+        const files = await route.files();
+        if (!await files.sendFrom(route, root, rest, options.fallback)) await next();
       },
     });
   }
@@ -142,10 +148,10 @@ export class Router<Base extends string = "/"> {
     return this.#add({
       match: matchWhole(pattern),
       method: "GET",
-      async run(trip, { params }, next): Promise<void> {
-        const connection = await trip.socket.websocket(options);
-        trip.needsUpgrade = !connection;
-        await (connection ? handler(connection, contextFor(trip, params as never)) : next());
+      async run(route, { params }, next): Promise<void> {
+        const connection = await route.socket.websocket(options);
+        route.needsUpgrade = !connection;
+        await (connection ? handler(connection, contextFor(route, params as never)) : next());
       },
     });
   }
@@ -162,7 +168,7 @@ export class Router<Base extends string = "/"> {
     checkHandlers([handler]);
     return this.get(pattern, async (context) => {
       const stream = context.socket.sse(options);
-      // As after HEAD: a handler that waits for the signal would never hear of it.
+      // After HEAD the stream is over already, and a handler would wait for its abort for ever.
       if (!stream.signal.aborted) await handler(stream, context);
     });
   }
@@ -175,9 +181,9 @@ export class Router<Base extends string = "/"> {
     }
     // The table of media types is loaded only by programs that send files.
     const files = (): Promise<FileSource> =>
-      this.#files ??= import("./files.ts").then(({ Files }) => new Files());
-    const trip = new Trip(socket, files);
-    await this.#walk(trip, { params: {}, rest: trip.path.segments }, 0, () => trip.finish());
+      this.#files ??= import("./files.ts").then(({ RouterFiles }) => new RouterFiles());
+    const route = new RouteState(socket, files);
+    await this.#walk(route, { params: {}, rest: route.path.segments }, 0, () => route.finish());
   }
 
   #add(layer: Layer): this {
@@ -186,7 +192,7 @@ export class Router<Base extends string = "/"> {
   }
 
   /** Whether `other` is mounted in this router, however deep. */
-  #leadsTo(other: Router<string>): boolean {
+  #contains(other: Router<string>): boolean {
     const reached = new Set<Router<string>>([this]);
     for (const router of reached) {
       for (const { mounted } of router.#layers) if (mounted) reached.add(mounted);
@@ -194,25 +200,27 @@ export class Router<Base extends string = "/"> {
     return reached.has(other);
   }
 
-  #walk(trip: Trip, place: Place, from: number, last: Next): Promise<void> {
+  #walk(route: RouteState, matched: PathMatch, from: number, last: Next): Promise<void> {
     for (let i = from; i < this.#layers.length; i++) {
-      const { match, method, run } = this.#layers[i], after = match(place);
-      if (!after || method !== undefined && !trip.accepts(method)) continue;
-      if (method === "GET" && trip.method === "HEAD" && this.#hasHead(place, i)) continue;
-      return run(trip, after, () => this.#walk(trip, place, i + 1, last));
+      const { match, method, run } = this.#layers[i], after = match(matched);
+      if (!after || method !== undefined && !route.accepts(method)) continue;
+      if (method === "GET" && route.method === "HEAD" && this.#hasHead(matched, i)) continue;
+      return run(route, after, () => this.#walk(route, matched, i + 1, last));
     }
     return last();
   }
 
   /** A route for HEAD itself wins over one for GET, though it was added later. */
-  #hasHead(place: Place, from: number): boolean {
-    return this.#layers.slice(from).some(({ method, match }) => method === "HEAD" && match(place));
+  #hasHead(matched: PathMatch, from: number): boolean {
+    return this.#layers.slice(from).some(({ method, match }) =>
+      method === "HEAD" && match(matched)
+    );
   }
 }
 
 function chain(handlers: readonly unknown[]): Layer["run"] {
   checkHandlers(handlers);
-  return (trip, { params }, next) => runChain(trip, params, handlers, next);
+  return (route, { params }, next) => runChain(route, params, handlers, next);
 }
 
 function checkHandlers(handlers: readonly unknown[]): asserts handlers is RouteHandler[] {

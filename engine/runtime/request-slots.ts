@@ -6,7 +6,9 @@
 
 import { requireSlot } from "./probe.ts";
 
-/** Makes `prototype` inherit from `Request`, with each slot forwarded to the request of `realOf`. */
+/**
+ * Makes `prototype` inherit from `Request`, with each slot forwarded to the request of `realOf`.
+ */
 export function forwardRequestSlots<T extends object>(
   prototype: T,
   realOf: (standIn: T) => Request,

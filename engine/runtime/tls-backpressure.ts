@@ -55,7 +55,8 @@ export class TlsRelay extends Duplex {
 
   override _destroy(error: Error | null, done: Callback): void {
     const tcp = this.#tcp;
-    // Over a relay, Deno closes a failed handshake without its alert, which would look like a hang-up.
+    // Over a relay, Deno closes a failed handshake without its alert, which would look like a
+    // hang-up.
     if (this.#secured || !tcp.writable) tcp.destroy();
     else tcp.end(HANDSHAKE_FAILURE, () => tcp.destroy());
     done(error);

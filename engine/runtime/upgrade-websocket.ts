@@ -3,11 +3,12 @@ import { probe } from "./probe.ts";
 type Upgrade = typeof Deno.upgradeWebSocket;
 
 /**
- * Replaces `Deno.upgradeWebSocket`. A request for which `intercept` gives nothing goes to Deno's own
- * function. Handlers call it by that name, so it is replaced even when internals are switched off.
+ * Replaces `Deno.upgradeWebSocket`. A request for which `intercept` gives nothing goes to Deno's
+ * own function. Handlers call it by that name, so it is replaced even when internals are switched
+ * off.
  *
- * Deno defines it by a getter that loads its whole HTTP server. That getter is kept, and called only
- * when it is needed. The fallback reads the function at once.
+ * Deno defines it by a getter that loads its whole HTTP server. That getter is kept, and called
+ * only when it is needed. The fallback reads the function at once.
  */
 export function interceptUpgradeWebSocket(
   intercept: (...call: Parameters<Upgrade>) => Deno.WebSocketUpgrade | undefined,

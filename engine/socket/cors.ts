@@ -23,7 +23,7 @@ export function spellOrigin(written: string): string | undefined {
 
 /** A list of methods or headers, as `Cors` holds it. */
 export function allowedNames(names: readonly string[] | undefined): string | undefined {
-  // Browsers take * literally in a request with credentials, so it is answered by name.
+  // Browsers take * literally in a request with credentials, so the names asked for are echoed.
   return names?.includes("*") ? undefined : names?.join(", ");
 }
 

@@ -27,7 +27,9 @@ export interface EventStream {
   readonly lastEventId: string | undefined;
   /** Aborts when the stream is over, for whatever reason. */
   readonly signal: AbortSignal;
-  /** Sends text as it is, or any other value as JSON. Resolves when the client is ready for more. */
+  /**
+   * Sends text as it is, or any other value as JSON. Resolves when the client is ready for more.
+   */
   send(data: unknown, fields?: EventFields): Promise<void>;
   /** Sends text that clients ignore. */
   comment(text?: string): Promise<void>;
@@ -36,17 +38,19 @@ export interface EventStream {
 }
 
 /** Well within the minute after which common proxies drop a quiet response. */
-const KEEP_ALIVE = 15_000;
+const DEFAULT_KEEP_ALIVE_MS = 15_000;
 
 /** Sends the head of an event stream, and gives its writer. */
 export function openEventStream(reply: Reply, options: EventStreamOptions = {}): EventStream {
-  const { keepAlive = KEEP_ALIVE } = options, { exchange } = reply, { server } = exchange;
+  const { keepAlive = DEFAULT_KEEP_ALIVE_MS } = options,
+    { exchange } = reply,
+    { server } = exchange;
   if (typeof keepAlive !== "number" || !(keepAlive >= 0)) {
     throw new RangeError(`Cannot set keepAlive to ${quote(String(keepAlive))}: use 0 or more`);
   }
   sendHead(reply);
 
-  const over = new AbortController();
+  const closed = new AbortController();
   // Events wait here, not in the protocol, where they could be neither counted nor dropped.
   const held = new ByteCollector();
   let released: Promise<void> | undefined;
@@ -78,13 +82,13 @@ export function openEventStream(reply: Reply, options: EventStreamOptions = {}):
   function stop(reason: unknown): void {
     server.clock.delete(heartbeat);
     held.take();
-    over.abort(reason);
+    closed.abort(reason);
   }
 
   function close(): void {
     if (!reply.live) return;
     reply.end(held.take());
-    // Kept as the request's own end, so that a handler which rethrows it is not reported.
+    // Stored as the exchange's failure, so that a handler which rethrows it is not reported.
     stop(exchange.failure ??= new DOMException("The event stream is closed", "AbortError"));
   }
 
@@ -106,7 +110,7 @@ export function openEventStream(reply: Reply, options: EventStreamOptions = {}):
   const id = exchange.client.headers["last-event-id"];
   return {
     lastEventId: id === undefined ? undefined : Buffer.from(id, "latin1").toString(),
-    signal: over.signal,
+    signal: closed.signal,
     send: (data, fields = {}) => write(formatEvent(data, fields)),
     comment: (text = "") => write(`${lines("", String(text))}\n`),
     close,

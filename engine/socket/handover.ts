@@ -14,7 +14,7 @@ export interface Duplex {
 }
 
 /** Unread bytes from which the client has to wait. */
-const READ_AHEAD = 64 * 1024;
+const READ_AHEAD_BYTES = 64 * 1024;
 
 /** Takes the connection out of HTTP, with nothing sent. */
 export function handOver(reply: Reply): Duplex {
@@ -30,13 +30,17 @@ export function handOver(reply: Reply): Duplex {
   return { readable: handover.readable, writable: handover.writable };
 }
 
+/**
+ * A connection as a pair of web streams. Its input is open, then ended by the client or cancelled
+ * by the reader; its output closes separately. Once the connection is lost, writes fail.
+ */
 class Handover implements Duplex, WireUser {
   readonly readable: Duplex["readable"];
   readonly writable: Duplex["writable"];
   readonly #exchange: Exchange;
   readonly #channel: Channel;
   readonly #unread = new ByteCollector();
-  #input: "open" | "ended" | "unwanted" = "open";
+  #input: "open" | "ended" | "cancelled" = "open";
   #arrival: PromiseWithResolvers<void> | undefined;
   readonly #pacer = new WritePacer();
 
@@ -46,7 +50,7 @@ class Handover implements Duplex, WireUser {
     this.readable = new ReadableStream({
       pull: (controller) => this.#pull(controller),
       cancel: () => {
-        this.#input = "unwanted";
+        this.#input = "cancelled";
         this.#take();
         this.#arrival?.resolve();
       },
@@ -64,9 +68,9 @@ class Handover implements Duplex, WireUser {
   }
 
   onData(bytes: Uint8Array): void {
-    if (this.#input === "unwanted") return;
+    if (this.#input === "cancelled") return;
     this.#unread.add(bytes);
-    this.#channel.setPaused(this.#unread.size >= READ_AHEAD);
+    this.#channel.setPaused(this.#unread.size >= READ_AHEAD_BYTES);
     this.#arrival?.resolve();
   }
 

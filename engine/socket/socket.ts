@@ -88,7 +88,9 @@ export class Socket {
     return parseBody("JSON", () => JSON.parse(text));
   }
 
-  /** Reads the whole body as a URL-encoded or multipart form. A malformed one rejects with a 400. */
+  /**
+   * Reads the whole body as a URL-encoded or multipart form. A malformed one rejects with a 400.
+   */
   async formData(): Promise<FormData> {
     const headers = { "content-type": this.client.headers["content-type"] ?? "" };
     const form = new Response(await this.bytes(), { headers });
@@ -156,9 +158,9 @@ export class Socket {
     if (typeof message === "string") this.statusMessage = message;
     else headers ??= message;
     if (headers) this.#setHeaders(headers);
-    reply.head(); // A bad head is the caller's to hear of, so it is checked now.
+    reply.head(); // Checked now, so that a bad head throws to the caller.
     reply.commit();
-    // Put off for a moment, so that a `close` right behind it can still give the length.
+    // Deferred by a microtask, so that a `close` right after it can still send Content-Length.
     return Promise.resolve().then(() => reply.flushHead());
   }
 
@@ -169,14 +171,14 @@ export class Socket {
 
   /** Sends bytes, and resolves when the client is ready for more. They may be reused at once. */
   writeBuffer(bytes: Content): Promise<void> {
-    const reply = this.#typed(bytes);
+    const reply = this.#withDefaultType(bytes);
     return reply.write(typeof bytes === "string" ? toBytes(bytes) : new Uint8Array(toBytes(bytes)));
   }
 
   /** Ends the response, after `content` if given. Bytes must not be changed afterwards. */
   close(content?: Content | null): Promise<void> {
     this.#events?.close();
-    this.#typed(content).end(content == null ? undefined : toBytes(content));
+    this.#withDefaultType(content).end(content == null ? undefined : toBytes(content));
     return DONE;
   }
 
@@ -203,7 +205,7 @@ export class Socket {
     return new Promise((resolve) => resolve(acceptWebSocket(this.#reply, options)));
   }
 
-  #typed(content: Content | null | undefined): Reply {
+  #withDefaultType(content: Content | null | undefined): Reply {
     const reply = this.#reply;
     if (typeof content === "string") reply.defaultType ??= PLAIN_TEXT;
     return reply;

@@ -5,12 +5,13 @@ import type { ClientCertificate } from "./client-certificate.ts";
 import { childrenOf, type Element, extensionsOf } from "./extensions.ts";
 import { rootBlocks } from "./pem.ts";
 
+/** Object identifiers (RFC 5280, 4.2.1), as the hex of their DER bytes. */
 const KEY_USAGE = "551d0f", ALT_NAMES = "551d11", BASIC_CONSTRAINTS = "551d13";
-const NAME_CONSTRAINTS = "551d1e", PURPOSES = "551d25", CLIENT_AUTH = "2b06010505070302";
-const UNDERSTOOD = [KEY_USAGE, ALT_NAMES, BASIC_CONSTRAINTS, PURPOSES];
+const NAME_CONSTRAINTS = "551d1e", EXTENDED_KEY_USAGE = "551d25", CLIENT_AUTH = "2b06010505070302";
+const CHECKED_EXTENSIONS = [KEY_USAGE, ALT_NAMES, BASIC_CONSTRAINTS, EXTENDED_KEY_USAGE];
 const INTEGER = 0x02;
 /** Certificates that are read from one client, and clients that are remembered. */
-const MAX_CHAIN = 8, MAX_KNOWN = 10_000;
+const MAX_CHAIN_LENGTH = 8, MAX_VERIFIED_CLIENTS = 10_000;
 
 /**
  * The roots that client certificates must lead to. The runtime's own check is not enough: it lets
@@ -23,8 +24,8 @@ export class ClientRoots {
   /** The same roots, tidied, so that the runtime checks against exactly those that were read. */
   readonly pem: string;
   readonly #roots: X509Certificate[];
-  /** Until when each certificate that has passed may pass again, by fingerprint. */
-  readonly #known = new Lru<string, number>(MAX_KNOWN);
+  /** When the chain of each verified certificate expires, by fingerprint. */
+  readonly #verifiedUntil = new Lru<string, number>(MAX_VERIFIED_CLIENTS);
 
   constructor(source: string) {
     this.source = source;
@@ -42,10 +43,14 @@ export class ClientRoots {
     const peer = socket.getPeerCertificate(true);
     if (!socket.authorized || !peer?.raw) return undefined;
     const fingerprint = peer.fingerprint256;
-    if ((this.#known.get(fingerprint) ?? 0) < Date.now()) {
-      const path = this.#pathOf(sentBy(peer));
-      if (!path || socket.isSessionReused() && path.some(hasOtherRules)) return undefined;
-      this.#known.set(fingerprint, Math.min(...path.map(({ validTo }) => Date.parse(validTo))), 1);
+    if ((this.#verifiedUntil.get(fingerprint) ?? 0) < Date.now()) {
+      const path = this.#pathOf(chainOf(peer));
+      if (!path || socket.isSessionReused() && path.some(needsFullHandshake)) return undefined;
+      this.#verifiedUntil.set(
+        fingerprint,
+        Math.min(...path.map(({ validTo }) => Date.parse(validTo))),
+        1,
+      );
     }
     // Every request of the connection gets this one object.
     const subject: ClientCertificate["subject"] = Object.freeze({ ...peer.subject });
@@ -61,7 +66,7 @@ export class ClientRoots {
       const last = path.at(-1)!, between = path.length - 1;
       const issuer = unused.values().find((one) =>
         one.subject === last.issuer && isCurrent(one) &&
-        (mayIssue(one, between) || this.#isOldRoot(one)) && last.verify(one.publicKey)
+        (mayIssue(one, between) || this.#isVersion1Root(one)) && last.verify(one.publicKey)
       );
       if (!issuer) return undefined;
       unused.delete(issuer);
@@ -71,15 +76,15 @@ export class ClientRoots {
   }
 
   /** Before version 3, a certificate could not say that it is an authority. */
-  #isOldRoot(certificate: X509Certificate): boolean {
+  #isVersion1Root(certificate: X509Certificate): boolean {
     return this.#roots.includes(certificate) && extensionsOf(certificate.raw).length === 0;
   }
 }
 
-function sentBy(peer: DetailedPeerCertificate): X509Certificate[] {
+function chainOf(peer: DetailedPeerCertificate): X509Certificate[] {
   const chain = new Set([peer]);
   for (const { issuerCertificate: issuer } of chain) {
-    if (issuer?.raw && chain.size < MAX_CHAIN) chain.add(issuer);
+    if (issuer?.raw && chain.size < MAX_CHAIN_LENGTH) chain.add(issuer);
   }
   return [...chain].map(({ raw }) => new X509Certificate(raw));
 }
@@ -94,7 +99,7 @@ function itemsOf({ raw }: X509Certificate, extension: string): Element[] | undef
 }
 
 function servesClients(certificate: X509Certificate): boolean {
-  const purposes = itemsOf(certificate, PURPOSES);
+  const purposes = itemsOf(certificate, EXTENDED_KEY_USAGE);
   return purposes?.some(({ content }) => content.toString("hex") === CLIENT_AUTH) ?? true;
 }
 
@@ -106,8 +111,8 @@ function mayIssue(certificate: X509Certificate, between: number): boolean {
 }
 
 /** Whether it has rules that only the runtime applies, and so only in a full handshake. */
-function hasOtherRules({ raw }: X509Certificate): boolean {
+function needsFullHandshake({ raw }: X509Certificate): boolean {
   return extensionsOf(raw).some(({ id, critical }) =>
-    id === NAME_CONSTRAINTS || critical && !UNDERSTOOD.includes(id)
+    id === NAME_CONSTRAINTS || critical && !CHECKED_EXTENSIONS.includes(id)
   );
 }

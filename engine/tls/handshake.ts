@@ -27,15 +27,15 @@ export type Handshaker = (socket: NetSocket, done: OnSecured) => void;
 
 type OnSecured = (secured: TLSSocket, certificate?: ClientCertificate) => void;
 
-/** `spoken` lists the ALPN protocols that the caller can carry, best first. */
+/** `supported` lists the ALPN protocols that the caller speaks, best first. */
 export async function createHandshaker(
   options: TlsOptions,
-  spoken: readonly string[],
+  supported: readonly string[],
   onError: (error: unknown) => void,
 ): Promise<Handshaker> {
   const { cert, key, alpn, clientCa } = options;
   const { createSecureContext, createServer } = await import("node:tls");
-  const currentRoots = clientCa === undefined ? undefined : await followRoots(clientCa);
+  const currentRoots = clientCa === undefined ? undefined : await rootsGetter(clientCa);
 
   const contexts = new WeakMap<KeyPair, { ca?: string; context: SecureContext }>();
   function contextOf(pair: KeyPair): SecureContext {
@@ -59,7 +59,7 @@ export async function createHandshaker(
     done(null, context);
   }
 
-  const ALPNProtocols = alpn?.filter((protocol) => spoken.includes(protocol)) ?? [...spoken];
+  const ALPNProtocols = alpn?.filter((protocol) => supported.includes(protocol)) ?? [...supported];
   // An HTTP/1.0 client may offer only its own name, and no match fails the handshake.
   if (ALPNProtocols.includes("http/1.1")) ALPNProtocols.push("http/1.0");
   const requestCert = currentRoots !== undefined;
@@ -79,8 +79,8 @@ export async function createHandshaker(
   // A TLS socket is matched with the TCP socket that it was made from by their addresses.
   const waiting = new Map<string, OnSecured>();
   const server = serverFor((secured) => {
-    const ends = endsOf(secured), done = waiting.get(ends);
-    waiting.delete(ends);
+    const addresses = addressesOf(secured), done = waiting.get(addresses);
+    waiting.delete(addresses);
     return done;
   });
   return (socket, done) => {
@@ -92,16 +92,16 @@ export async function createHandshaker(
         return done;
       }).emit("connection", relay);
     }
-    const ends = endsOf(socket);
-    waiting.set(ends, done);
-    socket.once("close", () => waiting.get(ends) === done && waiting.delete(ends));
+    const addresses = addressesOf(socket);
+    waiting.set(addresses, done);
+    socket.once("close", () => waiting.get(addresses) === done && waiting.delete(addresses));
     // A client that stops sending within the handshake can never finish it.
     socket.allowHalfOpen = false;
     server.emit("connection", socket);
   };
 }
 
-async function followRoots(given: string | (() => string)): Promise<() => ClientRoots> {
+async function rootsGetter(given: string | (() => string)): Promise<() => ClientRoots> {
   const { ClientRoots } = await import("./client-roots.ts");
   let roots: ClientRoots | undefined;
   return () => {
@@ -127,6 +127,6 @@ function checkServerPair(pair: KeyPair): void {
   });
 }
 
-function endsOf(socket: NetSocket): string {
+function addressesOf(socket: NetSocket): string {
   return `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
 }

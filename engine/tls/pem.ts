@@ -29,7 +29,7 @@ interface PairErrors {
   mismatched(): Error;
 }
 
-/** Throws for a bad pair, which the runtime would take now, and then fail every handshake with. */
+/** Throws for a bad pair. The runtime would accept it, and then fail every handshake. */
 export function checkPair({ cert, key }: KeyPair, errors: PairErrors): void {
   const { createPrivateKey, X509Certificate } = process.getBuiltinModule("node:crypto");
   function parse<T>(part: keyof KeyPair, read: () => T): T {
@@ -54,7 +54,7 @@ export function keyMatches(key: KeyObject, certificate: X509Certificate): boolea
   try {
     return certificate.publicKey.export(form).equals(wanted);
   } catch {
-    // The runtime cannot read the certificate's kind of key, but could read this one.
+    // The runtime could read the private key but not the certificate's, so they are of two kinds.
     return false;
   }
 }

@@ -19,7 +19,9 @@ export interface Peer {
   certificate?: ClientCertificate;
   /** The clock's time when it connected. */
   acceptedAt: number;
-  /** Set when the rest is a trusted proxy's word: the connection from that proxy. */
+  /**
+   * The connection from a trusted proxy, when the other fields come from its forwarding headers.
+   */
   proxy?: Peer;
 }
 
@@ -28,10 +30,11 @@ interface ListenerOptions {
   hostname?: string;
   /** A socket that is bound already, to use in place of those two. */
   fd?: number;
+  /** Gives a descriptor of another worker's socket, which is polled now and then. */
   spareFd?: () => number;
   /** Without it, all connections are plain text. */
   handshaker?: Handshaker;
-  /** The peer waits for a greeting, so no byte can tell: all are TLS with a handshaker, or none. */
+  /** For protocols in which the server speaks first. With a handshaker, only TLS is then taken. */
   speaksFirst?: boolean;
   clock: Clock;
   /** Time for the first byte and the TLS handshake together. */
@@ -48,18 +51,25 @@ const TLS_HANDSHAKE = 22;
 /** A burst of connections should wait, not be dropped; the system caps this. */
 export const BACKLOG = 8192;
 /** How often and how long, in ms, a listener also accepts from its spare socket. */
-const VISIT_PERIOD = 100, VISIT_TIME = 2;
+const SPARE_POLL_INTERVAL_MS = 100, SPARE_POLL_DURATION_MS = 2;
 
-/** Accepts connections, tells TLS from plain text by the first byte, and hands on wires. */
+/**
+ * Accepts connections, tells TLS from plain text by the first byte, and hands on wires.
+ *
+ * It listens from `listen` to `close`, once. A connection is first opening, until its first byte
+ * and any TLS handshake, under `openingTimeout`. Then it is a wire, until it closes. `close` drops
+ * those that are opening, asks each wire's user to finish, and destroys what is left at the
+ * time-out.
+ */
 export class Listener {
   readonly #options: ListenerOptions;
   readonly #server = this.#createServer();
   /** Connections before their first byte or in their handshake. */
   readonly #opening = new Set<NetSocket>();
   readonly #wires = new Set<Wire>();
-  #retries: ReturnType<typeof setInterval> | undefined;
-  #visits: ReturnType<typeof setInterval> | undefined;
-  #visitor: Server | undefined;
+  #acceptRetryTimer: ReturnType<typeof setInterval> | undefined;
+  #sparePollTimer: ReturnType<typeof setInterval> | undefined;
+  #spareServer: Server | undefined;
   #onEmpty: (() => void) | undefined;
 
   constructor(options: ListenerOptions) {
@@ -74,17 +84,19 @@ export class Listener {
       else this.#server.listen({ port, host: hostname, backlog: BACKLOG }, resolve);
     });
     this.#server.on("error", onError);
-    this.#retries = keepAccepting(this.#server, BACKLOG);
-    if (spareFd) this.#visits = setInterval(() => this.#visit(spareFd), VISIT_PERIOD);
+    this.#acceptRetryTimer = keepAccepting(this.#server, BACKLOG);
+    if (spareFd) {
+      this.#sparePollTimer = setInterval(() => this.#pollSpare(spareFd), SPARE_POLL_INTERVAL_MS);
+    }
     const bound = this.#server.address() as AddressInfo;
     return toAddress(bound.address, bound.port);
   }
 
   /** Stops accepting, and resolves when every connection has finished or `timeout` has cut it. */
   async close(timeout: number): Promise<void> {
-    clearInterval(this.#retries);
-    clearInterval(this.#visits);
-    this.#visitor?.close();
+    clearInterval(this.#acceptRetryTimer);
+    clearInterval(this.#sparePollTimer);
+    this.#spareServer?.close();
     this.#server.close();
     for (const socket of this.#opening) socket.destroy();
     for (const wire of this.#wires) wire.user.onShutdown();
@@ -99,19 +111,21 @@ export class Listener {
     return createServer({ allowHalfOpen: true, noDelay: true }, (socket) => this.#accept(socket));
   }
 
-  /** Accepts for a moment from another server's socket, whose queue is empty while it is well. */
-  #visit(spareFd: () => number): void {
-    if (this.#visitor) return;
-    const visitor = this.#visitor = this.#createServer().on("error", () => {});
+  /**
+   * Accepts for a moment from another worker's socket, to take its clients if that worker is stuck.
+   */
+  #pollSpare(spareFd: () => number): void {
+    if (this.#spareServer) return;
+    const spare = this.#spareServer = this.#createServer().on("error", () => {});
     try {
-      visitor.listen({ fd: spareFd() }, BACKLOG);
-    } catch { /* Out of descriptors: the next visit tries again. */ }
-    // The wait for an immediate sees to it that sockets have been polled, however late the timer.
+      spare.listen({ fd: spareFd() }, BACKLOG);
+    } catch { /* Out of descriptors: the next poll tries again. */ }
+    // An immediate runs after I/O, so the socket is polled at least once, however late the timer.
     setTimeout(() =>
       setImmediate(() => {
-        visitor.close();
-        this.#visitor = undefined;
-      }), VISIT_TIME);
+        spare.close();
+        this.#spareServer = undefined;
+      }), SPARE_POLL_DURATION_MS);
   }
 
   #accept(socket: NetSocket): void {

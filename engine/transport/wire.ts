@@ -2,8 +2,8 @@ import { Buffer } from "node:buffer";
 import type { Socket as NetSocket } from "node:net";
 import { SocketWriter } from "../runtime/socket-writer.ts";
 import type { Clock } from "./clock.ts";
-import { LARGE, Outgoing } from "./outgoing.ts";
 import { readFrom, setReading } from "./reading.ts";
+import { LARGE_PIECE_BYTES, WriteQueue } from "./write-queue.ts";
 
 /** The protocol that a wire carries. */
 export interface WireUser {
@@ -18,7 +18,7 @@ export interface WireUser {
   onTick(): void;
   /** The server is stopping: finish what has begun, and close. */
   onShutdown(): void;
-  /** A write is about to leave, and can take more along. */
+  /** A write is about to leave. What the user writes now goes out with it. */
   onFlush?(): void;
   /** With this, a failed write loses only what was queued, and the peer is read to its end. */
   onWriteFailed?(): void;
@@ -33,15 +33,25 @@ export type Channel =
   & Partial<Pick<Wire, "endWriting" | "probeWhenQuiet" | "writeAtOnce">>;
 
 /** Queued bytes from which writers should wait. */
-const HIGH_WATER = 64 * 1024;
-/** How long input is read and dropped after our last byte; a close now could reset it away. */
-const LINGER = 2000;
+const HIGH_WATER_BYTES = 64 * 1024;
+/**
+ * How long input is read and dropped after our last byte. Closing with unread input sends a
+ * reset, which can make the peer lose the end of the response.
+ */
+const LINGER_MS = 2000;
 /** The system's own default before a keep-alive probe; it refuses much longer times. */
-const MAX_QUIET = 2 * 3600_000;
+const MAX_KEEP_ALIVE_DELAY_MS = 2 * 3600_000;
 
 /**
  * A byte stream to one peer. All that is written in one turn leaves in one write, which costs far
  * more than anything else a small response needs.
+ *
+ *     open --end, endWriting--> ending --all sent--> lingering --peer closes, time-out--> closed
+ *     any state --destroy, reset, an error, stallTimeout--> closed
+ *
+ * Only an open wire takes writes, and at most one write is under way. Input reaches `user` while
+ * the wire is open, and after `endWriting` until it closes; after `end` it is read and dropped.
+ * `user.onClose` is called exactly once.
  */
 export class Wire {
   user!: WireUser;
@@ -49,7 +59,7 @@ export class Wire {
   readonly #socket: NetSocket;
   readonly #writer: SocketWriter;
   readonly #stallTimeout: number;
-  readonly #queue = new Outgoing();
+  readonly #queue = new WriteQueue();
   #flushDue = false;
   #owesDrain = false;
   #paused = false;
@@ -58,10 +68,10 @@ export class Wire {
   /** Whether only our side has ended, and the user still hears the peer. */
   #halfOpen = false;
   #progressAt: number;
-  #ended = false;
+  #peerEnded = false;
   #omitted = "";
-  /** What the last user read and left for this one. */
-  #early: Uint8Array | undefined;
+  /** Bytes that the previous user had read beyond its own, kept for this one by `handTo`. */
+  #leftover: Uint8Array | undefined;
   #onClose: (() => void) | undefined;
 
   constructor(socket: NetSocket, clock: Clock, stallTimeout: number) {
@@ -72,8 +82,8 @@ export class Wire {
     this.#writer = new SocketWriter(socket, (failed) => this.#onWritten(failed));
     readFrom(socket, (bytes) => this.receive(bytes));
     socket.on("end", () => {
-      this.#ended = true;
-      if (this.#listening && !this.#early) this.user.onEnd();
+      this.#peerEnded = true;
+      if (this.#delivering && !this.#leftover) this.user.onEnd();
     });
     socket.on("error", () => this.destroy());
     socket.on("close", () => this.destroy());
@@ -92,14 +102,14 @@ export class Wire {
 
   /** Whether writers should wait for `onDrain`. */
   get congested(): boolean {
-    if (this.backlog < HIGH_WATER) return false;
+    if (this.backlog < HIGH_WATER_BYTES) return false;
     return this.#owesDrain = true;
   }
 
   /** Hands bytes to the user, and sends all that it wrote in return. */
   receive(bytes: Uint8Array): void {
-    if (this.#early) this.#catchUp();
-    if (!this.#listening) return;
+    if (this.#leftover) this.#deliverLeftover();
+    if (!this.#delivering) return;
     this.#flushDue = true;
     try {
       this.user.onData(bytes);
@@ -109,12 +119,12 @@ export class Wire {
   }
 
   /** Gives the wire to another protocol, which hears nothing before this call has returned. */
-  handTo(user: WireUser, early: Uint8Array, onClose?: () => void): void {
+  handTo(user: WireUser, leftover: Uint8Array, onClose?: () => void): void {
     this.user = user;
-    this.#early = early;
+    this.#leftover = leftover;
     this.#onClose = onClose;
     this.setPaused(false);
-    queueMicrotask(() => this.#catchUp());
+    queueMicrotask(() => this.#deliverLeftover());
   }
 
   /** Queues bytes, which must not change afterwards, or Latin-1 text. */
@@ -126,15 +136,18 @@ export class Wire {
   }
 
   /**
-   * Writes bytes that are only lent, after a head, if that can be done now; tells whether it was.
-   * They are copied into a buffer that is used again, where `write` would need one of their own.
+   * Writes a head and bytes that the caller may change afterwards, if nothing is queued. Tells
+   * whether it did. It copies into a pooled buffer, which spares the caller a copy for `write`.
    */
-  writeAtOnce(head: Uint8Array, lent: Uint8Array): boolean {
-    if (this.backlog > 0 || lent.length >= LARGE || !this.open || this.#socket.destroyed) {
+  writeAtOnce(head: Uint8Array, borrowed: Uint8Array): boolean {
+    if (
+      this.backlog > 0 || borrowed.length >= LARGE_PIECE_BYTES || !this.open ||
+      this.#socket.destroyed
+    ) {
       return false;
     }
     this.#queue.add(head);
-    this.#queue.add(lent);
+    this.#queue.add(borrowed);
     this.#flush();
     return true;
   }
@@ -153,19 +166,21 @@ export class Wire {
 
   /** Stops or resumes reading. */
   setPaused(paused: boolean): void {
-    if (paused === this.#paused || !this.#listening) return;
+    if (paused === this.#paused || !this.#delivering) return;
     this.#paused = paused;
     setReading(this.#socket, !paused);
   }
 
   /** Has the system look for a peer that has vanished, after `delay` ms of silence. 0 is never. */
   probeWhenQuiet(delay: number): void {
-    if (delay > 0) this.#socket.setKeepAlive(true, Math.min(Math.max(delay, 1000), MAX_QUIET));
+    if (delay > 0) {
+      this.#socket.setKeepAlive(true, Math.min(Math.max(delay, 1000), MAX_KEEP_ALIVE_DELAY_MS));
+    }
   }
 
   /** Closes once all is sent. Without `linger` it does not wait for the peer to close too. */
   end(linger = true): void {
-    if (!this.#listening) return;
+    if (!this.#delivering) return;
     this.setPaused(false);
     if (this.#state === "lingering") this.#progressAt = this.clock.now;
     else this.#state = "ending";
@@ -202,33 +217,33 @@ export class Wire {
 
   tick(): void {
     if (this.#state === "lingering" && !this.#halfOpen) {
-      if (this.clock.passed(this.#progressAt, LINGER)) this.destroy();
+      if (this.clock.passed(this.#progressAt, LINGER_MS)) this.destroy();
       return;
     }
     if (this.backlog === 0) this.#progressAt = this.clock.now;
     else if (this.clock.passed(this.#progressAt, this.#stallTimeout)) this.destroy("stalled");
-    if (this.#listening) this.user.onTick();
+    if (this.#delivering) this.user.onTick();
   }
 
-  get #listening(): boolean {
+  get #delivering(): boolean {
     return this.#state === "open" || this.#halfOpen && this.#state !== "closed";
   }
 
   #withoutOmitted(piece: Uint8Array | string): Uint8Array {
     const bytes = typeof piece === "string" ? Buffer.from(piece, "latin1") : piece;
     const start = String.fromCharCode(...bytes.subarray(0, this.#omitted.length));
-    // What was sent ahead was a wrong guess, and must not pass for part of the answer.
+    // The response does not start with what was sent ahead, so the peer must see an error.
     if (!this.#omitted.startsWith(start)) this.reset();
     this.#omitted = this.#omitted.slice(start.length);
     return bytes.subarray(start.length);
   }
 
-  #catchUp(): void {
-    const early = this.#early;
-    if (!early) return;
-    this.#early = undefined;
-    if (early.length > 0) this.receive(early);
-    if (this.#ended && this.#listening) this.user.onEnd();
+  #deliverLeftover(): void {
+    const leftover = this.#leftover;
+    if (!leftover) return;
+    this.#leftover = undefined;
+    if (leftover.length > 0) this.receive(leftover);
+    if (this.#peerEnded && this.#delivering) this.user.onEnd();
   }
 
   readonly #flush = (): void => {
@@ -245,7 +260,7 @@ export class Wire {
       this.#progressAt = this.clock.now;
       socket.end(() => this.#linger || this.destroy());
     }
-    if (this.#owesDrain && this.backlog < HIGH_WATER) {
+    if (this.#owesDrain && this.backlog < HIGH_WATER_BYTES) {
       this.#owesDrain = false;
       queueMicrotask(() => this.#state === "open" && this.user.onDrain());
     }

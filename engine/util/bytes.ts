@@ -3,20 +3,23 @@ import { view } from "../runtime/buffer-view.ts";
 
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
-/** Text up to this length is copied sooner than the runtime is called. */
-const SHORT = 48;
+/** Up to this length, copying text in a loop is faster than calling the encoder. */
+const SHORT_TEXT_LENGTH = 48;
 const encoder = new TextEncoder();
 
 /** Making native memory is slow, so small pieces are cut from a slab that they share. */
-const SLAB = 64 * 1024;
+const SLAB_BYTES = 64 * 1024;
 
 let slab = new ArrayBuffer(0), slabUsed = 0;
 
-/** Room for bytes in passing. What lies around it is other requests', and must not be handed out. */
+/**
+ * Memory for short-lived bytes. Its `buffer` holds other requests' data: never give it to a
+ * handler.
+ */
 export function allocate(size: number): Buffer {
-  if (size > SLAB / 8) return Buffer.allocUnsafeSlow(size);
+  if (size > SLAB_BYTES / 8) return Buffer.allocUnsafeSlow(size);
   if (slabUsed + size > slab.byteLength) {
-    slab = new ArrayBuffer(SLAB);
+    slab = new ArrayBuffer(SLAB_BYTES);
     slabUsed = 0;
   }
   const bytes = view(slab, slabUsed, size);
@@ -27,7 +30,7 @@ export function allocate(size: number): Buffer {
 /** Text as UTF-8, in memory from `allocate`. Most text is ASCII, and then needs no measuring. */
 export function encodeText(text: string): Buffer {
   const bytes = allocate(text.length);
-  if (text.length <= SHORT) {
+  if (text.length <= SHORT_TEXT_LENGTH) {
     let bits = 0;
     for (let i = 0; i < text.length; i++) bits |= bytes[i] = text.charCodeAt(i);
     if (bits < 0x80) return bytes;
@@ -35,10 +38,10 @@ export function encodeText(text: string): Buffer {
   return encoder.encodeInto(text, bytes).read === text.length ? bytes : Buffer.from(text);
 }
 
-/** Writes text as one byte for each character. The runtime's own way makes an array first. */
+/** Writes text as one byte for each character. `Buffer.write` would allocate an array first. */
 export function writeLatin1(text: string, bytes: Uint8Array, at: number): void {
   const { length } = text;
-  if (length > SHORT) {
+  if (length > SHORT_TEXT_LENGTH) {
     const room = at === 0 ? bytes : bytes.subarray(at),
       { read, written } = encoder.encodeInto(text, room);
     if (read === length && written === length) return;

@@ -11,7 +11,7 @@ export class Lru<K, V> {
   get(key: K): V | undefined {
     const entry = this.#entries.get(key);
     if (!entry) return undefined;
-    // A mark, not a move to the end: hits are what must be cheap.
+    // Marking is cheaper than moving the entry to the end. `#makeRoom` spares marked entries once.
     entry.used = true;
     return entry.value;
   }

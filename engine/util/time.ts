@@ -14,7 +14,7 @@ export async function settlesWithin(time: number, work: Promise<unknown>): Promi
   }
 }
 
-/** Gives way to other connections, which awaiting a settled promise does not. */
+/** Resolves after the event loop has polled for I/O. Awaiting a settled promise lets no I/O in. */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }

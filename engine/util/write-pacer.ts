@@ -37,7 +37,9 @@ export class WritePacer {
     return congested ? this.#drain!.promise : READY;
   }
 
-  /** In place of `ready` on a closed stream: a short delay, so that a loop that goes on cannot spin. */
+  /**
+   * In place of `ready` on a closed stream: a short delay, so that a loop that goes on cannot spin.
+   */
   readyWhenClosed(): Promise<void> {
     return this.#pause ??= this.#pauseUntil(
       new Promise((resolve) => setTimeout(resolve, CLOSED_DELAY_MS)),

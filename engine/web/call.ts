@@ -10,13 +10,20 @@ import { innerRequest } from "./inner-request.ts";
 import { requestFor, type RequestSource } from "./request.ts";
 import { discard, sendResponse, type StreamHooks } from "./response.ts";
 import { Subrequest } from "./subrequest.ts";
-import { Handshake } from "./upgrade.ts";
+import { PendingUpgrade } from "./upgrade.ts";
 
 /** A URL that the parser would leave as it is: no dot segment, default port or odd character. */
 const PLAIN_URL =
   /^https?:\/\/[a-z\d.-]+(?::(?!80\/|443\/)[1-9]\d*)?(?:\/(?!\.|%2[eE])[\w.~%+,=@-]*)+(?:\?[\w.~%+,=&/-]*)?$/;
 
-/** One run of a web-style handler: it makes the `Request`, and sends the `Response`. */
+/**
+ * One run of a web-style handler: it makes the `Request`, and sends the `Response`.
+ *
+ * While the handler runs, it may `forward` any number of subrequests, prepare one WebSocket
+ * upgrade, or answer through the socket. What it returns is then sent, or discarded if the reply is
+ * no longer live. When the response is over, `completed` resolves and running subrequests are
+ * abandoned.
+ */
 export class WebCall implements RequestSource, StreamHooks {
   readonly socket: Socket;
   readonly client: Client;
@@ -24,12 +31,12 @@ export class WebCall implements RequestSource, StreamHooks {
   /** The status sent for a `Response` that has the default one. */
   defaultStatus = 200;
   readonly #reply: Reply;
-  #handshake: Handshake | undefined;
-  #refusal: Error | undefined;
-  #inner: Subrequest[] | undefined;
-  /** The inner exchange whose answer is being passed on, as far as can be told. */
-  #passed: Subrequest | undefined;
-  #over: PromiseWithResolvers<void> | undefined;
+  #pendingUpgrade: PendingUpgrade | undefined;
+  #bodyError: Error | undefined;
+  #subrequests: Subrequest[] | undefined;
+  /** The subrequest whose answer is being sent. It is matched by status, since it may be a copy. */
+  #forwarded: Subrequest | undefined;
+  #completion: PromiseWithResolvers<void> | undefined;
 
   constructor(socket: Socket) {
     this.socket = socket;
@@ -59,12 +66,12 @@ export class WebCall implements RequestSource, StreamHooks {
 
   /** Resolves when the response is over, in whatever way. */
   get completed(): Promise<void> {
-    if (!this.#over) {
-      const { resolve } = this.#over = Promise.withResolvers();
+    if (!this.#completion) {
+      const { resolve } = this.#completion = Promise.withResolvers();
       if (this.#reply.live) whenOver(this.#reply.exchange, resolve);
       else resolve();
     }
-    return this.#over.promise;
+    return this.#completion.promise;
   }
 
   stream(): ReadableStream<Uint8Array> {
@@ -73,19 +80,19 @@ export class WebCall implements RequestSource, StreamHooks {
 
   whole(): Promise<Uint8Array> {
     return wholeBody(this.#reply.exchange).catch((error) => {
-      if (error instanceof HttpError) this.#refusal = error;
+      if (error instanceof HttpError) this.#bodyError = error;
       throw error;
     });
   }
 
   tooLarge(): Error {
-    return this.#refusal = bodyTooLarge(this.maxBody);
+    return this.#bodyError = bodyTooLarge(this.maxBody);
   }
 
-  /** Answers with what `handler` gives. Only what has to wait costs a promise. */
+  /** Answers with what `handler` gives. A whole `Response` given at once costs no promise. */
   run(handler: () => unknown): void | Promise<void> {
     if (this.client.headers.upgrade !== undefined && asksForWebSocket(this.client)) {
-      return this.#runHandshake(handler);
+      return this.#runUpgrade(handler);
     }
     const result = handler();
     if (result instanceof Response) return this.#send(result);
@@ -98,7 +105,7 @@ export class WebCall implements RequestSource, StreamHooks {
     signal.throwIfAborted();
     if (!outer.unanswered) throw new TypeError("Cannot pass the request on: it has been answered");
     const { client, body } = innerRequest(exchange, request, path);
-    const inner = new Subrequest(outer, client, body), all = this.#inner ??= [];
+    const inner = new Subrequest(outer, client, body), all = this.#subrequests ??= [];
     all.push(inner);
     signal.addEventListener("abort", () => inner.abandon(signal.reason));
     exchange.onShutdown(() => all.forEach((each) => each.shutDown()));
@@ -114,22 +121,24 @@ export class WebCall implements RequestSource, StreamHooks {
 
   onStart(end: () => void): void {
     const { exchange, fields } = this.#reply;
-    // An event stream has no end of its own. One that is passed on is ended by its writer.
-    if (this.#passed || !getField(fields, "content-type")?.startsWith("text/event-stream")) return;
+    // An event stream would hold up a shutdown for ever. A subrequest's is ended by its own writer.
+    if (this.#forwarded || !getField(fields, "content-type")?.startsWith("text/event-stream")) {
+      return;
+    }
     exchange.onShutdown(end);
   }
 
   onEnd(): void {
-    this.#reply.trailers ??= this.#passed?.trailers;
+    this.#reply.trailers ??= this.#forwarded?.trailers;
   }
 
-  async #runHandshake(handler: () => unknown): Promise<void> {
-    const handshake = this.#handshake = new Handshake(this.#reply, this.request);
+  async #runUpgrade(handler: () => unknown): Promise<void> {
+    const pending = this.#pendingUpgrade = new PendingUpgrade(this.#reply, this.request);
     try {
-      await this.#send(await handshake.run(handler));
+      await this.#send(await pending.run(handler));
     } finally {
-      handshake.close();
-      if (!this.#reply.live) this.#over?.resolve();
+      pending.close();
+      if (!this.#reply.live) this.#completion?.resolve();
     }
   }
 
@@ -141,25 +150,25 @@ export class WebCall implements RequestSource, StreamHooks {
     }
     const { status } = result;
     // Frameworks make a 500 of any error, but a body that is too large is the client's fault.
-    const refusal = status === 500 ? this.#refusal : undefined;
-    if (!reply.unanswered || refusal) {
+    const bodyError = status === 500 ? this.#bodyError : undefined;
+    if (!reply.unanswered || bodyError) {
       discard(result);
       if (!reply.live) return;
-      throw refusal ?? new TypeError("Cannot send the Response: the socket has begun to answer");
+      throw bodyError ?? new TypeError("Cannot send the Response: the socket has begun to answer");
     }
     if (status === 101) {
-      if (this.#handshake?.accept(result)) return;
+      if (this.#pendingUpgrade?.accept(result)) return;
       throw new TypeError("Cannot send a 101 that does not come from Deno.upgradeWebSocket");
     }
-    if (this.#inner) this.#passOn(status);
+    if (this.#subrequests) this.#dropRemovedFields(status);
     return sendResponse(reply, result, status === 200 ? this.defaultStatus : status, this);
   }
 
-  /** Fields that were taken off the inner answer, by its writer or by the router, stay off. */
-  #passOn(status: number): void {
-    this.#passed = this.#inner!.findLast(({ response }) => response?.status === status);
-    if (!this.#passed) return;
-    const { inherited, response } = this.#passed;
+  /** Removes the inherited fields that the subrequest's handler, or the router, has taken off. */
+  #dropRemovedFields(status: number): void {
+    this.#forwarded = this.#subrequests!.findLast(({ response }) => response?.status === status);
+    if (!this.#forwarded) return;
+    const { inherited, response } = this.#forwarded;
     for (const name of inherited) {
       if (!response!.headers.has(name)) removeField(this.#reply.fields, name);
     }

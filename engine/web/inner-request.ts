@@ -2,7 +2,7 @@ import { IncomingBody } from "../core/body.ts";
 import type { Client } from "../core/client.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { fieldsToObject } from "../core/fields.ts";
-import { leavesBody } from "./request.ts";
+import { canForwardBody } from "./request.ts";
 import { bodyUsed } from "./whole-reads.ts";
 
 /** A `Request` in the engine's terms, to be handled within `outer` under the given path. */
@@ -15,7 +15,7 @@ export function innerRequest(
   const headers = fieldsToObject([...request.headers].flat());
   if (host !== undefined) headers.host = host;
   const client = { method: request.method, path, httpVersion, headers, address, isValid };
-  if (leavesBody(request)) return { client, body: outer.body };
+  if (canForwardBody(request)) return { client, body: outer.body };
 
   if (request.bodyUsed) throw bodyUsed();
   // The headers may have been copied from a request with another body.

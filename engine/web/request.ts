@@ -1,10 +1,12 @@
 import type { Client } from "../core/client.ts";
 import { probe } from "../runtime/probe.ts";
 import { adoptHeaders, forwardRequestSlots } from "../runtime/request-slots.ts";
-import { bodyUsed, type Bound, bounded, readStream, WHOLE_READS } from "./whole-reads.ts";
+import { type BodyLimit, bodyUsed, readStream, WHOLE_READS, withBodyLimit } from "./whole-reads.ts";
 
-/** What a `Request` is made from. Nothing but the client is asked for until it is needed. */
-export interface RequestSource extends Bound {
+/**
+ * What a `Request` is made from. Only `client` is read at once; the rest waits until it is needed.
+ */
+export interface RequestSource extends BodyLimit {
   readonly client: Pick<Client, "method" | "headers">;
   readonly url: string;
   readonly signal: AbortSignal;
@@ -15,9 +17,11 @@ export interface RequestSource extends Bound {
 }
 
 /** Methods that the constructor of `Request` refuses. */
-const FORBIDDEN = /^(?:CONNECT|TRAC[EK])$/i;
+const FORBIDDEN_METHOD = /^(?:CONNECT|TRAC[EK])$/i;
 
-/** Whether a `LazyRequest` passes for a `Request` on this runtime. Found out at the first request. */
+/**
+ * Whether a `LazyRequest` passes for a `Request` on this runtime. Found out at the first request.
+ */
 let lazy: boolean | undefined;
 /** Where it does not: the `LazyRequest` that tracks the body of each real request. */
 const trackers = new WeakMap<object, LazyRequest>();
@@ -33,14 +37,14 @@ export function requestFor(source: RequestSource): Request {
  * Whether the next handler can take the body of `request` from the exchange. That holds for one
  * from `requestFor` whose body is unread or was read whole, but not once it was used as a stream.
  */
-export function leavesBody(request: Request): boolean {
-  return LazyRequest.leavesBody(trackers.get(request) ?? request);
+export function canForwardBody(request: Request): boolean {
+  return LazyRequest.canForwardBody(trackers.get(request) ?? request);
 }
 
 function realRequest(source: RequestSource, body: ReadableStream<Uint8Array> | null): Request {
   const { client: { method, headers }, url, signal } = source;
-  const init = { method: FORBIDDEN.test(method) ? "POST" : method, headers, body, signal };
-  return bounded(new Request(url, init), source);
+  const init = { method: FORBIDDEN_METHOD.test(method) ? "POST" : method, headers, body, signal };
+  return withBodyLimit(new Request(url, init), source);
 }
 
 /**
@@ -67,13 +71,15 @@ class LazyRequest {
   static disguise(): typeof LazyRequest {
     const { prototype } = LazyRequest;
     Object.assign(prototype, WHOLE_READS, { constructor: Request });
-    forwardRequestSlots(prototype, (request) => request.#made());
+    forwardRequestSlots(prototype, (request) => request.#realRequest());
     return LazyRequest;
   }
 
-  /** The fallback: the real request, with the members in which it would differ sent to `tracker`. */
+  /**
+   * The fallback: the real request, with the members in which it would differ sent to `tracker`.
+   */
   static toReal(tracker: LazyRequest): Request {
-    const real = Object.assign(tracker.#made(), { bytes: () => tracker.bytes() });
+    const real = Object.assign(tracker.#realRequest(), { bytes: () => tracker.bytes() });
     trackers.set(real, tracker);
     return Object.defineProperties(real, {
       method: { value: tracker.method },
@@ -81,7 +87,7 @@ class LazyRequest {
     });
   }
 
-  static leavesBody(request: object): boolean {
+  static canForwardBody(request: object): boolean {
     return #source in request && (request.#readWhole || request.#untouched);
   }
 
@@ -102,7 +108,7 @@ class LazyRequest {
   }
 
   get body(): ReadableStream<Uint8Array> | null {
-    return this.#source.hasBody ? this.#made().body : null;
+    return this.#source.hasBody ? this.#realRequest().body : null;
   }
 
   get bodyUsed(): boolean {
@@ -112,14 +118,14 @@ class LazyRequest {
   async bytes(): Promise<Uint8Array<ArrayBuffer>> {
     if (!this.#source.hasBody) return new Uint8Array(0);
     if (this.#readWhole) throw bodyUsed();
-    if (!this.#untouched) return readStream(this.#made(), this.#source);
+    if (!this.#untouched) return readStream(this.#realRequest(), this.#source);
     this.#readWhole = true;
     this.#stream?.cancel();
     return new Uint8Array(await this.#source.whole());
   }
 
   clone(): Request {
-    return this.#made().clone();
+    return this.#realRequest().clone();
   }
 
   /** Whether the body's stream has been neither read nor passed on. */
@@ -128,7 +134,7 @@ class LazyRequest {
     return !real || !stream || real.body === stream && !stream.locked && !real.bodyUsed;
   }
 
-  #made(): Request {
+  #realRequest(): Request {
     if (this.#real) return this.#real;
     if (this.#source.hasBody) this.#stream = this.#source.stream();
     const real = realRequest(this.#source, this.#stream ?? null);

@@ -3,14 +3,14 @@ import { type Reply, toBytes } from "../core/reply.ts";
 import { canReadResponseSlots, partsOf, type ResponseParts } from "../runtime/response-slots.ts";
 import { NO_BYTES } from "../util/bytes.ts";
 import { BodyReader } from "./body-reader.ts";
-import { forgetEncoding, isDecoded, mayBeDecoded } from "./decoded.ts";
+import { dropEncodingFields, isDecoded, mayBeDecoded } from "./decoded.ts";
 
 /** Fails the stream of a response that was cut short for a cause which has been reported. */
 export class CutShort extends Error {}
 
-/** What the sender of a stream can be told, and tells. */
+/** Lets the caller take part in the sending of a streamed response. */
 export interface StreamHooks {
-  /** Given the way to end the response early, in good order. */
+  /** Called first, with a function that ends the response early but cleanly. */
   onStart(end: () => void): void;
   /** Called before the end is sent. */
   onEnd(): void;
@@ -32,7 +32,7 @@ export function sendResponse(
   reply.message = response.statusText || undefined;
   reply.defaultType = undefined;
   mergeHeaders(fields, parts.headers, response.type !== "default");
-  if (parts.decoded) forgetEncoding(fields);
+  if (parts.decoded) dropEncodingFields(fields);
   if (content === undefined) return sendStream(reply, response.body!, parts, hooks);
   sendWhole(reply, content === null ? NO_BYTES : toBytes(content));
 }
@@ -56,13 +56,13 @@ export function mergeHeaders(
   mergeFields(fields, own, "own");
 }
 
-/** A range may start anywhere, so its first bytes tell nothing. */
-function isDoubtful({ fields, status }: Reply): boolean {
+/** Whether to check the content against its coding. A range may start anywhere, so it cannot be. */
+function needsSniffing({ fields, status }: Reply): boolean {
   return status !== 206 && mayBeDecoded(fields);
 }
 
 function sendWhole(reply: Reply, bytes: Uint8Array): void {
-  if (isDoubtful(reply) && isDecoded(reply.fields, bytes)) forgetEncoding(reply.fields);
+  if (needsSniffing(reply) && isDecoded(reply.fields, bytes)) dropEncodingFields(reply.fields);
   reply.end(bytes);
 }
 
@@ -84,9 +84,9 @@ async function sendStream(
       return sendWhole(reply, whole);
     }
     let bytes: Uint8Array | undefined = NO_BYTES;
-    if (isDoubtful(reply)) {
+    if (needsSniffing(reply)) {
       bytes = await reader.read();
-      if (bytes && isDecoded(fields, bytes)) forgetEncoding(fields);
+      if (bytes && isDecoded(fields, bytes)) dropEncodingFields(fields);
     }
     if (size !== undefined && getField(fields, "content-length") === undefined) {
       fields.push("content-length", String(size));

@@ -7,11 +7,16 @@ import type { Channel, WireUser } from "../transport/wire.ts";
 import { CutShort } from "./response.ts";
 
 /** Bytes held for a reader who has not asked yet, before the writer is made to wait. */
-const HIGH_WATER = 64 * 1024;
+const HIGH_WATER_BYTES = 64 * 1024;
 /** The highest status that the constructor of `Response` takes. */
 const MAX_STATUS = 599;
 
-/** An exchange within another, whose answer becomes a `Response` in place of bytes on a wire. */
+/**
+ * An exchange within another, whose answer becomes a `Response` in place of bytes on a wire.
+ *
+ * It has the states of any `Exchange`. `answer` resolves with the head, and rejects if it is
+ * abandoned before that. Only an upgrade, or an abort before the head, reaches the outer exchange.
+ */
 export class Subrequest extends Exchange {
   /** Set once the head is known. */
   response: Response | undefined;
@@ -65,12 +70,12 @@ export class Subrequest extends Exchange {
   abandon(reason: unknown): void {
     this.#answer.reject(reason);
     this.#stream?.error(reason);
-    this.#letGo();
+    this.#detach();
     this.left();
   }
 
   protected sendHead({ status, message, fields, length }: Head, last: boolean): void {
-    if (last) this.#letGo();
+    if (last) this.#detach();
     const body = last ? null : this.#whole as Uint8Array<ArrayBuffer> ?? this.#openStream();
     const response = new Response(body, {
       status: Math.min(status, MAX_STATUS),
@@ -89,12 +94,12 @@ export class Subrequest extends Exchange {
   protected sendEnd(trailers?: Fields): void {
     this.trailers = trailers;
     this.#stream?.close();
-    this.#letGo();
+    this.#detach();
   }
 
   protected sendAbort(): void {
     this.#stream?.error(new CutShort("The response was cut short"));
-    this.#letGo();
+    this.#detach();
     if (!this.response && this.#outer.live) this.#outer.exchange.abort();
   }
 
@@ -118,11 +123,11 @@ export class Subrequest extends Exchange {
       start: (controller) => void (this.#stream = controller),
       pull: () => this.drained(),
       cancel: (reason) => this.abandon(reason),
-    }, { highWaterMark: HIGH_WATER, size: (bytes) => bytes.length });
+    }, { highWaterMark: HIGH_WATER_BYTES, size: (bytes) => bytes.length });
   }
 
-  /** The end fails a body that is still coming, but the router may yet want to read its own. */
-  #letGo(): void {
+  /** Lets go of a shared request body, which this exchange's end would fail for the router too. */
+  #detach(): void {
     this.#stream = undefined;
     const { body } = this;
     if (body?.complete === false && body === this.#outer.exchange.body) {

@@ -5,10 +5,10 @@ import { interceptUpgradeWebSocket } from "../runtime/upgrade-websocket.ts";
 import { quote } from "../util/text.ts";
 import { acceptWebSocket } from "../websocket/accept.ts";
 import { mergeHeaders } from "./response.ts";
-import { settle, StandardSocket } from "./websocket.ts";
+import { attachConnection, StandardWebSocket } from "./websocket.ts";
 
-const running = new AsyncLocalStorage<Handshake>();
-const byRequest = new WeakMap<Request, Handshake>();
+const running = new AsyncLocalStorage<PendingUpgrade>();
+const byRequest = new WeakMap<Request, PendingUpgrade>();
 let installed = false;
 
 /** Has `Deno.upgradeWebSocket` take the engine's requests. Any other goes to the runtime's own. */
@@ -17,15 +17,20 @@ export function extendUpgradeWebSocket(): void {
   installed = true;
   interceptUpgradeWebSocket((request, options) => {
     const current = running.getStore();
-    const handshake = byRequest.get(request) ?? (current?.isFor(request) ? current : undefined);
-    return handshake?.upgrade(request, options);
+    const pending = byRequest.get(request) ?? (current?.isFor(request) ? current : undefined);
+    return pending?.upgrade(request, options);
   });
 }
 
-/** A request for a WebSocket, which is accepted once the handler has answered with a 101. */
-export class Handshake {
+/**
+ * A request for a WebSocket, which is accepted once the handler has answered with a 101.
+ *
+ * `upgrade` makes its socket, at most once. `accept` or `close` then settles it for good, so that a
+ * socket which was made always hears either `open` or `close`.
+ */
+export class PendingUpgrade {
   readonly #reply: Reply;
-  #socket: StandardSocket | undefined;
+  #socket: StandardWebSocket | undefined;
   #settled = false;
 
   constructor(reply: Reply, request: Request) {
@@ -33,7 +38,7 @@ export class Handshake {
     byRequest.set(request, this);
   }
 
-  /** Runs the handler, so that the copies which it makes of the request lead here too. */
+  /** Runs the handler, so that a copy of the request can be upgraded too, by async context. */
   run<T>(handler: () => T): T {
     return running.run(this, handler);
   }
@@ -52,7 +57,7 @@ export class Handshake {
     if (protocol && !offered.split(",").some((name) => trimBlanks(name) === protocol)) {
       throw new TypeError(`Cannot use the protocol ${quote(protocol)}: the client offers others`);
     }
-    this.#socket = new StandardSocket(request.url, protocol, idleTimeout);
+    this.#socket = new StandardWebSocket(request.url, protocol, idleTimeout);
     const response = new Response(null, { status: 101 });
     if (protocol) response.headers.set("sec-websocket-protocol", protocol);
     return { socket: this.#socket as unknown as WebSocket, response };
@@ -64,13 +69,13 @@ export class Handshake {
     mergeHeaders(this.#reply.fields, response.headers);
     const connection = acceptWebSocket(this.#reply);
     this.#settled = true;
-    settle(this.#socket, connection);
+    attachConnection(this.#socket, connection);
     return true;
   }
 
   /** The handler is done. A socket that was not accepted never will be. */
   close(): void {
-    if (this.#socket && !this.#settled) settle(this.#socket, null);
+    if (this.#socket && !this.#settled) attachConnection(this.#socket, null);
     this.#settled = true;
   }
 }

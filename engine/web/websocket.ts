@@ -2,19 +2,27 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { Buffer } from "node:buffer";
 import type { Content } from "../core/reply.ts";
 import { MAX_DELAY } from "../util/time.ts";
-import { CloseCode } from "../websocket/codec/protocol.ts";
+import { CloseCode, isValidCloseCode } from "../websocket/codec/protocol.ts";
 import type { WebSocketConnection } from "../websocket/connection.ts";
 
 const CONNECTING = 0, OPEN = 1, CLOSING = 2, CLOSED = 3;
-const MAX_REASON = 123;
+const MAX_REASON_BYTES = 123;
 
 type Listener = ((event: Event) => unknown) | null;
 
-/** Opens a socket over its connection, or fails it for want of one. */
-export let settle: (socket: StandardSocket, connection: WebSocketConnection | null) => void;
+/** Opens a socket over its connection, or fails it when there is none. */
+export let attachConnection: (
+  socket: StandardWebSocket,
+  connection: WebSocketConnection | null,
+) => void;
 
-/** The standard `WebSocket` interface, over one of the engine's connections. */
-export class StandardSocket extends EventTarget {
+/**
+ * The standard `WebSocket` interface, over one of the engine's connections.
+ *
+ * It is CONNECTING until `attachConnection`, then OPEN, CLOSING and CLOSED, and never goes back. A
+ * `close` before that is kept until there is a connection. Sends keep their order behind a `Blob`.
+ */
+export class StandardWebSocket extends EventTarget {
   onopen: Listener = null;
   onmessage: Listener = null;
   onerror: Listener = null;
@@ -24,8 +32,8 @@ export class StandardSocket extends EventTarget {
   readonly protocol: string;
   readonly extensions = "";
   readonly #idleTimeout: number;
-  /** Listeners run as part of the handler, so that their errors are laid at its door. */
-  readonly #inHandler = AsyncLocalStorage.snapshot();
+  /** Listeners run in the handler's async context, so that their errors are attributed to it. */
+  readonly #inHandlerContext = AsyncLocalStorage.snapshot();
   #state = CONNECTING;
   #connection: WebSocketConnection | undefined;
   #earlyClose: [code?: number, reason?: string] = [];
@@ -34,14 +42,15 @@ export class StandardSocket extends EventTarget {
   #queued = 0;
 
   static {
-    settle = (socket, connection) => connection ? socket.#open(connection) : socket.#fail();
+    attachConnection = (socket, connection) =>
+      connection ? socket.#open(connection) : socket.#fail();
   }
 
   /** `idleTimeout` is in seconds; with 0 only the server's heartbeat watches the peer. */
   constructor(url: string, protocol: string, idleTimeout: number) {
     super();
-    // Not by `extends`: that constructor dials out. This gives `instanceof` and the constants.
-    Object.setPrototypeOf(StandardSocket.prototype, WebSocket.prototype);
+    // This gives `instanceof` and the constants. `extends` would run a constructor that connects.
+    Object.setPrototypeOf(StandardWebSocket.prototype, WebSocket.prototype);
     this.url = url.replace(/^http/, "ws");
     this.protocol = protocol;
     this.#idleTimeout = idleTimeout;
@@ -76,11 +85,11 @@ export class StandardSocket extends EventTarget {
   }
 
   close(code?: number, reason = ""): void {
-    if (code !== undefined && !canSend(code)) {
+    if (code !== undefined && !isValidCloseCode(code)) {
       throw new DOMException(`Cannot close with the code ${code}`, "InvalidAccessError");
     }
-    if (Buffer.byteLength(reason) > MAX_REASON) {
-      throw new DOMException(`The reason is over ${MAX_REASON} bytes long`, "SyntaxError");
+    if (Buffer.byteLength(reason) > MAX_REASON_BYTES) {
+      throw new DOMException(`The reason is over ${MAX_REASON_BYTES} bytes long`, "SyntaxError");
     }
     if (this.#state >= CLOSING) return;
     this.#state = CLOSING;
@@ -126,14 +135,8 @@ export class StandardSocket extends EventTarget {
   }
 
   #emit(event: Event): void {
-    this.#inHandler(() => this.dispatchEvent(event));
+    this.#inHandlerContext(() => this.dispatchEvent(event));
   }
-}
-
-/** RFC 6455, 7.4: a server may use more codes than a page may. */
-function canSend(code: number): boolean {
-  return Number.isInteger(code) &&
-    (code >= 1000 && code <= 1003 || code >= 1007 && code <= 1014 || code >= 3000 && code <= 4999);
 }
 
 /** Pings a peer that has been silent for half the time or more, and gives it the other half. */

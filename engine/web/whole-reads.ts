@@ -2,12 +2,12 @@ import { parseBody } from "../core/content.ts";
 import { ByteCollector } from "../util/bytes.ts";
 
 /** How much a request may read whole, and the error for more. */
-export interface Bound {
+export interface BodyLimit {
   readonly maxBody: number;
   tooLarge(): Error;
 }
 
-/** The ways to read a body whole, all by way of `bytes`, which alone has to mind the limit. */
+/** The ways to read a body whole, all built on `bytes`, so that only it has to check the limit. */
 export const WHOLE_READS = {
   async arrayBuffer(this: Request): Promise<ArrayBuffer> {
     return (await this.bytes()).buffer;
@@ -30,10 +30,10 @@ export const WHOLE_READS = {
 };
 
 /** Has a real request, and its clones, refuse to read more than `maxBody` whole. */
-export function bounded(request: Request, bound: Bound): Request {
+export function withBodyLimit(request: Request, limit: BodyLimit): Request {
   return Object.assign(request, WHOLE_READS, {
-    bytes: () => readStream(request, bound),
-    clone: () => bounded(Request.prototype.clone.call(request), bound),
+    bytes: () => readStream(request, limit),
+    clone: () => withBodyLimit(Request.prototype.clone.call(request), limit),
   });
 }
 
@@ -42,12 +42,15 @@ export function bodyUsed(): TypeError {
 }
 
 /** Reads a request's stream to its end, within the limit. */
-export async function readStream(request: Request, bound: Bound): Promise<Uint8Array<ArrayBuffer>> {
+export async function readStream(
+  request: Request,
+  limit: BodyLimit,
+): Promise<Uint8Array<ArrayBuffer>> {
   if (request.bodyUsed) throw bodyUsed();
   const read = new ByteCollector();
   // Cancelling one branch of a clone would wait for the other.
   for await (const bytes of request.body?.values({ preventCancel: true }) ?? []) {
-    if (read.size + bytes.length > bound.maxBody) throw bound.tooLarge();
+    if (read.size + bytes.length > limit.maxBody) throw limit.tooLarge();
     read.add(bytes);
   }
   return new Uint8Array(read.take());

@@ -3,26 +3,26 @@ import { type Fields, getField, HOP_BY_HOP } from "../core/fields.ts";
 import { resolveLimits } from "../core/limits.ts";
 import type { Reply } from "../core/reply.ts";
 import {
-  type Agreement,
   asksForWebSocket,
   badHandshake,
   negotiate,
+  type ServerHandshakeResult,
   type WebSocketOptions,
 } from "./codec/handshake.ts";
 import { CloseCode, type ProtocolError } from "./codec/protocol.ts";
 import { connectionFor, type WebSocketConnection } from "./connection.ts";
+import { WebSocketEndpoint } from "./endpoint.ts";
 import { Inbox } from "./inbox.ts";
-import { Link } from "./link.ts";
 
 /** The statuses under which close codes are reported; any other is a 400. */
-const STATUSES: Record<number, number> = {
+const STATUS_BY_CLOSE_CODE: Record<number, number> = {
   [CloseCode.abnormal]: 408,
   [CloseCode.tooBig]: 413,
   [CloseCode.internalError]: 500,
   [CloseCode.tryLater]: 429,
 };
 /** Fields that a handler may have set, but that make no sense here or are the handshake's own. */
-const NOT_PASSED = /^(?:content-(?:type|length|encoding)$|sec-websocket-)/;
+const DROPPED_FIELDS = /^(?:content-(?:type|length|encoding)$|sec-websocket-)/;
 
 const accepted = new WeakMap<Reply, WebSocketConnection>();
 
@@ -46,26 +46,29 @@ export function acceptWebSocket(
   const limits = maxMessage === undefined
     ? server.limits
     : resolveLimits({ ...server.limits, maxMessage });
-  const { fields, protocol, compression } = agree(reply, options);
+  const { fields, protocol, compression } = negotiateOrFail(reply, options);
   const inbox = new Inbox({
-    resume: () => link.advance(),
+    resume: () => endpoint.advance(),
     peerFailed: (error) => server.report(asHttpError(error), client),
     listenerFailed: (error) => server.fail(exchange, error),
   });
   reply.commit();
-  const link: Link = new Link(inbox, {
+  const endpoint: WebSocketEndpoint = new WebSocketEndpoint(inbox, {
     role: "server",
     compression,
     limits,
     connect: (user) => exchange.upgrade([...fields, ...passedFields(reply.fields)], user),
   });
-  const connection = connectionFor(link, inbox, protocol);
+  const connection = connectionFor(endpoint, inbox, protocol);
   accepted.set(reply, connection);
   reply.onFailure = () => void connection.close(CloseCode.internalError);
   return connection;
 }
 
-function agree({ exchange, fields }: Reply, options: WebSocketOptions): Agreement {
+function negotiateOrFail(
+  { exchange, fields }: Reply,
+  options: WebSocketOptions,
+): ServerHandshakeResult {
   const chosen = getField(fields, "sec-websocket-protocol");
   try {
     if (!exchange.upgradable || exchange.client.httpVersion !== "HTTP/2" && exchange.body) {
@@ -82,10 +85,13 @@ function agree({ exchange, fields }: Reply, options: WebSocketOptions): Agreemen
 function passedFields(fields: Fields): Fields {
   return fields.filter((_, i) => {
     const name = fields[i - i % 2];
-    return !HOP_BY_HOP.has(name) && !NOT_PASSED.test(name);
+    return !HOP_BY_HOP.has(name) && !DROPPED_FIELDS.test(name);
   });
 }
 
 function asHttpError({ code, message }: ProtocolError): HttpError {
-  return new HttpError(STATUSES[code] ?? 400, `WebSocket closed with ${code}: ${message}`);
+  return new HttpError(
+    STATUS_BY_CLOSE_CODE[code] ?? 400,
+    `WebSocket closed with ${code}: ${message}`,
+  );
 }

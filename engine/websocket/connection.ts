@@ -1,41 +1,49 @@
 import { isUtf8 } from "node:buffer";
 import { type Content, toBytes } from "../core/reply.ts";
 import { NO_BYTES } from "../util/bytes.ts";
-import { BINARY, CloseCode, MAX_CONTROL, PING, PONG, TEXT } from "./codec/protocol.ts";
+import { BINARY, CloseCode, MAX_CONTROL_BYTES, PING, PONG, TEXT } from "./codec/protocol.ts";
+import type { WebSocketEndpoint } from "./endpoint.ts";
 import type { Inbox, WebSocketEvents } from "./inbox.ts";
-import type { Link } from "./link.ts";
 
-/** Makes what a handler sees of a link and its inbox. */
-export let connectionFor: (link: Link, inbox: Inbox, protocol: string) => WebSocketConnection;
+/** Makes what a handler sees of an endpoint and its inbox. */
+export let connectionFor: (
+  endpoint: WebSocketEndpoint,
+  inbox: Inbox,
+  protocol: string,
+) => WebSocketConnection;
 
 /**
  * An accepted WebSocket. Sends copy what they are given, resolve when the peer is ready for more,
  * and do nothing once it is closing.
+ *
+ * It is `open` until a close frame is sent or the connection is lost, and never opens again. The
+ * `close` event comes once, after any `error`.
  */
 export class WebSocketConnection implements AsyncIterable<string | Uint8Array> {
   /** The subprotocol agreed on, or `""`. */
   readonly protocol: string;
-  readonly #link: Link;
+  readonly #endpoint: WebSocketEndpoint;
   readonly #inbox: Inbox;
 
   static {
-    connectionFor = (link, inbox, protocol) => new WebSocketConnection(link, inbox, protocol);
+    connectionFor = (endpoint, inbox, protocol) =>
+      new WebSocketConnection(endpoint, inbox, protocol);
   }
 
-  private constructor(link: Link, inbox: Inbox, protocol: string) {
-    this.#link = link;
+  private constructor(endpoint: WebSocketEndpoint, inbox: Inbox, protocol: string) {
+    this.#endpoint = endpoint;
     this.#inbox = inbox;
     this.protocol = protocol;
   }
 
   /** Whether messages can still be sent. */
   get open(): boolean {
-    return this.#link.open;
+    return this.#endpoint.open;
   }
 
   /** The number of bytes that were sent but have not left yet. */
   get bufferedAmount(): number {
-    return this.#link.output.backlog;
+    return this.#endpoint.writer.backlog;
   }
 
   /** Adds a listener. The first one also hears what came before it. */
@@ -68,37 +76,37 @@ export class WebSocketConnection implements AsyncIterable<string | Uint8Array> {
 
   /** Sends a text message. Bytes must be UTF-8. */
   sendText(text: Content): Promise<void> {
-    if (typeof text === "string") return this.#link.send(TEXT, text);
+    if (typeof text === "string") return this.#endpoint.send(TEXT, text);
     const bytes = toBytes(text);
     if (!isUtf8(bytes)) throw new TypeError("Cannot send bytes that are not UTF-8 as text");
-    return this.#link.send(TEXT, bytes);
+    return this.#endpoint.send(TEXT, bytes);
   }
 
   /** Sends a binary message. */
   sendBinary(bytes: Content): Promise<void> {
-    return this.#link.send(BINARY, toBytes(bytes));
+    return this.#endpoint.send(BINARY, toBytes(bytes));
   }
 
   /** Sends a ping of at most 125 bytes. The answer comes as a `frame` event. */
   ping(payload?: Content): Promise<void> {
-    return this.#link.send(PING, controlPayload(payload));
+    return this.#endpoint.send(PING, controlPayload(payload));
   }
 
   /** Sends a pong of at most 125 bytes. Pings are answered without this. */
   pong(payload?: Content): Promise<void> {
-    return this.#link.send(PONG, controlPayload(payload));
+    return this.#endpoint.send(PONG, controlPayload(payload));
   }
 
   /** Closes after all that was sent, and waits for the peer to agree. */
   close(code?: number, reason?: Content): Promise<void> {
     const text = new TextDecoder().decode(toBytes(reason ?? ""));
-    this.#link.close(code ?? CloseCode.normal, text);
+    this.#endpoint.close(code ?? CloseCode.normal, text);
     return Promise.resolve();
   }
 
   /** Closes after all that was sent, without waiting for the peer. */
   end(): Promise<void> {
-    this.#link.end(CloseCode.normal);
+    this.#endpoint.end(CloseCode.normal);
     return Promise.resolve();
   }
 }
@@ -109,6 +117,6 @@ export function isBinary(message: Content): boolean {
 
 export function controlPayload(content: Content | undefined): Uint8Array {
   const bytes = toBytes(content ?? NO_BYTES);
-  if (bytes.length <= MAX_CONTROL) return bytes;
+  if (bytes.length <= MAX_CONTROL_BYTES) return bytes;
   throw new RangeError(`Cannot send a ping or pong of ${bytes.length} bytes: the most is 125`);
 }

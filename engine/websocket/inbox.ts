@@ -9,7 +9,7 @@ import {
   type ProtocolError,
   TEXT,
 } from "./codec/protocol.ts";
-import type { LinkUser, WebSocketClose } from "./link.ts";
+import type { EndpointUser, WebSocketClose } from "./endpoint.ts";
 import { ReceiveQueue, toMessage } from "./receive-queue.ts";
 
 /** A whole message, or a control frame. */
@@ -57,23 +57,29 @@ const OPNAMES: Record<number, WebSocketFrame["opname"]> = {
   [PING]: "ping",
   [PONG]: "pong",
 };
-const NOBODY: readonly never[] = [];
+const NO_LISTENERS: readonly never[] = [];
 
-/** Passes what a link receives to listeners and loops, and holds it while there are none. */
-export class Inbox extends ReceiveQueue implements LinkUser {
+/**
+ * The receive queue of an accepted WebSocket, with its listeners.
+ *
+ * It is receiving until `onClose`, and then ended: loops take what is held and finish, and `error`
+ * and `close` are each emitted once, as soon as they have a listener. After a listener has thrown,
+ * no more frames are emitted.
+ */
+export class Inbox extends ReceiveQueue implements EndpointUser {
   readonly #owner: InboxOwner;
   /** The lists are replaced, not changed, so that a listener may add or remove others. */
   readonly #listeners: { [N in Name]: readonly Listener<N>[] } = {
-    message: NOBODY,
-    frame: NOBODY,
-    error: NOBODY,
-    close: NOBODY,
+    message: NO_LISTENERS,
+    frame: NO_LISTENERS,
+    error: NO_LISTENERS,
+    close: NO_LISTENERS,
   };
   /** Kept until a listener has heard them. */
   #error: ProtocolError | undefined;
   #close: WebSocketClose | undefined;
   #ended = false;
-  #failed = false;
+  #listenerFailed = false;
 
   constructor(owner: InboxOwner) {
     super();
@@ -115,13 +121,15 @@ export class Inbox extends ReceiveQueue implements LinkUser {
     this.#deliverSoon();
   }
 
-  /** Deferred, so that an error thrown in the loop sets the close code before a normal close can. */
+  /**
+   * Deferred, so that an error thrown in the loop sets the close code before a normal close can.
+   */
   protected onLoopEnded(): void {
     setTimeout(() => this.#deliver());
   }
 
   protected emit(received: Frame): void {
-    if (this.#failed) return;
+    if (this.#listenerFailed) return;
     const { opcode, payload } = received;
     const { frame: frameListeners, message: messageListeners } = this.#listeners;
     const waiter = opcode < CLOSE ? this.takeWaiter() : undefined;
@@ -176,8 +184,8 @@ export class Inbox extends ReceiveQueue implements LinkUser {
   }
 
   readonly #fail = (error: unknown): void => {
-    if (this.#failed) return;
-    this.#failed = true;
+    if (this.#listenerFailed) return;
+    this.#listenerFailed = true;
     this.#owner.listenerFailed(error);
   };
 }

@@ -6,29 +6,36 @@ import type { LoadedTls } from "../../tls/client-options.ts";
 import { Clock } from "../../transport/clock.ts";
 import { Wire, type WireUser } from "../../transport/wire.ts";
 import { messageOf } from "../../util/text.ts";
-import type { Answer, Offer } from "../../websocket/codec/offer.ts";
+import type {
+  ClientHandshake,
+  ClientHandshakeResult,
+} from "../../websocket/codec/client-handshake.ts";
 import type { Frame } from "../../websocket/codec/protocol.ts";
-import { Link, type LinkUser, type WebSocketClose } from "../../websocket/link.ts";
+import {
+  type EndpointUser,
+  type WebSocketClose,
+  WebSocketEndpoint,
+} from "../../websocket/endpoint.ts";
 import { openSocket, why } from "../upstream/dial.ts";
 import { originOf } from "../upstream/origin.ts";
 
 /** What all attempts of one client share. */
-export interface Terms {
-  offer: Offer;
+export interface ClientSettings {
+  handshake: ClientHandshake;
   tls: LoadedTls;
   limits: Limits;
 }
 
 /** Whoever hears of an attempt. None of these may throw. */
 interface AttemptUser {
-  readonly inbox: Pick<LinkUser, "full" | "behind">;
-  onOpen(answer: Answer): void;
+  readonly inbox: Pick<EndpointUser, "full" | "behind">;
+  onOpen(answer: ClientHandshakeResult): void;
   onFrame(frame: Frame): void;
   /** Called once and last, when no socket or timer is left. */
-  onOver(outcome: Outcome): void;
+  onOver(outcome: AttemptOutcome): void;
 }
 
-export interface Outcome {
+export interface AttemptOutcome {
   /** What went wrong, as a sentence, and the status of a response that did not open it. */
   fault?: { message: string; status?: number; cause?: unknown };
   /** Set if it had opened. */
@@ -36,58 +43,63 @@ export interface Outcome {
 }
 
 /** The time that a server has to hang up once the WebSocket has ended (RFC 6455, 7.1.1). */
-const HANG_UP = 1000;
+const HANG_UP_TIMEOUT_MS = 1000;
 
-/** One connection of a client, from dialling to the closed socket. */
-export class Attempt implements WireUser {
+/**
+ * One connection of a client, from dialling to the closed socket.
+ *
+ * It is dialling, then in the handshake (`#key` is set), then open (`endpoint` is set and has taken
+ * the wire). It can fail at any step, and keeps only the first fault. `onOver` always comes last.
+ */
+export class ConnectionAttempt implements WireUser {
   /** Set from the handshake on. */
-  link: Link | undefined;
-  readonly outcome: Outcome = {};
+  endpoint: WebSocketEndpoint | undefined;
+  readonly outcome: AttemptOutcome = {};
   readonly #user: AttemptUser;
-  readonly #terms: Terms;
+  readonly #settings: ClientSettings;
   readonly #name: string;
   readonly #socket: NetSocket;
   readonly #wire: Wire;
   readonly #parser = new Http1Parser(responseGrammar(() => "GET"), DEFAULT_LIMITS);
   #key = "";
   #cancelled = false;
-  #hangUp: ReturnType<typeof setTimeout> | undefined;
+  #hangUpTimer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(url: URL, terms: Terms, user: AttemptUser) {
-    const { headTimeout, stallTimeout, heartbeat } = terms.limits;
+  constructor(url: URL, settings: ClientSettings, user: AttemptUser) {
+    const { headTimeout, stallTimeout, heartbeat } = settings.limits;
     const origin = originOf(new URL(url.href.replace("ws", "http")));
     this.#user = user;
-    this.#terms = terms;
+    this.#settings = settings;
     this.#name = url.origin;
-    const socket = this.#socket = openSocket({ ...origin, ...terms.tls });
-    // Ahead of the wire, which closes without saying why.
+    const socket = this.#socket = openSocket({ ...origin, ...settings.tls });
+    // Added before the wire's own listener, which closes without passing the error on.
     socket.on("error", (error) => {
       const what = this.#key ? "broke the connection" : "cannot be reached";
-      if (!this.link) this.#fail(`${what}: ${why(error)}`, undefined, error);
+      if (!this.endpoint) this.#fail(`${what}: ${why(error)}`, undefined, error);
     });
     const clock = new Clock(Math.min(headTimeout, stallTimeout, heartbeat || Infinity));
     this.#wire = new Wire(socket, clock, stallTimeout);
     this.#wire.user = this;
     // The headers may hold secrets, so they wait until the server has proved who it is.
-    socket.once(origin.secure ? "secureConnect" : "connect", () => this.#ask(url));
+    socket.once(origin.secure ? "secureConnect" : "connect", () => this.#sendRequest(url));
     socket.once("close", () => {
-      clearTimeout(this.#hangUp);
+      clearTimeout(this.#hangUpTimer);
       user.onOver(this.outcome);
     });
   }
 
   /** Closes the WebSocket in good order, or gives up the handshake. */
   close(code: number, reason?: string): void {
-    if (this.link) return this.link.close(code, reason);
+    if (this.endpoint) return this.endpoint.close(code, reason);
     this.#cancelled = true;
     this.#wire.destroy();
   }
 
   onData(bytes: Uint8Array): void {
-    let answer: Answer | undefined;
+    let answer: ClientHandshakeResult | undefined;
     try {
       this.#parser.feed(bytes);
-      answer = this.#readAnswer();
+      answer = this.#readResponse();
     } catch (error) {
       this.#fail(`sent a bad response: ${messageOf(error)}`);
     }
@@ -103,7 +115,7 @@ export class Attempt implements WireUser {
   }
 
   onTick(): void {
-    const { headTimeout } = this.#terms.limits;
+    const { headTimeout } = this.#settings.limits;
     if (!this.#wire.clock.passed(0, headTimeout)) return;
     this.#fail(`did not finish the handshake in headTimeout (${headTimeout} ms)`);
   }
@@ -112,8 +124,8 @@ export class Attempt implements WireUser {
 
   onShutdown(): void {}
 
-  #ask(url: URL): void {
-    const { key, text } = this.#terms.offer.request(url);
+  #sendRequest(url: URL): void {
+    const { key, text } = this.#settings.handshake.request(url);
     this.#key = key;
     this.#socket.setNoDelay(true);
     // The server may hang up while its last messages are still being inflated or held.
@@ -121,17 +133,17 @@ export class Attempt implements WireUser {
     this.#wire.write(text);
   }
 
-  #readAnswer(): Answer | undefined {
+  #readResponse(): ClientHandshakeResult | undefined {
     for (let event; (event = this.#parser.next());) {
       if (event.type !== "head" || event.head.status < 200 && event.head.status !== 101) continue;
-      const answer = this.#terms.offer.read(event.head, this.#key);
+      const answer = this.#settings.handshake.read(event.head, this.#key);
       return typeof answer === "string" ? void this.#fail(answer, event.head.status) : answer;
     }
   }
 
-  #open(answer: Answer): void {
+  #open(answer: ClientHandshakeResult): void {
     const user = this.#user, wire = this.#wire;
-    this.link = new Link({
+    this.endpoint = new WebSocketEndpoint({
       get full() {
         return user.inbox.full;
       },
@@ -142,14 +154,14 @@ export class Attempt implements WireUser {
       onError: (cause) => this.outcome.fault ??= { message: cause.message, cause },
       onClose: (close) => {
         this.outcome.close = close;
-        this.#hangUp = setTimeout(() => wire.destroy(), HANG_UP);
+        this.#hangUpTimer = setTimeout(() => wire.destroy(), HANG_UP_TIMEOUT_MS);
       },
     }, {
       role: "client",
       compression: answer.compression,
-      limits: this.#terms.limits,
-      connect: (link) => {
-        wire.handTo(link, this.#parser.takeRest());
+      limits: this.#settings.limits,
+      connect: (endpoint) => {
+        wire.handTo(endpoint, this.#parser.takeRest());
         return wire;
       },
     });

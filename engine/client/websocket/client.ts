@@ -3,7 +3,7 @@ import { type Content, toBytes } from "../../core/reply.ts";
 import { loadTls } from "../../tls/client-options.ts";
 import { messageOf, quote } from "../../util/text.ts";
 import { MAX_DELAY, nextTurn } from "../../util/time.ts";
-import { Offer } from "../../websocket/codec/offer.ts";
+import { ClientHandshake } from "../../websocket/codec/client-handshake.ts";
 import {
   BINARY,
   CloseCode,
@@ -14,7 +14,7 @@ import {
   TEXT,
 } from "../../websocket/codec/protocol.ts";
 import { controlPayload, isBinary } from "../../websocket/connection.ts";
-import { Attempt, type Outcome, type Terms } from "./attempt.ts";
+import { type AttemptOutcome, type ClientSettings, ConnectionAttempt } from "./attempt.ts";
 import { ClientInbox } from "./inbox.ts";
 import {
   type WebSocketClientEvents,
@@ -26,13 +26,18 @@ export type { WebSocketClientEvents, WebSocketClientOptions };
 
 type Name = keyof WebSocketClientEvents;
 
-const FIRST_WAIT = 100;
+const FIRST_RETRY_DELAY_MS = 100;
 /** A connection must last this long to reset the wait: a full server accepts, then closes. */
-const HELD = 1000;
+const STABLE_CONNECTION_MS = 1000;
 
-/** A WebSocket to a server, which connects again by itself from `start` until `stop`. */
+/**
+ * A WebSocket to a server, which connects again by itself from `start` until `stop`.
+ *
+ * `readyState` goes from closed to connecting, open and closing. It then returns to connecting, or
+ * to closed after `stop` or without `reconnect`. There is at most one connection at a time.
+ */
 export class WebSocketClient implements AsyncIterable<string | Uint8Array>, AsyncDisposable {
-  readonly #terms: Terms;
+  readonly #settings: ClientSettings;
   readonly #reconnect: boolean;
   readonly #maxWait: number;
   readonly #listeners = new Map<Name, Set<(value: never) => unknown>>(
@@ -41,11 +46,11 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
   readonly #inbox = new ClientInbox({
     hasListeners: () => this.#listenersOf("message").size > 0,
     emit: (message) => this.#emit("message", message),
-    resume: () => this.#attempt?.link?.advance(),
+    resume: () => this.#attempt?.endpoint?.advance(),
   });
   #url: URL;
   #started = false;
-  #attempt: Attempt | undefined;
+  #attempt: ConnectionAttempt | undefined;
   /** Set while a stopped attempt is closing. */
   #stopping: PromiseWithResolvers<void> | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -61,8 +66,8 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
     this.#url = webSocketUrl(url);
     this.#reconnect = reconnect;
     this.#maxWait = maxWait;
-    this.#terms = {
-      offer: new Offer(headers, protocols, compress),
+    this.#settings = {
+      handshake: new ClientHandshake(headers, protocols, compress),
       tls: loadTls(options.tls),
       limits: resolveLimits(options.limits),
     };
@@ -79,14 +84,14 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
 
   /** The wait before a retry counts as `"connecting"`. */
   get readyState(): "connecting" | "open" | "closing" | "closed" {
-    const link = this.#attempt?.link;
-    if (link) return link.open ? "open" : "closing";
+    const endpoint = this.#attempt?.endpoint;
+    if (endpoint) return endpoint.open ? "open" : "closing";
     return this.#started ? "connecting" : this.#stopping ? "closing" : "closed";
   }
 
   /** The number of bytes that were sent but have not left yet. */
   get bufferedAmount(): number {
-    return this.#attempt?.link?.output.backlog ?? 0;
+    return this.#attempt?.endpoint?.writer.backlog ?? 0;
   }
 
   /** Adds a listener, for this connection and those that follow. */
@@ -159,9 +164,9 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
 
   async #send(opcode: number, payload: string | Uint8Array): Promise<boolean> {
     const attempt = this.#attempt;
-    // Not at once, or a loop that tries again would keep the connection from ever opening.
-    if (!attempt?.link?.open) return nextTurn().then(() => false);
-    await attempt.link.send(opcode, payload);
+    // Yields first, or a loop that retries would keep the connection from ever opening.
+    if (!attempt?.endpoint?.open) return nextTurn().then(() => false);
+    await attempt.endpoint.send(opcode, payload);
     const { fault, close } = attempt.outcome;
     return !fault && close?.code !== CloseCode.abnormal;
   }
@@ -169,7 +174,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
   #connect(): void {
     let openedAt = Infinity;
     try {
-      this.#attempt = new Attempt(this.#url, this.#terms, {
+      this.#attempt = new ConnectionAttempt(this.#url, this.#settings, {
         inbox: this.#inbox,
         onOpen: ({ headers, protocol }) => {
           openedAt = performance.now();
@@ -177,13 +182,13 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
         },
         onFrame: (frame) => this.#receive(frame),
         onOver: (outcome) => {
-          if (performance.now() - openedAt >= HELD) this.#retries = 0;
-          this.#conclude(outcome);
+          if (performance.now() - openedAt >= STABLE_CONNECTION_MS) this.#retries = 0;
+          this.#afterAttempt(outcome);
         },
       });
     } catch (cause) {
       const message = `Cannot connect to ${this.#url.origin}: ${messageOf(cause)}`;
-      this.#timer = setTimeout(() => this.#conclude({ fault: { message, cause } }));
+      this.#timer = setTimeout(() => this.#afterAttempt({ fault: { message, cause } }));
     }
   }
 
@@ -195,7 +200,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
   }
 
   /** Settles what comes next before any listener hears, since one may call `start` or `stop`. */
-  #conclude({ fault, close }: Outcome): void {
+  #afterAttempt({ fault, close }: AttemptOutcome): void {
     const stopping = this.#stopping, retries = this.#retries;
     this.#attempt = this.#stopping = undefined;
     if (!stopping && !this.#reconnect) this.#started = false;
@@ -211,9 +216,9 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
     stopping?.resolve();
   }
 
-  /** Up to a quarter is taken off, so that clients which lost one server do not return as one. */
+  /** Up to a quarter is taken off, so that clients do not all reconnect at the same moment. */
   #nextWait(): number {
-    const full = Math.min(FIRST_WAIT * 2 ** this.#retries++, this.#maxWait);
+    const full = Math.min(FIRST_RETRY_DELAY_MS * 2 ** this.#retries++, this.#maxWait);
     return Math.round(full * (1 - Math.random() / 4));
   }
 

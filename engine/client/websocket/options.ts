@@ -1,6 +1,6 @@
 import type { Limits } from "../../core/limits.ts";
 import type { ClientTls } from "../../tls/client-options.ts";
-import type { WebSocketClose } from "../../websocket/link.ts";
+import type { WebSocketClose } from "../../websocket/endpoint.ts";
 
 /** How a `WebSocketClient` connects. */
 export interface WebSocketClientOptions {

@@ -10,7 +10,7 @@ import {
   FIN,
   type Frame,
   MASKED,
-  MAX_CONTROL,
+  MAX_CONTROL_BYTES,
   notUtf8,
   PONG,
   ProtocolError,
@@ -29,12 +29,15 @@ interface DecoderOptions {
   maxFragments: number;
 }
 
-/** The most that is set aside for a payload on the word of its header alone. */
-const TRUSTED_SIZE = 64 * 1024;
+/** The most that is allocated for a payload before it arrives, since a frame's header may lie. */
+const MAX_PREALLOCATED_BYTES = 64 * 1024;
 
 /**
  * Turns bytes into whole messages and control frames (RFC 6455, 5). It throws a `ProtocolError` as
  * early as the bytes allow, and is of no use after that.
+ *
+ * It is between frames or within a data frame (`#missing`), and between messages or within one
+ * (`#opcode`). Control frames may come between fragments, and are read only when they are whole.
  */
 export class FrameDecoder {
   readonly #options: DecoderOptions;
@@ -107,7 +110,7 @@ export class FrameDecoder {
     if (opcode >= CLOSE && start + size > bytes.length) return "starved";
     this.#at = start;
     this.#key = key;
-    if (opcode >= CLOSE) return { opcode, payload: this.#lend(size), compressed: false };
+    if (opcode >= CLOSE) return { opcode, payload: this.#takePayload(size), compressed: false };
     if (opcode !== CONTINUATION) {
       this.#opcode = opcode;
       this.#compressed = (first & COMPRESSED) !== 0;
@@ -132,7 +135,7 @@ export class FrameDecoder {
     }
     if (opcode >= CLOSE) {
       if (!(first & FIN)) throw violation("A control frame is fragmented");
-      if ((second & 0x7f) > MAX_CONTROL) throw violation("A control frame is over 125 bytes");
+      if ((second & 0x7f) > MAX_CONTROL_BYTES) throw violation("A control frame is over 125 bytes");
     } else if (begins !== (this.#opcode === CONTINUATION)) {
       throw violation(begins ? "A message begins within another" : "A fragment has no beginning");
     }
@@ -152,7 +155,7 @@ export class FrameDecoder {
   #readPayload(): Frame | "starved" | "read" {
     const size = Math.min(this.#missing, this.#bytes.length - this.#at);
     const whole = size === this.#missing, last = whole && this.#fin;
-    if (last && this.#size === 0) return this.#finish(this.#lend(size));
+    if (last && this.#size === 0) return this.#finish(this.#takePayload(size));
     if (size > 0) this.#gather(size);
     if (last) return this.#finish(this.#message.subarray(0, this.#size));
     if (size > 0 && this.#opcode === TEXT && !this.#compressed) {
@@ -172,8 +175,8 @@ export class FrameDecoder {
     return from;
   }
 
-  /** The next bytes: in place, unless their `buffer` would show what others have sent. */
-  #lend(size: number): Uint8Array {
+  /** The next bytes, unmasked. They are copied if their `buffer` also holds other peers' data. */
+  #takePayload(size: number): Uint8Array {
     const from = this.#unmask(size);
     if (this.#memory) return new Uint8Array(this.#memory, from, size);
     return new Uint8Array(this.#bytes.subarray(from, this.#at));
@@ -182,7 +185,7 @@ export class FrameDecoder {
   #gather(size: number): void {
     const needed = this.#size + size, frameEnd = this.#size + this.#missing;
     if (needed > this.#message.length) {
-      const roomy = Math.max(needed * 2, Math.min(frameEnd, TRUSTED_SIZE));
+      const roomy = Math.max(needed * 2, Math.min(frameEnd, MAX_PREALLOCATED_BYTES));
       const grown = new Uint8Array(this.#fin ? Math.min(roomy, frameEnd) : roomy);
       grown.set(this.#message.subarray(0, this.#size));
       this.#message = grown;

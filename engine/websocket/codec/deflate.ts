@@ -15,9 +15,12 @@ interface Direction {
 export type Compression = Record<"server" | "client", Direction>;
 
 /** Work on more than this many bytes is done off the main thread. */
-const SMALL = 64 * 1024;
-/** Bytes inflated on the main thread before others get a turn; each call counts for `CALL`. */
-const TURN = 2 * 1024 * 1024, CALL = 16 * 1024;
+const MAX_SYNC_BYTES = 64 * 1024;
+/**
+ * Bytes inflated on the main thread before others get a turn; each call counts for
+ * `CALL_COST_BYTES`.
+ */
+const SYNC_BUDGET_BYTES = 2 * 1024 * 1024, CALL_COST_BYTES = 16 * 1024;
 /** What the sender cut off (RFC 7692, 7.2.2), and a final block, so that a truncation shows. */
 const TAIL = Uint8Array.of(0, 0, 0xff, 0xff, 1, 0, 0, 0xff, 0xff);
 /** Each final block within a message costs a new zlib context. */
@@ -30,7 +33,9 @@ export function deflate(payload: Uint8Array, windowBits: number): Uint8Array | P
   // zlib has no window of 8 bits, but with 9 it looks back no further than 250 bytes.
   const finishFlush = zlib().constants.Z_SYNC_FLUSH;
   const options = { windowBits: Math.max(windowBits, 9), finishFlush };
-  if (payload.length <= SMALL) return zlib().deflateRawSync(payload, options).subarray(0, -4);
+  if (payload.length <= MAX_SYNC_BYTES) {
+    return zlib().deflateRawSync(payload, options).subarray(0, -4);
+  }
   return new Promise((resolve, reject) => {
     zlib().deflateRaw(new Uint8Array(payload), options, (error, packed) => {
       if (error) reject(error);
@@ -54,7 +59,7 @@ export class Inflater {
   readonly #direction: Direction;
   readonly #maxMessage: number;
   #window = NO_BYTES;
-  #work = 0;
+  #spentBytes = 0;
 
   constructor(direction: Direction, maxMessage: number) {
     this.#direction = direction;
@@ -68,37 +73,37 @@ export class Inflater {
   }
 
   #inflateSmall(payload: Uint8Array): Uint8Array | undefined {
-    if (payload.length > SMALL || this.#work > TURN) return;
+    if (payload.length > MAX_SYNC_BYTES || this.#spentBytes > SYNC_BUDGET_BYTES) return;
     const input = this.#input(payload, TAIL);
     let result: Inflated;
     try {
-      const options = this.#options(Math.min(this.#maxMessage, 4 * SMALL));
+      const options = this.#options(Math.min(this.#maxMessage, 4 * MAX_SYNC_BYTES));
       result = zlib().inflateRawSync(input, options) as unknown as Inflated;
     } catch {
-      return; // Too large for here, or faulty: the general way tells which.
+      return; // Too large for the main thread, or faulty: `#inflateAny` finds out which.
     }
     if (input.length - result.engine.bytesWritten > TAIL.length) return;
-    this.#work += result.buffer.length + CALL;
-    const message = new Uint8Array(this.#advance(result.buffer));
+    this.#spentBytes += result.buffer.length + CALL_COST_BYTES;
+    const message = new Uint8Array(this.#slideWindow(result.buffer));
     this.#endMessage();
     return message;
   }
 
   async #inflateAny(payload: Uint8Array): Promise<Uint8Array> {
-    this.#work = 0;
+    this.#spentBytes = 0;
     const message = new ByteCollector();
     let input = this.#input(payload, TAIL);
     // zlib stops at a final block, though the message may go on (RFC 7692, 7.2.1).
     for (let finals = 0; finals <= MAX_FINAL_BLOCKS; finals++) {
       const { buffer, engine } = await this.#run(input, this.#maxMessage - message.size);
-      message.add(this.#advance(buffer));
+      message.add(this.#slideWindow(buffer));
       const rest = input.subarray(engine.bytesWritten);
       if (rest.length <= TAIL.length) {
         this.#endMessage();
         return new Uint8Array(message.take());
       }
       // Copying a large rest for each of many blocks would hold up the main thread.
-      if ((this.#work += rest.length) > 4 * this.#maxMessage + TURN) break;
+      if ((this.#spentBytes += rest.length) > 4 * this.#maxMessage + SYNC_BUDGET_BYTES) break;
       input = this.#input(rest, NO_BYTES);
     }
     throw new ProtocolError(CloseCode.tooBig, "A compressed message has too many final blocks");
@@ -130,7 +135,7 @@ export class Inflater {
   }
 
   /** Moves the window on to the end of `output`, and gives the part of it that is new. */
-  #advance(output: Uint8Array): Uint8Array {
+  #slideWindow(output: Uint8Array): Uint8Array {
     const fresh = output.subarray(this.#window.length);
     const last = output.subarray(-(1 << this.#direction.windowBits));
     if (last.length === this.#window.length) this.#window.set(last);

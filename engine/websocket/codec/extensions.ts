@@ -4,7 +4,7 @@ import type { Compression } from "./deflate.ts";
 const NAME = "permessage-deflate";
 const PARAMETER =
   /^(server|client)_(?:no_context_takeover|(max_window_bits)(?:[ \t]*=[ \t]*("?)([89]|1[0-5])\3)?)$/;
-/** A quoted string may hold commas, which then part nothing (RFC 6455, 9.1). */
+/** A quoted string may hold commas, which are then no separators (RFC 6455, 9.1). */
 const MEMBER = /(?:"(?:[^"\\]|\\.?)*"?|[^",])+/g;
 
 /** Takes the first offer of permessage-deflate that is sound (RFC 7692, 5), with its answer. */
@@ -15,7 +15,7 @@ export function acceptCompression(
     const compression = readCompression(offer);
     if (!compression) continue;
     const { server, client } = compression;
-    // We never refer back, and a client that is told so can keep less.
+    // Each of our messages is deflated by itself. Saying so lets the client free its window.
     server.takeover = false;
     const answer = [NAME, "server_no_context_takeover"];
     if (!client.takeover) answer.push("client_no_context_takeover");

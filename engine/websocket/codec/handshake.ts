@@ -19,7 +19,7 @@ export interface WebSocketOptions {
 }
 
 /** What a handshake settles. */
-export interface Agreement {
+export interface ServerHandshakeResult {
   /** The fields that accept it. */
   fields: Fields;
   protocol: string;
@@ -42,7 +42,7 @@ export function acceptValue(key: string): string {
 }
 
 /** Answers a client's handshake (RFC 6455, 4.2; RFC 8441, 5), or throws the `HttpError` for it. */
-export function negotiate(client: Client, options: WebSocketOptions): Agreement {
+export function negotiate(client: Client, options: WebSocketOptions): ServerHandshakeResult {
   const { headers } = client, { protocols = [], origins, compress = true } = options;
   const fields: Fields = [];
   checkVersion(client);
@@ -60,7 +60,7 @@ export function negotiate(client: Client, options: WebSocketOptions): Agreement 
   return { fields, protocol: protocol ?? "", compression: accepted?.compression };
 }
 
-/** The error for a handshake that is faulty because it `cause`. */
+/** The 400 for a faulty handshake. `cause` finishes the sentence "The WebSocket handshake". */
 export function badHandshake(cause: string): HttpError {
   return new HttpError(400, `The WebSocket handshake ${cause}`);
 }

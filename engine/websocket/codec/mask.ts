@@ -1,5 +1,5 @@
 /** Below this size, making a view of words costs more than it saves. */
-const WORDS_FROM = 128;
+const MIN_WORDWISE_BYTES = 128;
 const LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
 
 /**
@@ -8,7 +8,7 @@ const LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
  */
 export function mask(bytes: Uint8Array, from: number, to: number, key: number): number {
   let at = from;
-  if (to - at >= WORDS_FROM && LITTLE_ENDIAN) {
+  if (to - at >= MIN_WORDWISE_BYTES && LITTLE_ENDIAN) {
     for (; (bytes.byteOffset + at) % 4 !== 0; key = key >>> 8 | key << 24) bytes[at++] ^= key;
     const words = new Int32Array(bytes.buffer, bytes.byteOffset + at, (to - at >>> 4) * 4);
     for (let i = 0; i < words.length; i += 4) {

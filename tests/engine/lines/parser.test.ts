@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import * as fc from "fast-check";
-import { LineParser, MARK, TOO_LONG } from "../../../engine/lines/parser.ts";
-import { inert, parseCall } from "../../../engine/lines/text.ts";
+import { LineParser, TIMING_MARK_REQUEST, TOO_LONG } from "../../../engine/lines/parser.ts";
+import { parseCall, printable } from "../../../engine/lines/text.ts";
 
 const RUNS = { seed: 854, numRuns: 300 };
 
@@ -21,7 +21,7 @@ Deno.test("line ends, telnet commands, erasing and the limit, whole and byte by 
     ["a\xff\xfb\nb\xff\xf1c\r\xff\xfd\x01\n", ["abc"]],
     ["\xff\xfa\x1f\0\n\xff\xff\xf0\r\xff\xf0ok\n", ["ok"]],
     ["a\xff\xffb\xc3\nc\n", ["a\ufffdb\ufffd", "c"]],
-    ["\xff\xf4\xff\xfd\x06a\n", [MARK, "a"]],
+    ["\xff\xf4\xff\xfd\x06a\n", [TIMING_MARK_REQUEST, "a"]],
     ["\bab\xe2\x82\xac\x7f\bc\n", ["ac"]],
     ["12345\n123456\b\b789\r\nok\n", ["12345", TOO_LONG, "ok"]],
     ["123456", [TOO_LONG]],
@@ -48,7 +48,7 @@ Deno.test("lines survive any split, with negotiation between any two bytes", () 
   const property = fc.property(lines, noise, size, (lines, noise, size) => {
     const units = [...Buffer.from(lines.flat().join(""))].map((one) => [one]);
     for (const [at, bytes] of noise) units.splice(at % (units.length + 1), 0, bytes);
-    const events = parse(units.flat(), size).filter((event) => event !== MARK);
+    const events = parse(units.flat(), size).filter((event) => event !== TIMING_MARK_REQUEST);
     assert.deepEqual(events, lines.map(([text]) => text));
   });
   fc.assert(property, RUNS);
@@ -75,6 +75,6 @@ Deno.test("a call has a lower-case name, words and text, and nothing a terminal 
   });
   assert.equal(parseCall(" \t"), undefined);
   assert.equal(parseCall("say\t\x1b[2J")?.text, "\ufffd[2J");
-  assert.equal(inert("\r\n\x07\x7f\x85\x9b\u2028\u2029\u202e\u2067"), "\ufffd".repeat(10));
-  assert.equal(inert("é שלום 👩‍👧"), "é שלום 👩‍👧");
+  assert.equal(printable("\r\n\x07\x7f\x85\x9b\u2028\u2029\u202e\u2067"), "\ufffd".repeat(10));
+  assert.equal(printable("é שלום 👩‍👧"), "é שלום 👩‍👧");
 });

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { Output } from "../../../engine/websocket/output.ts";
+import { FrameWriter } from "../../../engine/websocket/frame-writer.ts";
 import type { Channel } from "../../../engine/transport/wire.ts";
 import { FLOOD, KiB, MiB, pattern, settled } from "../support.ts";
 import { until } from "../../support/wait.ts";
@@ -112,14 +112,14 @@ everywhere("a heartbeat of 0 sends no pings", async (start) => {
 
 Deno.test("a loop that never has to wait for its peer lets timers run", async () => {
   const channel = { open: true, congested: false, write() {} } as unknown as Channel;
-  const output = new Output(channel, "server", undefined);
+  const writer = new FrameWriter(channel, "server", undefined);
   let fired = false;
   setTimeout(() => fired = true);
   for (let rounds = 0; !fired && rounds < 1_000_000; rounds++) {
-    output.send(TEXT, "not awaited");
-    output.ready();
-    output.send(TEXT, "awaited");
-    await output.ready();
+    writer.send(TEXT, "not awaited");
+    writer.ready();
+    writer.send(TEXT, "awaited");
+    await writer.ready();
   }
   assert(fired);
 });

@@ -4,7 +4,7 @@ import { TURN_BYTES, WritePacer } from "../util/write-pacer.ts";
 import type { WebSocketConnection } from "../websocket/connection.ts";
 
 /** What a session runs on. */
-export interface Carrier {
+export interface LineTransport {
   readonly open: boolean;
   /** The number of bytes that have not left yet. */
   readonly backlog: number;
@@ -14,20 +14,23 @@ export interface Carrier {
   /** Resolves when the peer is ready for more, or gone. No loop around it can starve others. */
   ready(): Promise<void>;
   /** Answers a telnet timing mark. */
-  mark?(): void;
+  answerTimingMark?(): void;
   /** Closes once all is sent. */
   end(): void;
   /** Closes as soon as it can. */
-  cut(): void;
+  abort(): void;
 }
 
 /** What each line counts for, so that a session yields to others after 128 of them. */
 const LINE_COST_BYTES = TURN_BYTES / 128;
 /** IAC WONT TIMING-MARK. After Ctrl-C, telnet shows nothing until it hears an answer. */
-const NO_MARK = "\xff\xfc\x06";
+const WONT_TIMING_MARK = "\xff\xfc\x06";
 
-/** Raw TCP or TLS. */
-export class WireCarrier implements Carrier, WireUser {
+/**
+ * Raw TCP or TLS. Reading is paused while input is held that the session has not asked for. Input
+ * that is held when the peer stops sending is still given; at `end` or a close it is dropped.
+ */
+export class TcpTransport implements LineTransport, WireUser {
   readonly #wire: Wire;
   readonly #onClose: (cause?: "stalled") => void;
   readonly #held: Uint8Array[] = [];
@@ -68,8 +71,8 @@ export class WireCarrier implements Carrier, WireUser {
     return this.#pacer.ready(this.open && this.#wire.congested);
   }
 
-  mark(): void {
-    this.#wire.write(NO_MARK);
+  answerTimingMark(): void {
+    this.#wire.write(WONT_TIMING_MARK);
   }
 
   end(): void {
@@ -77,19 +80,19 @@ export class WireCarrier implements Carrier, WireUser {
     this.#release();
   }
 
-  cut(): void {
+  abort(): void {
     this.#wire.destroy();
   }
 
   onData(bytes: Uint8Array): void {
     this.#held.push(bytes);
     if (!this.#wake) this.#wire.setPaused(true);
-    this.#rouse();
+    this.#wakeReader();
   }
 
   onEnd(): void {
     this.#ended = true;
-    this.#rouse();
+    this.#wakeReader();
   }
 
   onDrain(): void {
@@ -101,11 +104,11 @@ export class WireCarrier implements Carrier, WireUser {
     this.#onClose(cause);
   }
 
-  /** Deadlines and stopping are the same on every carrier, so the session sees to them. */
+  /** Deadlines and stopping are the same on every transport, so `SessionRunner` sees to them. */
   onTick(): void {}
   onShutdown(): void {}
 
-  #rouse(): void {
+  #wakeReader(): void {
     this.#wake?.();
     this.#wake = undefined;
   }
@@ -120,7 +123,7 @@ export class WireCarrier implements Carrier, WireUser {
 const LINE_END = Buffer.from("\n");
 
 /** A WebSocket: the end of a message ends a line, and each line is sent as a message. */
-export function webSocketCarrier(ws: WebSocketConnection): Carrier {
+export function webSocketTransport(ws: WebSocketConnection): LineTransport {
   const pacer = new WritePacer();
   let sent = Promise.resolve();
   return {
@@ -144,6 +147,6 @@ export function webSocketCarrier(ws: WebSocketConnection): Carrier {
       return pacer.turnIsOver ? pacer.ready(false).then(() => sent) : sent;
     },
     end: () => void ws.end(),
-    cut: () => void ws.end(),
+    abort: () => void ws.end(),
   };
 }

@@ -16,7 +16,7 @@ import {
   type Role,
   TEXT,
 } from "./codec/protocol.ts";
-import { Output } from "./output.ts";
+import { FrameWriter } from "./frame-writer.ts";
 
 /** How a WebSocket ended. */
 export interface WebSocketClose {
@@ -28,8 +28,8 @@ export interface WebSocketClose {
   clean: boolean;
 }
 
-/** Whoever hears what a link receives. None of these may throw. */
-export interface LinkUser {
+/** Whoever hears what an endpoint receives. None of these may throw. */
+export interface EndpointUser {
   /** While this holds, nothing is read. The user calls `advance` when it may have passed. */
   readonly full: boolean;
   /** Whether messages have come that the user has yet to deal with. */
@@ -40,7 +40,7 @@ export interface LinkUser {
   onClose(close: WebSocketClose): void;
 }
 
-interface LinkOptions {
+interface EndpointOptions {
   role: Role;
   compression: Compression | undefined;
   limits: Pick<Limits, "maxMessage" | "maxFragments" | "maxQueued" | "heartbeat" | "stallTimeout">;
@@ -49,33 +49,44 @@ interface LinkOptions {
 }
 
 /** The time that a peer has to answer our close frame. */
-const CLOSE_TIMEOUT = 5000;
+const CLOSE_TIMEOUT_MS = 5000;
 /** The time that the user has to answer what came before the peer's close frame or fault. */
-const GRACE = 500;
+const CATCH_UP_TIMEOUT_MS = 500;
 /** Marks our own pings, whose answers are of no interest to the user. */
-const HEARTBEAT = Buffer.from("heartbeat\0");
+const HEARTBEAT_PAYLOAD = Buffer.from("heartbeat\0");
 
-/** Runs the WebSocket protocol on a channel, in either role: pings, closing and deadlines. */
-export class Link implements WireUser {
-  readonly output: Output;
-  readonly #user: LinkUser;
+/**
+ * Runs the WebSocket protocol on a channel, in either role: pings, closing and deadlines.
+ *
+ * - Open: frames pass both ways. Reading waits while the user is full or a message is inflating.
+ * - Draining (`#pendingEnd`): the peer has closed, ended or broken a rule. Nothing more is read,
+ *   and the user gets a moment to answer the messages that came before.
+ * - Closing (`#sentClose`): our close frame is sent. Only the peer's close frame is still of
+ *   interest.
+ * - Closed: the channel is ended, and the user has heard `onClose`.
+ *
+ * At most one close frame is sent, and nothing after it. Draining and closing both have a deadline.
+ */
+export class WebSocketEndpoint implements WireUser {
+  readonly writer: FrameWriter;
+  readonly #user: EndpointUser;
   readonly #channel: Channel;
-  readonly #limits: LinkOptions["limits"];
+  readonly #limits: EndpointOptions["limits"];
   readonly #inflater: Inflater | undefined;
   /** Dropped, with all that it holds, once nothing more will be read. */
   #decoder: FrameDecoder | undefined;
   #closed = false;
   #sentClose: WebSocketClose | undefined;
-  /** What ends the link, once the user has caught up. */
-  #ending: (() => void) | undefined;
+  /** What ends the WebSocket, once the user has caught up. */
+  #pendingEnd: (() => void) | undefined;
   #advancing = false;
   #inflating = false;
   #peerEnded = false;
   #pinged = false;
   /** When the wait began: for any byte while open, and after that for the end. */
-  #since: number;
+  #waitingSince: number;
 
-  constructor(user: LinkUser, { role, compression, limits, connect }: LinkOptions) {
+  constructor(user: EndpointUser, { role, compression, limits, connect }: EndpointOptions) {
     const { maxMessage, maxFragments } = limits;
     this.#user = user;
     this.#limits = limits;
@@ -88,8 +99,8 @@ export class Link implements WireUser {
     this.#inflater = compression &&
       new Inflater(compression[role === "server" ? "client" : "server"], maxMessage);
     this.#channel = connect(this);
-    this.#since = this.#channel.clock.now;
-    this.output = new Output(this.#channel, role, compression?.[role].windowBits);
+    this.#waitingSince = this.#channel.clock.now;
+    this.writer = new FrameWriter(this.#channel, role, compression?.[role].windowBits);
   }
 
   /** Whether frames can be sent. */
@@ -97,22 +108,22 @@ export class Link implements WireUser {
     return !this.#closed && !this.#sentClose;
   }
 
-  /** Sends a frame if the link is open, and resolves when more may be sent. */
+  /** Sends a frame if the WebSocket is open, and resolves when more may be sent. */
   send(opcode: number, payload: string | Uint8Array): Promise<void> {
     const { maxQueued } = this.#limits;
-    if (this.open && this.output.backlog > maxQueued) {
+    if (this.open && this.writer.backlog > maxQueued) {
       const cause = `The peer has left more than maxQueued (${maxQueued} bytes) unread`;
       this.#fail(new ProtocolError(CloseCode.tryLater, cause));
     }
-    if (this.open) this.output.send(opcode, payload);
-    return this.output.ready();
+    if (this.open) this.writer.send(opcode, payload);
+    return this.writer.ready();
   }
 
   /** Sends a close frame, and waits for the peer's. */
   close(code: number, reason = ""): void {
     if (!this.open) return;
     this.#sendClose(code, reason);
-    this.#since = this.#channel.clock.now;
+    this.#waitingSince = this.#channel.clock.now;
     this.advance();
   }
 
@@ -129,16 +140,16 @@ export class Link implements WireUser {
     try {
       while (this.#decoder && !this.#blocked && this.#step(this.#decoder));
     } catch (error) {
-      this.#refuse(error);
+      this.#rejectInput(error);
     }
     this.#advancing = false;
-    if (this.#ending && !(this.open && this.#user.behind)) this.#ending();
+    if (this.#pendingEnd && !(this.open && this.#user.behind)) this.#pendingEnd();
     if (!this.#closed) this.#channel.setPaused(this.#blocked);
   }
 
   onData(bytes: Uint8Array): void {
     if (!this.#decoder) return;
-    this.#heard();
+    this.#noteActivity();
     this.#decoder.feed(bytes);
     this.advance();
   }
@@ -149,7 +160,7 @@ export class Link implements WireUser {
   }
 
   onDrain(): void {
-    this.output.drained();
+    this.writer.drained();
   }
 
   onClose(cause?: "stalled"): void {
@@ -157,27 +168,29 @@ export class Link implements WireUser {
       const { stallTimeout } = this.#limits;
       this.#drop(`The peer read nothing for stallTimeout (${stallTimeout} ms)`);
     }
-    this.#ending?.();
-    this.#lose();
+    this.#pendingEnd?.();
+    this.#finishUnclean();
   }
 
   onTick(): void {
     if (this.#closed) return;
     const { clock } = this.#channel, { heartbeat } = this.#limits;
-    this.output.flush();
-    if (this.#ending) return void (clock.passed(this.#since, GRACE) && this.#ending());
+    this.writer.flush();
+    if (this.#pendingEnd) {
+      return void (clock.passed(this.#waitingSince, CATCH_UP_TIMEOUT_MS) && this.#pendingEnd());
+    }
     // A peer cannot answer what has not reached it; if it reads nothing, the channel stalls.
-    if (this.output.backlog > 0) this.#since = clock.now;
+    if (this.writer.backlog > 0) this.#waitingSince = clock.now;
     if (this.#sentClose) {
-      if (clock.passed(this.#since, CLOSE_TIMEOUT)) this.#finish(this.#sentClose);
-    } else if (heartbeat > 0 && clock.passed(this.#since, heartbeat)) {
+      if (clock.passed(this.#waitingSince, CLOSE_TIMEOUT_MS)) this.#finish(this.#sentClose);
+    } else if (heartbeat > 0 && clock.passed(this.#waitingSince, heartbeat)) {
       // While we do not read, no answer can be heard. The pings still find a broken connection.
       if (this.#pinged && (!this.#blocked || this.#peerEnded)) {
         return this.#drop(`The peer did not answer a ping within heartbeat (${heartbeat} ms)`);
       }
-      this.output.send(PING, HEARTBEAT);
+      this.writer.send(PING, HEARTBEAT_PAYLOAD);
       this.#pinged = true;
-      this.#since = clock.now;
+      this.#waitingSince = clock.now;
     }
   }
 
@@ -189,19 +202,19 @@ export class Link implements WireUser {
     return this.#inflating || this.open && this.#user.full;
   }
 
-  #heard(): void {
+  #noteActivity(): void {
     if (this.#sentClose) return;
-    this.#since = this.#channel.clock.now;
+    this.#waitingSince = this.#channel.clock.now;
     this.#pinged = false;
   }
 
   #step(decoder: FrameDecoder): boolean {
     const frame = decoder.next();
     if (!frame) {
-      if (this.#peerEnded) this.#endWith(() => this.#lose());
+      if (this.#peerEnded) this.#endAfterCatchUp(() => this.#finishUnclean());
       return false;
     }
-    this.#heard();
+    this.#noteActivity();
     if (frame.opcode === CLOSE) this.#receiveClose(frame);
     else if (this.open) this.#receive(frame);
     return true;
@@ -209,14 +222,14 @@ export class Link implements WireUser {
 
   #receive(frame: Frame): void {
     const { opcode, payload, compressed } = frame;
-    if (opcode === PING) this.output.answer(payload);
-    if (opcode === PONG && HEARTBEAT.equals(payload)) return;
+    if (opcode === PING) this.writer.answerPing(payload);
+    if (opcode === PONG && HEARTBEAT_PAYLOAD.equals(payload)) return;
     if (!compressed) return this.#user.onFrame(frame);
     const message = this.#inflater!.inflate(payload);
     if (message instanceof Uint8Array) return this.#receiveInflated(opcode, message);
     this.#inflating = true;
     message.then((message) => this.#receiveInflated(opcode, message))
-      .catch((error) => this.#refuse(error)).then(() => {
+      .catch((error) => this.#rejectInput(error)).then(() => {
         this.#inflating = false;
         this.advance();
       });
@@ -229,33 +242,33 @@ export class Link implements WireUser {
 
   #receiveClose(frame: Frame): void {
     const { code, reason } = parseClose(frame.payload);
-    this.#endWith(() => {
+    this.#endAfterCatchUp(() => {
       if (this.open) this.#sendClose(code, reason);
       this.#finish({ code, reason, clean: true }, frame);
     });
   }
 
-  #refuse(error: unknown): void {
+  #rejectInput(error: unknown): void {
     const fault = error instanceof ProtocolError
       ? error
       : new ProtocolError(CloseCode.internalError, `A frame could not be read: ${error}`);
-    this.#endWith(() => this.#fail(fault));
+    this.#endAfterCatchUp(() => this.#fail(fault));
   }
 
-  #endWith(ending: () => void): void {
+  #endAfterCatchUp(end: () => void): void {
     if (this.#closed) return;
     this.#decoder = undefined;
-    this.#ending = ending;
-    this.#since = this.#channel.clock.now;
+    this.#pendingEnd = end;
+    this.#waitingSince = this.#channel.clock.now;
   }
 
   #sendClose(code: number, reason = ""): void {
-    this.output.send(CLOSE, closePayload(code, reason));
-    this.output.stop();
+    this.writer.send(CLOSE, closePayload(code, reason));
+    this.writer.stop();
     this.#sentClose = { code, reason, clean: false };
   }
 
-  /** RFC 6455, 7.1.7. */
+  /** Fails the connection (RFC 6455, 7.1.7). */
   #fail(error: ProtocolError): void {
     this.#user.onError(error);
     this.end(error.code);
@@ -264,20 +277,20 @@ export class Link implements WireUser {
   #drop(cause: string): void {
     if (this.#closed) return;
     this.#user.onError(new ProtocolError(CloseCode.abnormal, cause));
-    this.#lose();
+    this.#finishUnclean();
     this.#channel.destroy();
   }
 
-  #lose(): void {
+  #finishUnclean(): void {
     this.#finish(this.#sentClose ?? { code: CloseCode.abnormal, reason: "", clean: false });
   }
 
   #finish(close: WebSocketClose, last?: Frame): void {
     if (this.#closed) return;
     this.#closed = true;
-    this.#decoder = this.#ending = undefined;
-    this.output.stop();
-    this.output.end();
+    this.#decoder = this.#pendingEnd = undefined;
+    this.writer.stop();
+    this.writer.end();
     if (last) this.#user.onFrame(last);
     this.#user.onClose(close);
   }

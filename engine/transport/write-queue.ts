@@ -2,46 +2,47 @@ import { Buffer } from "node:buffer";
 import { view } from "../runtime/buffer-view.ts";
 import { writeLatin1 } from "../util/bytes.ts";
 
-/** The most that is handed down at once, so that a slow reader's progress can be seen. */
-const SLICE = 256 * 1024;
-/** A piece this large is worth a write of its own, to spare the copy. */
-export const LARGE = 96 * 1024;
+/** The most that goes into one write, so that a slow reader's progress can be seen. */
+const MAX_WRITE_BYTES = 256 * 1024;
+/** A piece this large gets a write of its own, which is cheaper than copying it. */
+export const LARGE_PIECE_BYTES = 96 * 1024;
 
 /**
  * Buffers in which pieces are joined, by size. New native memory costs more than the copy, so they
  * are used again; each size keeps a few megabytes at most.
  */
-const SHELVES = [2048, 32 * 1024, SLICE + LARGE].map((size) => ({
+const POOLS = [2048, 32 * 1024, MAX_WRITE_BYTES + LARGE_PIECE_BYTES].map((size) => ({
   size,
-  most: Math.min(2 ** 21 / size, 512),
+  maxSpare: Math.min(2 ** 21 / size, 512),
   spare: [] as ArrayBufferLike[],
 }));
 
 /** What waits to be written to one socket: bytes, and Latin-1 text. */
-export class Outgoing {
+export class WriteQueue {
   size = 0;
   #pieces: (Uint8Array | string)[] = [];
-  /** The buffer of the last slice, if that was joined, and where it belongs. */
-  #lent: ArrayBufferLike | undefined;
-  #shelf = SHELVES[0];
+  /** The pooled buffer that the last write uses, if any, and the pool that it goes back to. */
+  #borrowed: ArrayBufferLike | undefined;
+  #pool = POOLS[0];
 
   add(piece: Uint8Array | string): void {
     this.#pieces.push(piece);
     this.size += piece.length;
   }
 
-  /** Drops all. A write may still be using the last slice, so that is not used again. */
+  /** Drops all. The borrowed buffer is not given back, since a write may still be using it. */
   clear(): void {
     this.#pieces = [];
     this.size = 0;
-    this.#lent = undefined;
+    this.#borrowed = undefined;
   }
 
   /** The bytes for the next write. The last write must be over. */
   take(): Uint8Array {
     this.release();
     const pieces = this.#pieces, first = pieces[0];
-    const alone = first.length >= LARGE || pieces.length === 1 && typeof first !== "string";
+    const alone = first.length >= LARGE_PIECE_BYTES ||
+      pieces.length === 1 && typeof first !== "string";
     const slice = alone ? this.#cut() : this.#join();
     this.size -= slice.length;
     return slice;
@@ -49,17 +50,17 @@ export class Outgoing {
 
   /** Tells that the last write is over. */
   release(): void {
-    const { spare, most } = this.#shelf;
-    if (this.#lent && spare.length < most) spare.push(this.#lent);
-    this.#lent = undefined;
+    const { spare, maxSpare } = this.#pool;
+    if (this.#borrowed && spare.length < maxSpare) spare.push(this.#borrowed);
+    this.#borrowed = undefined;
   }
 
   #cut(): Uint8Array {
     const pieces = this.#pieces, first = pieces[0];
     const bytes = typeof first === "string" ? Buffer.from(first, "latin1") : first;
-    if (bytes.length > SLICE) {
-      pieces[0] = bytes.subarray(SLICE);
-      return bytes.subarray(0, SLICE);
+    if (bytes.length > MAX_WRITE_BYTES) {
+      pieces[0] = bytes.subarray(MAX_WRITE_BYTES);
+      return bytes.subarray(0, MAX_WRITE_BYTES);
     }
     pieces.shift();
     return bytes;
@@ -69,11 +70,10 @@ export class Outgoing {
     const pieces = this.#pieces;
     let count = 0, size = 0;
     do size += pieces[count++].length; while (
-      count < pieces.length && size < SLICE && pieces[count].length < LARGE
+      count < pieces.length && size < MAX_WRITE_BYTES && pieces[count].length < LARGE_PIECE_BYTES
     );
-    const shelf = this.#shelf =
-      SHELVES[size <= SHELVES[0].size ? 0 : size <= SHELVES[1].size ? 1 : 2];
-    const memory = this.#lent = shelf.spare.pop() ?? new ArrayBuffer(shelf.size);
+    const pool = this.#pool = POOLS[size <= POOLS[0].size ? 0 : size <= POOLS[1].size ? 1 : 2];
+    const memory = this.#borrowed = pool.spare.pop() ?? new ArrayBuffer(pool.size);
     const slice = view(memory, 0, size);
     for (let i = 0, at = 0; i < count; at += pieces[i++].length) {
       const piece = pieces[i];

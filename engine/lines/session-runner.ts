@@ -1,5 +1,4 @@
 import type { Clock, Timed } from "../transport/clock.ts";
-import type { Carrier } from "./carriers.ts";
 import type {
   CommandTable,
   LineEnd,
@@ -7,11 +6,12 @@ import type {
   LineServerOptions,
   LineSession,
 } from "./options.ts";
-import { type LineEvent, LineParser, MARK, TOO_LONG } from "./parser.ts";
-import { inert, type LineCall, parseCall } from "./text.ts";
+import { type LineEvent, LineParser, TIMING_MARK_REQUEST, TOO_LONG } from "./parser.ts";
+import { type LineCall, parseCall, printable } from "./text.ts";
+import type { LineTransport } from "./transports.ts";
 
 /** What the sessions of one server share. */
-export interface Service<User> {
+export interface LineServerContext<User> {
   readonly hooks: LineServerOptions<User>;
   readonly commands: CommandTable<User>;
   readonly limits: LineLimits;
@@ -22,16 +22,24 @@ export interface Service<User> {
   report(error: unknown, session?: LineSession<User>): void;
 }
 
-export type Identity = Pick<LineSession, "id" | "address" | "transport" | "certificate">;
+export type SessionIdentity = Pick<LineSession, "id" | "address" | "transport" | "certificate">;
 
 /** Any web page can make a browser post to a raw port, with commands in the body. */
 const HTTP_REQUEST = /^[A-Z]+ \/\S* HTTP\/1\.[01]$/;
 
-/** The life of one session: its hooks and its lines in order, its limits, and its end. */
-export class Conversation<User> implements Timed {
+/**
+ * Runs one session: its hooks and its lines in order, its limits, and its end.
+ *
+ *     connecting --onConnect admits--> idle <--> busy with a command;  any state --end--> ended
+ *
+ * One line is handled at a time. The first reason to end is the one that is kept, and nothing is
+ * sent or started after it. `onDisconnect` runs once for an admitted session, after its last
+ * command.
+ */
+export class SessionRunner<User> implements Timed {
   readonly #session: LineSession<User>;
-  readonly #service: Service<User>;
-  readonly #carrier: Carrier;
+  readonly #context: LineServerContext<User>;
+  readonly #transport: LineTransport;
   readonly #aborter = new AbortController();
   #reason: LineEnd | undefined;
   #busy = false;
@@ -39,15 +47,19 @@ export class Conversation<User> implements Timed {
   #first = true;
   #activeAt: number;
 
-  constructor(service: Service<User>, carrier: Carrier, identity: Identity) {
-    this.#service = service;
-    this.#carrier = carrier;
-    this.#activeAt = service.clock.now;
+  constructor(
+    context: LineServerContext<User>,
+    transport: LineTransport,
+    identity: SessionIdentity,
+  ) {
+    this.#context = context;
+    this.#transport = transport;
+    this.#activeAt = context.clock.now;
     this.#session = {
       ...identity,
       signal: this.#aborter.signal,
       user: undefined,
-      send: (line) => this.#write(inert(String(line)), true),
+      send: (line) => this.#write(printable(String(line)), true),
       write: (text) => this.#write(String(text), false),
       close: () => this.end("closed"),
     };
@@ -55,7 +67,7 @@ export class Conversation<User> implements Timed {
 
   /** Resolves when the last hook has finished, and never rejects. */
   async run(): Promise<void> {
-    const { hooks, clock, sessions, report } = this.#service, session = this.#session;
+    const { hooks, clock, sessions, report } = this.#context, session = this.#session;
     clock.add(this);
     let admitted = false;
     try {
@@ -84,43 +96,43 @@ export class Conversation<User> implements Timed {
   end(reason: LineEnd): void {
     if (this.#reason) return;
     this.#reason = reason;
-    this.#service.clock.delete(this);
-    this.#service.sessions.delete(this.#session);
-    if (reason === "unread") this.#carrier.cut();
-    else this.#carrier.end();
+    this.#context.clock.delete(this);
+    this.#context.sessions.delete(this.#session);
+    if (reason === "unread") this.#transport.abort();
+    else this.#transport.end();
     this.#aborter.abort();
   }
 
   tick(): void {
-    const { clock, limits } = this.#service;
+    const { clock, limits } = this.#context;
     // A WebSocket does not tell of its end while messages wait behind a command.
-    if (!this.#carrier.open) return this.end("left");
+    if (!this.#transport.open) return this.end("left");
     if (this.#busy || !clock.passed(this.#activeAt, limits.idleTimeout)) return;
     this.#session.send("Idle for too long");
     this.end("idle");
   }
 
   async #read(): Promise<void> {
-    const parser = new LineParser(this.#service.limits.maxLine);
-    for await (const bytes of this.#carrier.input()) {
+    const parser = new LineParser(this.#context.limits.maxLine);
+    for await (const bytes of this.#transport.input()) {
       for (const event of parser.feed(bytes)) {
         if (this.#reason) return;
-        await this.#take(event);
+        await this.#handle(event);
         if (this.#stopping) this.end("shutdown");
-        await this.#carrier.ready();
+        await this.#transport.ready();
       }
       if (this.#reason) return;
     }
   }
 
-  async #take(event: LineEvent): Promise<void> {
-    const session = this.#session, { limits, clock, report } = this.#service;
-    if (event === MARK) return this.#carrier.mark?.();
+  async #handle(event: LineEvent): Promise<void> {
+    const session = this.#session, { limits, clock, report } = this.#context;
+    if (event === TIMING_MARK_REQUEST) return this.#transport.answerTimingMark?.();
     const first = this.#first;
     this.#first = false;
     if (event === TOO_LONG) {
       session.send(`Line too long: the most is ${limits.maxLine} bytes`);
-      // It may have been a request line, padded so as not to be seen.
+      // It may be an HTTP request line, made long in order to get past the check below.
       if (first) this.end("closed");
       return;
     }
@@ -140,7 +152,7 @@ export class Conversation<User> implements Timed {
   }
 
   async #dispatch(call: LineCall): Promise<void> {
-    const session = this.#session, { hooks, commands } = this.#service;
+    const session = this.#session, { hooks, commands } = this.#context;
     if (await hooks.beforeCommand?.(session, call) === false || this.#reason) return;
     const command = commands.get(call.name);
     if (!command) {
@@ -155,8 +167,8 @@ export class Conversation<User> implements Timed {
   }
 
   #write(text: string, endLine: boolean): Promise<void> {
-    if (this.#carrier.backlog > this.#service.limits.maxQueued) this.end("unread");
-    if (!this.#reason) this.#carrier.write(text, endLine);
-    return this.#carrier.ready();
+    if (this.#transport.backlog > this.#context.limits.maxQueued) this.end("unread");
+    if (!this.#reason) this.#transport.write(text, endLine);
+    return this.#transport.ready();
   }
 }

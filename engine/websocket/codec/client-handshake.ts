@@ -8,14 +8,14 @@ import { answeredCompression, COMPRESSION_OFFER } from "./extensions.ts";
 import { acceptValue } from "./handshake.ts";
 
 /** What a server has agreed to. */
-export interface Answer {
+export interface ClientHandshakeResult {
   headers: Record<string, string>;
   protocol: string;
   compression: Compression | undefined;
 }
 
 /** The client's side of the handshake (RFC 6455, 4.1). */
-export class Offer {
+export class ClientHandshake {
   readonly #extra: Fields = [];
   readonly #protocols: readonly string[];
   readonly #compress: boolean;
@@ -58,7 +58,7 @@ export class Offer {
   }
 
   /** Reads the response to the request with `key`, or says what the server did wrong. */
-  read({ status, old, headers }: ResponseHead, key: string): Answer | string {
+  read({ status, old, headers }: ResponseHead, key: string): ClientHandshakeResult | string {
     if (status !== 101) return `answered with the status ${status}`;
     if (old) return "switched protocols in HTTP/1.0";
     if (headers.upgrade?.toLowerCase() !== "websocket") return "sent no Upgrade: websocket";

@@ -7,13 +7,18 @@ import { quote } from "../util/text.ts";
 /** What sends a router's files. It is loaded on first use. */
 export interface FileSource {
   /** Sends the file that a handler names. */
-  sendOne(trip: Trip, file: string | URL, root?: string | URL): Promise<void>;
+  sendOne(route: RouteState, file: string | URL, root?: string | URL): Promise<void>;
   /** Answers from a folder, and tells whether it has. */
-  sendFrom(trip: Trip, root: string, names: readonly string[], fallback?: string): Promise<boolean>;
+  sendFrom(
+    route: RouteState,
+    root: string,
+    names: readonly string[],
+    fallback?: string,
+  ): Promise<boolean>;
 }
 
 /** One request on its way through a router, and through those mounted in it. */
-export class Trip {
+export class RouteState {
   readonly socket: Socket;
   readonly reply: Reply;
   readonly method: string;
@@ -24,9 +29,9 @@ export class Trip {
   /** Whether a WebSocket route would have taken it, had it been a handshake. */
   needsUpgrade = false;
   /** The methods of the routes that have this path, but not this method. */
-  readonly allowed = new Set<string>();
-  /** Whether a route of this method has had it. */
-  offered = false;
+  readonly allowedMethods = new Set<string>();
+  /** Whether a route of this method has matched, even if it passed the request on. */
+  methodMatched = false;
 
   constructor(socket: Socket, files: () => Promise<FileSource>) {
     const { client } = socket;
@@ -46,14 +51,14 @@ export class Trip {
   /** Whether a route for `method` serves this request. If not, that is noted for `Allow`. */
   accepts(method: string): boolean {
     if (method === this.method || method === "GET" && this.method === "HEAD") {
-      return this.offered = true;
+      return this.methodMatched = true;
     }
-    this.allowed.add(method);
-    if (method === "GET") this.allowed.add("HEAD");
+    this.allowedMethods.add(method);
+    if (method === "GET") this.allowedMethods.add("HEAD");
     return false;
   }
 
-  /** A whole answer must not become the tail of one that has begun. */
+  /** Throws if the response has begun, since a whole answer would be appended to it. */
   checkUnanswered(): void {
     if (this.reply.unanswered || !this.reply.live) return;
     throw new TypeError("Cannot answer: the response has begun");
@@ -65,8 +70,10 @@ export class Trip {
     if (this.needsUpgrade) {
       throw new HttpError(426, `${path} is for WebSockets`, { headers: { upgrade: "websocket" } });
     }
-    if (this.offered || this.allowed.size === 0) throw new HttpError(404, `No route has ${path}`);
-    const allow = [...this.allowed.add("OPTIONS")].sort().join(", ");
+    if (this.methodMatched || this.allowedMethods.size === 0) {
+      throw new HttpError(404, `No route has ${path}`);
+    }
+    const allow = [...this.allowedMethods.add("OPTIONS")].sort().join(", ");
     if (method !== "OPTIONS") {
       throw new HttpError(405, `${path} does not take ${quote(method)}`, { headers: { allow } });
     }

@@ -11,11 +11,12 @@
  * @module
  */
 
-export type { Client, ClientCertificate, ResponseRecord } from "./core/client.ts";
+export type { Client, ResponseRecord } from "./core/client.ts";
 export { HttpClientError, type HttpStep } from "./client/http/error.ts";
 export type { HttpRequest } from "./client/http/request.ts";
 export type { HttpProgress } from "./client/http/transfer.ts";
 export { HttpClient, type HttpClientOptions } from "./client/http/client.ts";
+export type { ClientCertificate } from "./tls/client-certificate.ts";
 export type { ClientTls } from "./tls/client-options.ts";
 export {
   WebSocketClient,
@@ -24,7 +25,7 @@ export {
 } from "./client/websocket/client.ts";
 export { type WebSocketMember, WebSocketSet } from "./websocket/set.ts";
 export type { WebSocketEvents, WebSocketFrame } from "./websocket/inbox.ts";
-export type { WebSocketClose } from "./websocket/link.ts";
+export type { WebSocketClose } from "./websocket/endpoint.ts";
 export type { WebSocketConnection } from "./websocket/connection.ts";
 export type { Handler, Observers } from "./socket/dispatcher.ts";
 export { HttpError } from "./core/errors.ts";

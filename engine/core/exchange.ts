@@ -1,8 +1,8 @@
-import { setImmediate } from "node:timers";
 import type { Clock } from "../transport/clock.ts";
 import type { Peer } from "../transport/listener.ts";
 import type { Channel, WireUser } from "../transport/wire.ts";
 import { quote } from "../util/text.ts";
+import { WRITE_COST_BYTES, WritePacer } from "../util/write-pacer.ts";
 import type { IncomingBody } from "./body.ts";
 import type { Client, ResponseRecord } from "./client.ts";
 import { HttpError } from "./errors.ts";
@@ -22,7 +22,7 @@ export interface ServerContext {
   readonly onResponse?: (record: ResponseRecord) => void;
 }
 
-/** The head of a response. Framing is the protocol's business, and is not among the fields. */
+/** The head of a response. The protocol adds `Content-Length` and `Transfer-Encoding` itself. */
 export interface Head {
   status: number;
   message: string;
@@ -35,15 +35,20 @@ export interface Head {
 export type ResponseSink = Pick<Exchange, "respond" | "begin" | "write" | "end">;
 
 /** nginx's status for a request whose client left before the answer; it is only ever logged. */
-const CLIENT_LEFT = 499;
-/** A writer who never has to wait still gives way to others after this many bytes. */
-const TURN = 1024 * 1024;
-const LEFT = "The client has left";
-const READY = Promise.resolve();
+const STATUS_CLIENT_LEFT = 499;
+const CLIENT_LEFT_MESSAGE = "The client has left";
 
 /**
  * One request and its response, whatever the protocol. This class keeps the rules that all
  * protocols share, and each one fills in how bytes travel.
+ *
+ *     waiting --begin--> sending --end--> done
+ *     waiting --respond, upgrade--------> done
+ *     either  --abort, left-------------> done
+ *
+ * The state only moves forward, and a write in the wrong state does nothing. On reaching "done" the
+ * response is recorded once, waiting writers are released, and an unfinished request body fails.
+ * Content never differs from a declared length: that fails the exchange.
  */
 export abstract class Exchange {
   readonly server: ServerContext;
@@ -51,7 +56,7 @@ export abstract class Exchange {
   readonly client: Client;
   body: IncomingBody | null = null;
   state: "waiting" | "sending" | "done" = "waiting";
-  /** The one socket that may answer. An error page takes it from the handler that failed. */
+  /** The one `Reply` that may answer. An error page takes it from the handler that failed. */
   owner: object | undefined;
   /** The last error dealt with, so that a handler which throws it again is not reported twice. */
   failure: unknown;
@@ -60,16 +65,16 @@ export abstract class Exchange {
   sink: ResponseSink = this;
   #onShutdown: (() => void) | undefined;
   #stopping = false;
-  #status = CLIENT_LEFT;
+  #status = STATUS_CLIENT_LEFT;
   #sent = 0;
   #length = -1;
-  #turn = 0;
   #activeAt: number;
   readonly #startedAt: number;
   #abort: AbortController | undefined;
   #abortReason: Error | undefined;
-  #dismissal: Error | undefined;
-  #drain: PromiseWithResolvers<void> | undefined;
+  #dismissReason: Error | undefined;
+  /** Made at the first `ready`, so that a response which is sent whole has none. */
+  #pacer: WritePacer | undefined;
 
   constructor(server: ServerContext, peer: Peer, client: Client) {
     this.server = server;
@@ -105,7 +110,7 @@ export abstract class Exchange {
     return this.#abort.signal;
   }
 
-  /** Whether nothing holds on to what was written, so that its memory may be used again. */
+  /** Whether all that was written has left, so that the writer may reuse its buffers. */
   get flushed(): boolean {
     return false;
   }
@@ -132,7 +137,7 @@ export abstract class Exchange {
       return this.#wrongLength(this.#sent + bytes.length);
     }
     this.#sent += bytes.length;
-    this.#turn += bytes.length;
+    this.#pacer?.spend(bytes.length);
     this.sendData(bytes);
   }
 
@@ -167,12 +172,10 @@ export abstract class Exchange {
 
   /** Resolves when more may be written. No loop around it can starve other requests. */
   ready(): Promise<void> {
-    if (this.state === "done") return new Promise((resolve) => setTimeout(resolve, 5));
-    if ((this.#turn += 1024) >= TURN) {
-      this.#turn = 0;
-      return new Promise((resolve) => setImmediate(() => resolve(this.ready())));
-    }
-    return this.congested ? (this.#drain ??= Promise.withResolvers()).promise : READY;
+    if (!this.#pacer) (this.#pacer = new WritePacer()).spend(this.#sent);
+    if (this.state === "done") return this.#pacer.readyWhenClosed();
+    this.#pacer.spend(WRITE_COST_BYTES);
+    return this.#pacer.ready(this.congested);
   }
 
   /** Has `listener` called once the server is stopping, for a response with no end of its own. */
@@ -190,15 +193,14 @@ export abstract class Exchange {
 
   /** For the protocol: writers may go on. */
   drained(): void {
-    this.#drain?.resolve();
-    this.#drain = undefined;
+    this.#pacer?.release();
   }
 
   /** For the protocol: the client is gone. */
   left(): void {
-    if (this.state !== "done") return this.#finish(false, LEFT);
+    if (this.state !== "done") return this.#finish(false, CLIENT_LEFT_MESSAGE);
     if (this.#status !== 101) return;
-    this.#abortReason = new DOMException(LEFT, "AbortError");
+    this.#abortReason = new DOMException(CLIENT_LEFT_MESSAGE, "AbortError");
     this.#abort?.abort(this.#abortReason);
   }
 
@@ -243,13 +245,13 @@ export abstract class Exchange {
   dismiss(): void {
     const abort = this.#abort;
     this.#abort = undefined;
-    abort?.abort(this.#dismissal = new DOMException("The request has failed", "AbortError"));
+    abort?.abort(this.#dismissReason = new DOMException("The request has failed", "AbortError"));
   }
 
-  /** Whether this is only the echo of the request's own end, and no news. */
+  /** Whether `error` has been reported already, or is only the abort reason of this exchange. */
   isAlreadyHandled(error: unknown): boolean {
     return error !== undefined &&
-      [this.failure, this.#abortReason, this.#dismissal].includes(error);
+      [this.failure, this.#abortReason, this.#dismissReason].includes(error);
   }
 
   #tooLarge(size: number): HttpError | undefined {

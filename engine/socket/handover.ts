@@ -3,7 +3,7 @@ import type { Exchange } from "../core/exchange.ts";
 import { type Content, type Reply, toBytes } from "../core/reply.ts";
 import type { Channel, WireUser } from "../transport/wire.ts";
 import { ByteCollector } from "../util/bytes.ts";
-import { nextTurn } from "../util/time.ts";
+import { WRITE_COST_BYTES, WritePacer } from "../util/write-pacer.ts";
 
 /** A connection that has left HTTP. */
 export interface Duplex {
@@ -14,9 +14,7 @@ export interface Duplex {
 }
 
 /** Unread bytes from which the client has to wait. */
-const READ_AHEAD = 64 * 1024;
-/** A writer who never has to wait still gives way to others after this many bytes. */
-const TURN = 1024 * 1024;
+const READ_AHEAD_BYTES = 64 * 1024;
 
 /** Takes the connection out of HTTP, with nothing sent. */
 export function handOver(reply: Reply): Duplex {
@@ -32,16 +30,19 @@ export function handOver(reply: Reply): Duplex {
   return { readable: handover.readable, writable: handover.writable };
 }
 
+/**
+ * A connection as a pair of web streams. Its input is open, then ended by the client or cancelled
+ * by the reader; its output closes separately. Once the connection is lost, writes fail.
+ */
 class Handover implements Duplex, WireUser {
   readonly readable: Duplex["readable"];
   readonly writable: Duplex["writable"];
   readonly #exchange: Exchange;
   readonly #channel: Channel;
   readonly #unread = new ByteCollector();
-  #input: "open" | "ended" | "unwanted" = "open";
+  #input: "open" | "ended" | "cancelled" = "open";
   #arrival: PromiseWithResolvers<void> | undefined;
-  #drain: PromiseWithResolvers<void> | undefined;
-  #turn = 0;
+  readonly #pacer = new WritePacer();
 
   constructor(exchange: Exchange) {
     this.#exchange = exchange;
@@ -49,7 +50,7 @@ class Handover implements Duplex, WireUser {
     this.readable = new ReadableStream({
       pull: (controller) => this.#pull(controller),
       cancel: () => {
-        this.#input = "unwanted";
+        this.#input = "cancelled";
         this.#take();
         this.#arrival?.resolve();
       },
@@ -67,9 +68,9 @@ class Handover implements Duplex, WireUser {
   }
 
   onData(bytes: Uint8Array): void {
-    if (this.#input === "unwanted") return;
+    if (this.#input === "cancelled") return;
     this.#unread.add(bytes);
-    this.#channel.setPaused(this.#unread.size >= READ_AHEAD);
+    this.#channel.setPaused(this.#unread.size >= READ_AHEAD_BYTES);
     this.#arrival?.resolve();
   }
 
@@ -79,14 +80,14 @@ class Handover implements Duplex, WireUser {
   }
 
   onDrain(): void {
-    this.#drain?.resolve();
+    this.#pacer.release();
   }
 
   onClose(cause?: "stalled"): void {
     const { server, client } = this.#exchange;
     if (cause) server.report(responseStalled(server.limits), client);
     this.#arrival?.resolve();
-    this.#drain?.resolve();
+    this.#pacer.release();
   }
 
   onTick(): void {}
@@ -114,15 +115,14 @@ class Handover implements Duplex, WireUser {
   async #write(content: Content): Promise<void> {
     const channel = this.#channel, bytes = toBytes(content);
     channel.write(typeof content === "string" ? bytes : new Uint8Array(bytes));
-    if ((this.#turn += bytes.length + 1024) >= TURN) {
-      this.#turn = 0;
-      await nextTurn();
-    }
-    const { signal } = this.#exchange;
-    // On a connection that is ending, a write waits for that end and then fails.
-    while (!signal.aborted && (!channel.open || channel.congested)) {
-      await (this.#drain = Promise.withResolvers()).promise;
-    }
-    signal.throwIfAborted();
+    const pacer = this.#pacer;
+    pacer.spend(bytes.length + WRITE_COST_BYTES);
+    while (pacer.turnIsOver || this.#mustWait) await pacer.ready(this.#mustWait);
+    this.#exchange.signal.throwIfAborted();
+  }
+
+  /** On a connection that is ending, a write waits for that end and then fails. */
+  get #mustWait(): boolean {
+    return !this.#exchange.signal.aborted && (!this.#channel.open || this.#channel.congested);
   }
 }

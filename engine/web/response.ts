@@ -1,15 +1,16 @@
 import { type Fields, fieldText, getField, HOP_BY_HOP, mergeFields } from "../core/fields.ts";
 import { type Reply, toBytes } from "../core/reply.ts";
-import { partsOf, type ResponseParts } from "../runtime/web-slots.ts";
+import { canReadResponseSlots, partsOf, type ResponseParts } from "../runtime/response-slots.ts";
 import { NO_BYTES } from "../util/bytes.ts";
-import { forgetEncoding, isDecoded, mayBeDecoded } from "./decoded.ts";
+import { BodyReader } from "./body-reader.ts";
+import { dropEncodingFields, isDecoded, mayBeDecoded } from "./decoded.ts";
 
 /** Fails the stream of a response that was cut short for a cause which has been reported. */
 export class CutShort extends Error {}
 
-/** What the sender of a stream can be told, and tells. */
+/** Lets the caller take part in the sending of a streamed response. */
 export interface StreamHooks {
-  /** Given the way to end the response early, in good order. */
+  /** Called first, with a function that ends the response early but cleanly. */
   onStart(end: () => void): void;
   /** Called before the end is sent. */
   onEnd(): void;
@@ -31,11 +32,9 @@ export function sendResponse(
   reply.message = response.statusText || undefined;
   reply.defaultType = undefined;
   mergeHeaders(fields, parts.headers, response.type !== "default");
-  if (parts.decoded) forgetEncoding(fields);
+  if (parts.decoded) dropEncodingFields(fields);
   if (content === undefined) return sendStream(reply, response.body!, parts, hooks);
-  const bytes = content === null ? NO_BYTES : toBytes(content);
-  if (isDoubtful(reply) && isDecoded(fields, bytes)) forgetEncoding(fields);
-  reply.end(bytes);
+  sendWhole(reply, content === null ? NO_BYTES : toBytes(content));
 }
 
 /** Stops whatever produces a response that will not be sent. */
@@ -57,9 +56,14 @@ export function mergeHeaders(
   mergeFields(fields, own, "own");
 }
 
-/** A range may start anywhere, so its first bytes tell nothing. */
-function isDoubtful({ fields, status }: Reply): boolean {
+/** Whether to check the content against its coding. A range may start anywhere, so it cannot be. */
+function needsSniffing({ fields, status }: Reply): boolean {
   return status !== 206 && mayBeDecoded(fields);
+}
+
+function sendWhole(reply: Reply, bytes: Uint8Array): void {
+  if (needsSniffing(reply) && isDecoded(reply.fields, bytes)) dropEncodingFields(reply.fields);
+  reply.end(bytes);
 }
 
 async function sendStream(
@@ -68,15 +72,21 @@ async function sendStream(
   { size }: ResponseParts,
   hooks: StreamHooks,
 ): Promise<void> {
-  const { exchange, fields } = reply, { signal } = exchange, reader = stream.getReader();
-  const cancel = (): void => void reader.cancel(signal.reason).catch(() => {});
+  const { exchange, fields } = reply, { signal } = exchange, reader = new BodyReader(stream);
+  const cancel = (): void => reader.cancel(signal.reason);
   signal.addEventListener("abort", cancel);
   try {
     hooks.onStart(cancel);
+    // Without the slots even a string comes as a stream, and should still go out with its length.
+    const whole = canReadResponseSlots() ? undefined : await reader.readIfComplete();
+    if (whole) {
+      hooks.onEnd();
+      return sendWhole(reply, whole);
+    }
     let bytes: Uint8Array | undefined = NO_BYTES;
-    if (isDoubtful(reply)) {
-      bytes = await nextBytes(reader);
-      if (bytes && isDecoded(fields, bytes)) forgetEncoding(fields);
+    if (needsSniffing(reply)) {
+      bytes = await reader.read();
+      if (bytes && isDecoded(fields, bytes)) dropEncodingFields(fields);
     }
     if (size !== undefined && getField(fields, "content-length") === undefined) {
       fields.push("content-length", String(size));
@@ -84,7 +94,7 @@ async function sendStream(
     // The first write sends the head, however long the first bytes take.
     while (bytes && reply.live) {
       await reply.write(bytes);
-      if (reply.live) bytes = await nextBytes(reader);
+      if (reply.live) bytes = await reader.read();
     }
     hooks.onEnd();
     reply.end();
@@ -95,17 +105,4 @@ async function sendStream(
     signal.removeEventListener("abort", cancel);
     cancel();
   }
-}
-
-async function nextBytes(
-  reader: ReadableStreamDefaultReader<unknown>,
-): Promise<Uint8Array | undefined> {
-  const { done, value } = await reader.read();
-  if (done) return undefined;
-  if (typeof value === "string") return toBytes(value);
-  // A copy, since a source may fill the same buffer again.
-  if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) {
-    return new Uint8Array(toBytes(value));
-  }
-  throw new TypeError(`Cannot send the Response: its stream gave ${typeof value}, not bytes`);
 }

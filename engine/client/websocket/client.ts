@@ -1,10 +1,9 @@
 import { resolveLimits } from "../../core/limits.ts";
 import { type Content, toBytes } from "../../core/reply.ts";
 import { loadTls } from "../../tls/client-options.ts";
-import { asBuffer } from "../../util/bytes.ts";
 import { messageOf, quote } from "../../util/text.ts";
 import { MAX_DELAY, nextTurn } from "../../util/time.ts";
-import { Offer } from "../../websocket/codec/offer.ts";
+import { ClientHandshake } from "../../websocket/codec/client-handshake.ts";
 import {
   BINARY,
   CloseCode,
@@ -15,8 +14,8 @@ import {
   TEXT,
 } from "../../websocket/codec/protocol.ts";
 import { controlPayload, isBinary } from "../../websocket/connection.ts";
-import { Attempt, type Outcome, type Terms } from "./attempt.ts";
-import { Messages } from "./messages.ts";
+import { type AttemptOutcome, type ClientSettings, ConnectionAttempt } from "./attempt.ts";
+import { ClientInbox } from "./inbox.ts";
 import {
   type WebSocketClientEvents,
   type WebSocketClientOptions,
@@ -27,26 +26,31 @@ export type { WebSocketClientEvents, WebSocketClientOptions };
 
 type Name = keyof WebSocketClientEvents;
 
-const FIRST_WAIT = 100;
+const FIRST_RETRY_DELAY_MS = 100;
 /** A connection must last this long to reset the wait: a full server accepts, then closes. */
-const HELD = 1000;
+const STABLE_CONNECTION_MS = 1000;
 
-/** A WebSocket to a server, which connects again by itself from `start` until `stop`. */
+/**
+ * A WebSocket to a server, which connects again by itself from `start` until `stop`.
+ *
+ * `readyState` goes from closed to connecting, open and closing. It then returns to connecting, or
+ * to closed after `stop` or without `reconnect`. There is at most one connection at a time.
+ */
 export class WebSocketClient implements AsyncIterable<string | Uint8Array>, AsyncDisposable {
-  readonly #terms: Terms;
+  readonly #settings: ClientSettings;
   readonly #reconnect: boolean;
   readonly #maxWait: number;
   readonly #listeners = new Map<Name, Set<(value: never) => unknown>>(
     (["open", "message", "ping", "pong", "close", "error"] as const).map((n) => [n, new Set()]),
   );
-  readonly #messages = new Messages({
-    listening: () => this.#listenersOf("message").size > 0,
+  readonly #inbox = new ClientInbox({
+    hasListeners: () => this.#listenersOf("message").size > 0,
     emit: (message) => this.#emit("message", message),
-    resume: () => this.#attempt?.link?.advance(),
+    resume: () => this.#attempt?.endpoint?.advance(),
   });
   #url: URL;
   #started = false;
-  #attempt: Attempt | undefined;
+  #attempt: ConnectionAttempt | undefined;
   /** Set while a stopped attempt is closing. */
   #stopping: PromiseWithResolvers<void> | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -62,8 +66,8 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
     this.#url = webSocketUrl(url);
     this.#reconnect = reconnect;
     this.#maxWait = maxWait;
-    this.#terms = {
-      offer: new Offer(headers, protocols, compress),
+    this.#settings = {
+      handshake: new ClientHandshake(headers, protocols, compress),
       tls: loadTls(options.tls),
       limits: resolveLimits(options.limits),
     };
@@ -80,14 +84,14 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
 
   /** The wait before a retry counts as `"connecting"`. */
   get readyState(): "connecting" | "open" | "closing" | "closed" {
-    const link = this.#attempt?.link;
-    if (link) return link.open ? "open" : "closing";
+    const endpoint = this.#attempt?.endpoint;
+    if (endpoint) return endpoint.open ? "open" : "closing";
     return this.#started ? "connecting" : this.#stopping ? "closing" : "closed";
   }
 
   /** The number of bytes that were sent but have not left yet. */
   get bufferedAmount(): number {
-    return this.#attempt?.link?.output.backlog ?? 0;
+    return this.#attempt?.endpoint?.writer.backlog ?? 0;
   }
 
   /** Adds a listener, for this connection and those that follow. */
@@ -99,7 +103,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
       throw new TypeError(`Cannot listen for ${quote(String(name))}: the listener is no function`);
     }
     this.#listenersOf(name).add(listener);
-    queueMicrotask(() => this.#messages.deliver());
+    queueMicrotask(() => this.#inbox.deliver());
     return this;
   }
 
@@ -114,7 +118,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
 
   /** The messages of every connection, until it stops. Throws the error that stopped it, if any. */
   [Symbol.asyncIterator](): AsyncIterableIterator<string | Uint8Array> {
-    return this.#messages.loop();
+    return this.#inbox.messages();
   }
 
   /** Begins to connect, unless it has started already. */
@@ -122,7 +126,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
     if (this.#started) return this;
     this.#started = true;
     this.#retries = 0;
-    this.#messages.begin();
+    this.#inbox.begin();
     if (!this.#attempt) this.#connect();
     return this;
   }
@@ -133,7 +137,7 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
     closePayload(code); // A bad code throws in every state, and before anything has changed.
     this.#started = false;
     clearTimeout(this.#timer);
-    if (!this.#attempt) return Promise.resolve(this.#messages.end());
+    if (!this.#attempt) return Promise.resolve(this.#inbox.end());
     const { promise } = this.#stopping ??= Promise.withResolvers();
     this.#attempt.close(code, reason);
     return promise;
@@ -160,9 +164,9 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
 
   async #send(opcode: number, payload: string | Uint8Array): Promise<boolean> {
     const attempt = this.#attempt;
-    // Not at once, or a loop that tries again would keep the connection from ever opening.
-    if (!attempt?.link?.open) return nextTurn().then(() => false);
-    await attempt.link.send(opcode, payload);
+    // Yields first, or a loop that retries would keep the connection from ever opening.
+    if (!attempt?.endpoint?.open) return nextTurn().then(() => false);
+    await attempt.endpoint.send(opcode, payload);
     const { fault, close } = attempt.outcome;
     return !fault && close?.code !== CloseCode.abnormal;
   }
@@ -170,33 +174,33 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
   #connect(): void {
     let openedAt = Infinity;
     try {
-      this.#attempt = new Attempt(this.#url, this.#terms, {
-        inbox: this.#messages,
+      this.#attempt = new ConnectionAttempt(this.#url, this.#settings, {
+        inbox: this.#inbox,
         onOpen: ({ headers, protocol }) => {
           openedAt = performance.now();
           this.#emit("open", { headers, protocol });
         },
         onFrame: (frame) => this.#receive(frame),
         onOver: (outcome) => {
-          if (performance.now() - openedAt >= HELD) this.#retries = 0;
-          this.#conclude(outcome);
+          if (performance.now() - openedAt >= STABLE_CONNECTION_MS) this.#retries = 0;
+          this.#afterAttempt(outcome);
         },
       });
     } catch (cause) {
       const message = `Cannot connect to ${this.#url.origin}: ${messageOf(cause)}`;
-      this.#timer = setTimeout(() => this.#conclude({ fault: { message, cause } }));
+      this.#timer = setTimeout(() => this.#afterAttempt({ fault: { message, cause } }));
     }
   }
 
-  #receive({ opcode, payload }: Frame): void {
-    if (opcode === TEXT) this.#messages.add(asBuffer(payload).toString());
-    else if (opcode === BINARY) this.#messages.add(payload);
+  #receive(frame: Frame): void {
+    const { opcode, payload } = frame;
+    if (opcode === TEXT || opcode === BINARY) this.#inbox.add(frame);
     else if (opcode === PING) this.#emit("ping", payload);
     else if (opcode === PONG) this.#emit("pong", payload);
   }
 
   /** Settles what comes next before any listener hears, since one may call `start` or `stop`. */
-  #conclude({ fault, close }: Outcome): void {
+  #afterAttempt({ fault, close }: AttemptOutcome): void {
     const stopping = this.#stopping, retries = this.#retries;
     this.#attempt = this.#stopping = undefined;
     if (!stopping && !this.#reconnect) this.#started = false;
@@ -208,13 +212,13 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
     );
     if (error) this.#emit("error", error);
     if (close) this.#emit("close", close);
-    if (!this.#started) this.#messages.end(stopping || this.#reconnect ? undefined : error);
+    if (!this.#started) this.#inbox.end(stopping || this.#reconnect ? undefined : error);
     stopping?.resolve();
   }
 
-  /** Up to a quarter is taken off, so that clients which lost one server do not return as one. */
+  /** Up to a quarter is taken off, so that clients do not all reconnect at the same moment. */
   #nextWait(): number {
-    const full = Math.min(FIRST_WAIT * 2 ** this.#retries++, this.#maxWait);
+    const full = Math.min(FIRST_RETRY_DELAY_MS * 2 ** this.#retries++, this.#maxWait);
     return Math.round(full * (1 - Math.random() / 4));
   }
 

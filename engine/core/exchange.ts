@@ -23,7 +23,7 @@ export interface ServerContext {
 }
 
 /** The head of a response. The protocol adds `Content-Length` and `Transfer-Encoding` itself. */
-export interface Head {
+export interface OutgoingHead {
   status: number;
   message: string;
   fields: Fields;
@@ -44,7 +44,7 @@ const CLIENT_LEFT_MESSAGE = "The client has left";
  *
  *     waiting --begin--> sending --end--> done
  *     waiting --respond, upgrade--------> done
- *     either  --abort, left-------------> done
+ *     either  --abort, clientLeft-------> done
  *
  * The state only moves forward, and a write in the wrong state does nothing. On reaching "done" the
  * response is recorded once, waiting writers are released, and an unfinished request body fails.
@@ -87,7 +87,7 @@ export abstract class Exchange {
   }
 
   /** `last` says that no content follows. */
-  protected abstract sendHead(head: Head, last: boolean): void;
+  protected abstract sendHead(head: OutgoingHead, last: boolean): void;
   protected abstract sendData(bytes: Uint8Array): void;
   protected abstract sendEnd(trailers?: Fields): void;
   /** Ends the response so that the client can tell that it is not whole. */
@@ -116,7 +116,7 @@ export abstract class Exchange {
   }
 
   /** Sends a whole response. */
-  respond(head: Head, content: Uint8Array): void {
+  respond(head: OutgoingHead, content: Uint8Array): void {
     if (this.state !== "waiting") return;
     if (!this.#start(head)) return this.#finish(true);
     this.write(content);
@@ -124,7 +124,7 @@ export abstract class Exchange {
   }
 
   /** Sends the head of a response whose content follows. */
-  begin(head: Head): void {
+  begin(head: OutgoingHead): void {
     if (this.state !== "waiting" || this.#start(head)) return;
     // Nothing that the handler goes on to write can be sent, so it is told to stop.
     this.#finish(true, "The response can have no content");
@@ -197,7 +197,7 @@ export abstract class Exchange {
   }
 
   /** For the protocol: the client is gone. */
-  left(): void {
+  clientLeft(): void {
     if (this.state !== "done") return this.#finish(false, CLIENT_LEFT_MESSAGE);
     if (this.#status !== 101) return;
     this.#abortReason = new DOMException(CLIENT_LEFT_MESSAGE, "AbortError");
@@ -230,14 +230,14 @@ export abstract class Exchange {
       return new HttpError(408, `The body made no progress for stallTimeout (${stallTimeout} ms)`);
     }
     if (this.state === "waiting" && clock.passed(this.#activeAt, handlerTimeout)) {
-      this.touch();
+      this.resetDeadlines();
       const cause = `The handler did not begin to answer in handlerTimeout (${handlerTimeout} ms)`;
       this.server.fail(this, new HttpError(504, cause));
     }
   }
 
   /** Starts the deadlines afresh. */
-  touch(): void {
+  resetDeadlines(): void {
     this.#activeAt = this.server.clock.now;
   }
 
@@ -261,7 +261,7 @@ export abstract class Exchange {
   }
 
   /** Sends the head, and tells whether content follows. */
-  #start(head: Head): boolean {
+  #start(head: OutgoingHead): boolean {
     const { status } = head;
     if (!allowsContent(status)) head.length = status === 205 ? 0 : -1;
     const last = head.length === 0 || !allowsContent(status) || this.client.method === "HEAD";

@@ -1,7 +1,7 @@
 import { encodeText, NO_BYTES } from "../util/bytes.ts";
 import { quote } from "../util/text.ts";
 import { HttpError } from "./errors.ts";
-import type { Exchange, Head } from "./exchange.ts";
+import type { Exchange, OutgoingHead } from "./exchange.ts";
 import { fieldName, type Fields, fieldText, parseLength } from "./fields.ts";
 import { allowsContent, reasonPhrase } from "./status.ts";
 
@@ -101,7 +101,7 @@ export class Reply {
   }
 
   /** Checks the head, and takes out the framing fields, which the protocol writes itself. */
-  head(): Head {
+  head(): OutgoingHead {
     const { status } = this;
     if (!Number.isInteger(status) || status < 200 || status > 999) {
       throw new RangeError(`Cannot send the status ${quote(String(status))}: use 200 to 999`);

@@ -4,9 +4,13 @@ import { listOf } from "../core/fields.ts";
 export type Encoding = "br" | "zstd" | "gzip";
 
 /** Each encoding with the ending of its precompressed files, best first. */
-export const ENDINGS: Readonly<Record<Encoding, string>> = { br: ".br", zstd: ".zst", gzip: ".gz" };
+export const PRECOMPRESSED_EXTENSIONS: Readonly<Record<Encoding, string>> = {
+  br: ".br",
+  zstd: ".zst",
+  gzip: ".gz",
+};
 
-const ENCODINGS = Object.keys(ENDINGS) as Encoding[];
+const ENCODINGS = Object.keys(PRECOMPRESSED_EXTENSIONS) as Encoding[];
 
 /** The encodings that a client takes, the one it likes best first (RFC 9110, 12.5.3). */
 export function acceptedEncodings(header: string): Encoding[] {

@@ -4,7 +4,7 @@ import type { Reply } from "../core/reply.ts";
 import { quote } from "../util/text.ts";
 import { encodedTag, FileCache, type Representation } from "./cache.ts";
 import { failedCondition, rangeApplies } from "./conditions.ts";
-import { acceptedEncodings, type Encoding, ENDINGS } from "./encodings.ts";
+import { acceptedEncodings, type Encoding, PRECOMPRESSED_EXTENSIONS } from "./encodings.ts";
 import { type ByteRange, contentRange, multipart, parseRanges } from "./ranges.ts";
 import type { FileStat } from "./stat.ts";
 import { sendCompressed, sendPieces } from "./stream.ts";
@@ -36,7 +36,9 @@ export function staticFile(
     type,
     compressible: stat.size >= MIN_COMPRESS_BYTES && isCompressible(type),
   };
-  for (const [encoding, ending] of Object.entries(ENDINGS) as [Encoding, string][]) {
+  for (
+    const [encoding, ending] of Object.entries(PRECOMPRESSED_EXTENSIONS) as [Encoding, string][]
+  ) {
     const copy = beside(ending);
     // A copy older than its original would hide an edit. Some tools keep only whole seconds.
     if (copy && Math.floor(copy.modified / 1000) >= Math.floor(stat.modified / 1000)) {

@@ -90,7 +90,7 @@ export class Http1Connection implements WireUser, Http1ConnectionContext {
   onClose(cause?: "stalled"): void {
     clearTimeout(this.#probe);
     if (cause) this.server.report(responseStalled(this.server.limits), this.#client());
-    this.#exchange?.left();
+    this.#exchange?.clientLeft();
   }
 
   onTick(): void {

@@ -1,6 +1,6 @@
 import { IncomingBody } from "../core/body.ts";
 import type { Client } from "../core/client.ts";
-import { Exchange, type Head, type ServerContext } from "../core/exchange.ts";
+import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchange.ts";
 import { currentDate, type Fields, listOf } from "../core/fields.ts";
 import { allowsContent } from "../core/status.ts";
 import type { Peer } from "../transport/listener.ts";
@@ -98,7 +98,7 @@ export class Http1Exchange extends Exchange {
     super.shutDown();
   }
 
-  protected sendHead({ status, message, fields, length }: Head, last: boolean): void {
+  protected sendHead({ status, message, fields, length }: OutgoingHead, last: boolean): void {
     // 100 Continue cannot follow the head, and a streaming handler may read the body later.
     if (length < 0 && !last && status < 300 && !this.body?.complete) this.#sendContinue();
     const usual = status === 200 && message === "OK" && this.#probeBytes === 0;
@@ -158,7 +158,7 @@ export class Http1Exchange extends Exchange {
       this.#wire.write(`${this.#takePrefix()}101 Switching Protocols\r\n${lines}\r\n`);
     }
     this.#wire.omit(STATUS_LINE_PREFIX.slice(0, this.#probeBytes));
-    this.#connection.handTo(user, () => this.left());
+    this.#connection.handTo(user, () => this.clientLeft());
     return this.#wire;
   }
 
@@ -179,7 +179,7 @@ export class Http1Exchange extends Exchange {
 
   #onDemand(): void {
     if (this.state === "waiting") this.#sendContinue();
-    this.touch();
+    this.resetDeadlines();
     this.#connection.advance();
   }
 
@@ -187,7 +187,7 @@ export class Http1Exchange extends Exchange {
     if (!this.#continuePending) return;
     this.#continuePending = false;
     this.#wire.write(`${this.#takePrefix()}100 Continue\r\n\r\n`);
-    this.touch();
+    this.resetDeadlines();
   }
 
   #takePrefix(): string {

@@ -1,5 +1,5 @@
 import { IncomingBody } from "../core/body.ts";
-import { Exchange, type Head, type ServerContext } from "../core/exchange.ts";
+import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchange.ts";
 import { currentDate, type Fields, HOP_BY_HOP } from "../core/fields.ts";
 import type { Peer } from "../transport/listener.ts";
 import type { Channel, WireUser } from "../transport/wire.ts";
@@ -109,7 +109,7 @@ export class Http2Exchange extends Exchange implements StreamUser {
 
   onClose(finished: boolean): void {
     this.channel?.onClose();
-    if (!finished || this.channel) this.left();
+    if (!finished || this.channel) this.clientLeft();
   }
 
   /** Answers with an error, and takes no more of the body. */
@@ -123,7 +123,7 @@ export class Http2Exchange extends Exchange implements StreamUser {
     if (this.#stream.local === "ended") this.#session.reset(this.#stream.id, ErrorCode.NO_ERROR);
   }
 
-  protected sendHead({ status, fields, length }: Head, last: boolean): void {
+  protected sendHead({ status, fields, length }: OutgoingHead, last: boolean): void {
     // 100 Continue cannot follow the head, and a streaming handler may read the body later.
     if (length < 0 && !last && status < 300) this.#sendContinue();
     this.#continuePending = false;
@@ -166,7 +166,7 @@ export class Http2Exchange extends Exchange implements StreamUser {
 
   #onDemand(): void {
     if (this.state === "waiting") this.#sendContinue();
-    this.touch();
+    this.resetDeadlines();
     this.#replenishWindow();
   }
 
@@ -179,7 +179,7 @@ export class Http2Exchange extends Exchange implements StreamUser {
     if (!this.#continuePending) return;
     this.#continuePending = false;
     this.#session.sender.headers(this.#stream, [":status", "100"], false);
-    this.touch();
+    this.resetDeadlines();
   }
 }
 

@@ -5,7 +5,7 @@ import type { Address } from "../transport/address.ts";
 import { Clock } from "../transport/clock.ts";
 import { Listener, type Peer } from "../transport/listener.ts";
 import type { Wire } from "../transport/wire.ts";
-import { MAX_DELAY, settlesWithin } from "../util/time.ts";
+import { MAX_DELAY_MS, settlesWithin } from "../util/time.ts";
 import type { WebSocketOptions } from "../websocket/codec/handshake.ts";
 import {
   commandTable,
@@ -51,8 +51,8 @@ export class LineServer<User = unknown> implements AsyncDisposable {
   /** Checks the options. Nothing runs before `listen` or `websocket`. */
   constructor(options: LineServerOptions<User>) {
     const limits = resolveLineLimits(options.limits), { tickInterval = 1000 } = options;
-    if (!(tickInterval >= 1 && tickInterval <= MAX_DELAY)) {
-      throw new RangeError(`Cannot set tickInterval to ${tickInterval}: use 1 to ${MAX_DELAY}`);
+    if (!(tickInterval >= 1 && tickInterval <= MAX_DELAY_MS)) {
+      throw new RangeError(`Cannot set tickInterval to ${tickInterval}: use 1 to ${MAX_DELAY_MS}`);
     }
     this.#tickInterval = tickInterval;
     this.#context = {

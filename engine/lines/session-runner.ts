@@ -1,4 +1,4 @@
-import type { Clock, Timed } from "../transport/clock.ts";
+import type { Clock, Tickable } from "../transport/clock.ts";
 import type {
   CommandTable,
   LineEnd,
@@ -36,7 +36,7 @@ const HTTP_REQUEST = /^[A-Z]+ \/\S* HTTP\/1\.[01]$/;
  * sent or started after it. `onDisconnect` runs once for an admitted session, after its last
  * command.
  */
-export class SessionRunner<User> implements Timed {
+export class SessionRunner<User> implements Tickable {
   readonly #session: LineSession<User>;
   readonly #context: LineServerContext<User>;
   readonly #transport: LineTransport;

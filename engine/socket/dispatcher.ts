@@ -5,7 +5,7 @@ import type { Limits } from "../core/limits.ts";
 import { Reply } from "../core/reply.ts";
 import { reasonPhrase } from "../core/status.ts";
 import { Clock } from "../transport/clock.ts";
-import { DONE, type Socket, socketFor } from "./socket.ts";
+import { ALREADY_CLOSED, type Socket, socketFor } from "./socket.ts";
 
 /** Answers a request through its socket. What it throws or rejects with gives a 500. */
 export type Handler = (socket: Socket) => unknown;
@@ -49,7 +49,7 @@ export class Dispatcher implements ServerContext {
     const reply = new Reply(exchange);
     try {
       const result = this.#handler(socketFor(reply));
-      if (result !== DONE && result instanceof Promise) {
+      if (result !== ALREADY_CLOSED && result instanceof Promise) {
         result.catch((error) => failReply(reply, error));
       }
     } catch (error) {

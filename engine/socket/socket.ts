@@ -179,7 +179,7 @@ export class Socket {
   close(content?: Content | null): Promise<void> {
     this.#events?.close();
     this.#withDefaultType(content).end(content == null ? undefined : toBytes(content));
-    return DONE;
+    return ALREADY_CLOSED;
   }
 
   /** Drops the request without an answer, or cuts short the one that has begun. */
@@ -219,7 +219,7 @@ export class Socket {
 }
 
 /** What `close` gives. A handler that returns it has nothing left to wait for. */
-export const DONE: Promise<void> = Promise.resolve();
+export const ALREADY_CLOSED: Promise<void> = Promise.resolve();
 
 function toFields(name: string, value: HeaderValue): string[] {
   const key = fieldName(name);

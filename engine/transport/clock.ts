@@ -1,5 +1,5 @@
 /** Something with deadlines to check. */
-export interface Timed {
+export interface Tickable {
   tick(): void;
 }
 
@@ -12,11 +12,16 @@ export class Clock {
   now = 0;
   #tickedAt = 0;
   readonly #period: number;
-  readonly #timed = new Set<Timed>();
+  readonly #unref: boolean;
+  readonly #timed = new Set<Tickable>();
   #timer: ReturnType<typeof setInterval> | undefined;
 
-  /** `shortest` is the shortest time, in ms, that will be measured. */
-  constructor(shortest: number) {
+  /**
+   * `shortest` is the shortest time, in ms, that will be measured. With `unref`, the clock does
+   * not keep the program running.
+   */
+  constructor(shortest: number, { unref = false } = {}) {
+    this.#unref = unref;
     this.#period = Math.min(Math.max(shortest / 20, 5), 250);
   }
 
@@ -25,14 +30,15 @@ export class Clock {
     return this.now - since >= duration + 2 * this.#period;
   }
 
-  add(timed: Timed): void {
+  add(timed: Tickable): void {
     this.#timed.add(timed);
     if (this.#timer !== undefined) return;
     this.#tickedAt = performance.now();
     this.#timer = setInterval(() => this.#tick(), this.#period);
+    if (this.#unref) Deno.unrefTimer(this.#timer);
   }
 
-  delete(timed: Timed): void {
+  delete(timed: Tickable): void {
     this.#timed.delete(timed);
     if (this.#timed.size > 0) return;
     clearInterval(this.#timer);

@@ -3,9 +3,9 @@ import { setImmediate } from "node:timers";
 import { keepAccepting } from "../runtime/accept-retry.ts";
 import type { ClientCertificate } from "../tls/client-certificate.ts";
 import type { Handshaker } from "../tls/handshake.ts";
-import { MAX_DELAY } from "../util/time.ts";
+import { MAX_DELAY_MS } from "../util/time.ts";
 import { type Address, toAddress } from "./address.ts";
-import type { Clock, Timed } from "./clock.ts";
+import type { Clock, Tickable } from "./clock.ts";
 import { Wire } from "./wire.ts";
 
 /** What is known of a connection before any protocol runs on it. */
@@ -102,7 +102,7 @@ export class Listener {
     for (const wire of this.#wires) wire.user.onShutdown();
     if (this.#wires.size === 0) return;
     const cut = (): void => this.#wires.forEach((wire) => wire.destroy());
-    const timer = setTimeout(cut, Math.min(timeout, MAX_DELAY));
+    const timer = setTimeout(cut, Math.min(timeout, MAX_DELAY_MS));
     await new Promise<void>((resolve) => this.#onEmpty = resolve);
     clearTimeout(timer);
   }
@@ -138,7 +138,7 @@ export class Listener {
     };
     if (speaksFirst && !handshaker) return void this.#open(socket, peer);
     const drop = (): void => void socket.destroy();
-    const deadline: Timed = {
+    const deadline: Tickable = {
       tick(): void {
         if (!clock.passed(peer.acceptedAt, openingTimeout)) return;
         onOpeningTimeout(peer);

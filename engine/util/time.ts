@@ -1,12 +1,12 @@
 import { setImmediate } from "node:timers";
 
 /** The longest time, in ms, that a timer takes. It turns a longer one into 1 ms. */
-export const MAX_DELAY = 2 ** 31 - 1;
+export const MAX_DELAY_MS = 2 ** 31 - 1;
 
 /** Waits for `work`, but at most `time` ms. Tells whether it was done by then. */
 export async function settlesWithin(time: number, work: Promise<unknown>): Promise<boolean> {
   const late = Promise.withResolvers<boolean>();
-  const timer = setTimeout(late.resolve, Math.min(time, MAX_DELAY), false);
+  const timer = setTimeout(late.resolve, Math.min(time, MAX_DELAY_MS), false);
   try {
     return await Promise.race([work.then(() => true), late.promise]);
   } finally {

@@ -6,7 +6,7 @@ import { BodyReader } from "./body-reader.ts";
 import { dropEncodingFields, isDecoded, mayBeDecoded } from "./decoded.ts";
 
 /** Fails the stream of a response that was cut short for a cause which has been reported. */
-export class CutShort extends Error {}
+export class ResponseAbortedError extends Error {}
 
 /** Lets the caller take part in the sending of a streamed response. */
 export interface StreamHooks {
@@ -99,7 +99,7 @@ async function sendStream(
     hooks.onEnd();
     reply.end();
   } catch (error) {
-    if (!(error instanceof CutShort)) throw error;
+    if (!(error instanceof ResponseAbortedError)) throw error;
     if (reply.live) exchange.abort();
   } finally {
     signal.removeEventListener("abort", cancel);

@@ -1,10 +1,10 @@
 import { IncomingBody } from "../core/body.ts";
 import type { Client } from "../core/client.ts";
-import { Exchange, type Head, type ServerContext } from "../core/exchange.ts";
+import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchange.ts";
 import type { Fields } from "../core/fields.ts";
 import type { Reply } from "../core/reply.ts";
 import type { Channel, WireUser } from "../transport/wire.ts";
-import { CutShort } from "./response.ts";
+import { ResponseAbortedError } from "./response.ts";
 
 /** Bytes held for a reader who has not asked yet, before the writer is made to wait. */
 const HIGH_WATER_BYTES = 64 * 1024;
@@ -57,7 +57,7 @@ export class Subrequest extends Exchange {
     return false;
   }
 
-  override respond(head: Head, content: Uint8Array): void {
+  override respond(head: OutgoingHead, content: Uint8Array): void {
     if (this.state === "waiting") this.#whole = content;
     super.respond(head, content);
   }
@@ -71,10 +71,10 @@ export class Subrequest extends Exchange {
     this.#answer.reject(reason);
     this.#stream?.error(reason);
     this.#detach();
-    this.left();
+    this.clientLeft();
   }
 
-  protected sendHead({ status, message, fields, length }: Head, last: boolean): void {
+  protected sendHead({ status, message, fields, length }: OutgoingHead, last: boolean): void {
     if (last) this.#detach();
     const body = last ? null : this.#whole as Uint8Array<ArrayBuffer> ?? this.#openStream();
     const response = new Response(body, {
@@ -98,7 +98,7 @@ export class Subrequest extends Exchange {
   }
 
   protected sendAbort(): void {
-    this.#stream?.error(new CutShort("The response was cut short"));
+    this.#stream?.error(new ResponseAbortedError("The response was cut short"));
     this.#detach();
     if (!this.response && this.#outer.live) this.#outer.exchange.abort();
   }

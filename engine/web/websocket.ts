@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Buffer } from "node:buffer";
 import type { Content } from "../core/reply.ts";
-import { MAX_DELAY } from "../util/time.ts";
+import { MAX_DELAY_MS } from "../util/time.ts";
 import { CloseCode, isValidCloseCode } from "../websocket/codec/protocol.ts";
 import type { WebSocketConnection } from "../websocket/connection.ts";
 
@@ -141,7 +141,7 @@ export class StandardWebSocket extends EventTarget {
 
 /** Pings a peer that has been silent for half the time or more, and gives it the other half. */
 function watchIdle(connection: WebSocketConnection, timeout: number): void {
-  const half = Math.min(timeout / 2, MAX_DELAY);
+  const half = Math.min(timeout / 2, MAX_DELAY_MS);
   let silent = 0;
   const timer = setInterval(() => {
     if (++silent === 2) connection.ping();

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { brotliDecompressSync, gunzipSync, inflateSync, zstdDecompressSync } from "node:zlib";
-import type { Exchange, Head, ResponseSink } from "../../engine/core/exchange.ts";
+import type { Exchange, OutgoingHead, ResponseSink } from "../../engine/core/exchange.ts";
 import { type Fields, getField, removeField } from "../../engine/core/fields.ts";
 import { allowsContent } from "../../engine/core/status.ts";
 import { NO_BYTES } from "../../engine/util/bytes.ts";
@@ -40,7 +40,7 @@ export class Injector implements ResponseSink {
     this.#onPage = onPage;
   }
 
-  respond(head: Head, content: Uint8Array): void {
+  respond(head: OutgoingHead, content: Uint8Array): void {
     const splice = this.#prepare(head = { ...head, fields: [...head.fields] });
     if (!splice) return this.#next.respond(head, content);
     // An answer to HEAD that comes without its content cannot tell the length with the script.
@@ -51,7 +51,7 @@ export class Injector implements ResponseSink {
     if (page) this.#next.respond({ ...head, length: page.length }, page);
   }
 
-  begin(head: Head): void {
+  begin(head: OutgoingHead): void {
     this.#splice = this.#prepare(head = { ...head, fields: [...head.fields] });
     this.#declared = head.length;
     this.#next.begin(this.#splice ? { ...head, length: -1 } : head);
@@ -79,7 +79,7 @@ export class Injector implements ResponseSink {
   }
 
   /** Rewrites the head, and gives a splice when the content is a whole page. */
-  #prepare({ status, fields }: Head): Splice | undefined {
+  #prepare({ status, fields }: OutgoingHead): Splice | undefined {
     const { client } = this.#exchange, type = getField(fields, "content-type") ?? "";
     if (ASSET.test(type) && /max-age/i.test(getField(fields, "cache-control") ?? "")) {
       setField(fields, "cache-control", "no-cache");

@@ -1,5 +1,5 @@
 import { basename, dirname, join } from "node:path";
-import { ENDINGS } from "../../engine/files/encodings.ts";
+import { PRECOMPRESSED_EXTENSIONS } from "../../engine/files/encodings.ts";
 import type { FileAccess } from "./access.ts";
 import type { SiteFile } from "./site-file.ts";
 import type { SiteFolder } from "./tree.ts";
@@ -55,7 +55,7 @@ export class GuardedPaths {
   #judge(file: SiteFile): boolean {
     const copies = file.kind
       ? []
-      : Object.values(ENDINGS).flatMap((ending) =>
+      : Object.values(PRECOMPRESSED_EXTENSIONS).flatMap((ending) =>
         file.folder.real.child(file.name + ending)?.path ?? []
       );
     return [...pathsOf(file), ...copies, ...this.#routes(file)].some((path) => this.#covers(path));

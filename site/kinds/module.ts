@@ -1,4 +1,4 @@
-import { DONE } from "../../engine/socket/socket.ts";
+import { ALREADY_CLOSED } from "../../engine/socket/socket.ts";
 import { extendUpgradeWebSocket } from "../../engine/web/upgrade.ts";
 import { provideData } from "../code/client-data.ts";
 import type { Instance } from "../code/instance.ts";
@@ -99,7 +99,9 @@ export function moduleKind({ graph, imports, options }: KindServices): Kind {
     };
     const answer = (): void | Promise<void> => {
       const result = call(instance.exports.default, request, file);
-      return result instanceof Promise && result !== DONE ? result.then(check) : check(result);
+      return result instanceof Promise && result !== ALREADY_CLOSED
+        ? result.then(check)
+        : check(result);
     };
     return provideData(request, instance.streams)?.then(answer) ?? answer();
   }

@@ -1,6 +1,6 @@
 import type { Client } from "../../engine/core/client.ts";
 import { HttpError } from "../../engine/core/errors.ts";
-import type { Exchange, Head, ResponseSink } from "../../engine/core/exchange.ts";
+import type { Exchange, OutgoingHead, ResponseSink } from "../../engine/core/exchange.ts";
 import { type Fields, fieldText } from "../../engine/core/fields.ts";
 import { reasonPhrase } from "../../engine/core/status.ts";
 import { quote } from "../../engine/util/text.ts";
@@ -29,12 +29,12 @@ class ResponseHooks implements ResponseSink {
     this.#plugins = plugins;
   }
 
-  respond(head: Head, content: Uint8Array): void {
+  respond(head: OutgoingHead, content: Uint8Array): void {
     const changed = this.#change(head);
     if (changed) this.#next.respond(changed, content);
   }
 
-  begin(head: Head): void {
+  begin(head: OutgoingHead): void {
     const changed = this.#change(head);
     if (changed) this.#next.begin(changed);
   }
@@ -48,7 +48,7 @@ class ResponseHooks implements ResponseSink {
   }
 
   /** Gives nothing when a hook has failed the request. */
-  #change(head: Head): Head | undefined {
+  #change(head: OutgoingHead): OutgoingHead | undefined {
     const exchange = this.#exchange;
     for (const loaded of this.#plugins) {
       try {
@@ -67,7 +67,7 @@ class ResponseHooks implements ResponseSink {
   }
 }
 
-function runHook(plugin: Plugin, head: Head, client: Client): Head {
+function runHook(plugin: Plugin, head: OutgoingHead, client: Client): OutgoingHead {
   const headers = new Headers(), shown: ResponseHead = { status: head.status, headers };
   for (let i = 0; i < head.fields.length; i += 2) {
     headers.append(head.fields[i], head.fields[i + 1]);

@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { Reply } from "../../engine/core/reply.ts";
+import { INTERNALS_ENABLED } from "../../engine/runtime/switch.ts";
 
 /** A value that follows code through promises and timers. */
 interface Tracker {
@@ -13,7 +14,8 @@ interface Core {
   setAsyncContext(context: object | undefined): void;
 }
 
-const tracker: Tracker = directTracker() ?? new AsyncLocalStorage<Reply>();
+const tracker: Tracker = (INTERNALS_ENABLED ? directTracker() : undefined) ??
+  new AsyncLocalStorage<Reply>();
 
 /** Runs site code so that any error that it leaves uncaught, now or later, fails this reply. */
 export function runFor<T>(reply: Reply, code: () => T): T {

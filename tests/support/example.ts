@@ -1,12 +1,12 @@
 import { spawn } from "node:child_process";
 import { fileURLToPath } from "node:url";
+import { THREE_PERMISSIONS } from "./site.ts";
 import { until } from "./wait.ts";
 
 /** Runs examples/<name>.ts, and resolves once it has printed a line or ended. */
 export async function startExample(name: string, ...args: string[]) {
   const file = fileURLToPath(new URL(`../../examples/${name}.ts`, import.meta.url));
-  const allowed = ["--allow-read", "--allow-write", "--allow-net"];
-  const child = spawn(Deno.execPath(), ["run", "--quiet", ...allowed, file, ...args], {
+  const child = spawn(Deno.execPath(), ["run", "--quiet", ...THREE_PERMISSIONS, file, ...args], {
     env: { ...Deno.env.toObject(), NO_COLOR: "1" },
     stdio: ["ignore", "pipe", "pipe"],
   });

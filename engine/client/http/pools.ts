@@ -1,6 +1,6 @@
 import { DEFAULT_LIMITS } from "../../core/limits.ts";
 import type { LoadedTls } from "../../tls/client-options.ts";
-import { UnrefClock } from "../../transport/unref-clock.ts";
+import { Clock } from "../../transport/clock.ts";
 import { NO_BYTES } from "../../util/bytes.ts";
 import type { Timing } from "../upstream/connection.ts";
 import { type ForwardProxy, type Origin, originOf } from "../upstream/origin.ts";
@@ -28,7 +28,7 @@ const LIMITS = {
 export class ClientPools {
   readonly #tls: LoadedTls;
   readonly #usesProxies: boolean;
-  readonly #timing: Timing = { clock: new UnrefClock(), limits: LIMITS };
+  readonly #timing: Timing = { clock: new Clock(Infinity, { unref: true }), limits: LIMITS };
   readonly #pools = new Map<string, Pool>();
   #proxies: EnvProxies | undefined;
   #runtimeClient: Deno.HttpClient | undefined;

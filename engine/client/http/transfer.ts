@@ -1,5 +1,5 @@
 import { clearInterval, clearTimeout, setInterval, setTimeout } from "node:timers";
-import { MAX_DELAY } from "../../util/time.ts";
+import { MAX_DELAY_MS } from "../../util/time.ts";
 import type { Caller, RequestStep } from "../upstream/connection.ts";
 import { UpstreamFault } from "../upstream/origin.ts";
 import { explain, HttpClientError, type HttpStep } from "./error.ts";
@@ -31,8 +31,8 @@ export interface HopResponse {
 
 /** Refuses a time that a timer would silently turn into none, or into 1 ms. */
 export function checkTimeout(name: string, ms: number): number {
-  if (typeof ms === "number" && ms >= 0 && ms <= MAX_DELAY) return ms;
-  throw new RangeError(`Cannot set ${name} to ${ms}: it must be from 0 to ${MAX_DELAY} ms`);
+  if (typeof ms === "number" && ms >= 0 && ms <= MAX_DELAY_MS) return ms;
+  throw new RangeError(`Cannot set ${name} to ${ms}: it must be from 0 to ${MAX_DELAY_MS} ms`);
 }
 
 /**
@@ -52,7 +52,7 @@ export class Transfer implements Caller {
   readonly #connectTimeout: number;
   readonly #cleanUps: (() => void)[] = [];
   /** A timer that does nothing. It keeps the program running while it is referenced. */
-  readonly #keepRunning = setInterval(() => {}, MAX_DELAY).unref();
+  readonly #keepRunning = setInterval(() => {}, MAX_DELAY_MS).unref();
   #waits = 0;
   #holds = 0;
   #ended = false;

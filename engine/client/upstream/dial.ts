@@ -1,6 +1,6 @@
 import { connect, isIP, type Socket as NetSocket } from "node:net";
 import process from "node:process";
-import type { Timed } from "../../transport/clock.ts";
+import type { Tickable } from "../../transport/clock.ts";
 import type { Caller, Timing } from "./connection.ts";
 import { callerLeft, type Origin, UpstreamFault } from "./origin.ts";
 import { proxyHandshake } from "./proxy-handshake.ts";
@@ -19,7 +19,7 @@ export async function dial(
   const { promise: failure, reject } = Promise.withResolvers<never>();
   const fail = (what: string, more?: { status?: number; socketError?: Error }): void =>
     reject(new UpstreamFault(origin, "unsent", what, more));
-  const deadline: Timed = {
+  const deadline: Tickable = {
     tick(): void {
       if (!caller.live) return reject(callerLeft());
       if (!clock.passed(since, headTimeout)) return;

@@ -5,6 +5,7 @@ import { Http1Parser, UNTIL_CLOSE } from "../../http1/codec/parser.ts";
 import { responseGrammar, type ResponseHead } from "../../http1/codec/response.ts";
 import { chunkStart, lastChunk } from "../../http1/codec/serialize.ts";
 import { type Channel, Wire, type WireUser } from "../../transport/wire.ts";
+import { WRITE_COST_BYTES, WritePacer } from "../../util/write-pacer.ts";
 import type { Caller, ClientConnection, ConnectionOwner, Timing } from "./connection.ts";
 import {
   type BodySource,
@@ -54,7 +55,7 @@ export class Http1ClientConnection implements ClientConnection, WireUser {
   readonly #isProxy: boolean;
   readonly #parser: Http1Parser<ResponseHead>;
   #exchange: ClientExchange | undefined;
-  #drain: PromiseWithResolvers<void> | undefined;
+  readonly #pacer = new WritePacer();
   #activeAt = 0;
   #reused = false;
   #writeFailed = false;
@@ -136,8 +137,7 @@ export class Http1ClientConnection implements ClientConnection, WireUser {
   }
 
   onDrain(): void {
-    this.#drain?.resolve();
-    this.#drain = undefined;
+    this.#pacer.release();
   }
 
   onClose(cause?: "stalled"): void {
@@ -244,7 +244,8 @@ export class Http1ClientConnection implements ClientConnection, WireUser {
       if (chunked) wire.write(chunkStart(bytes.length));
       wire.write(bytes);
       if (chunked) wire.write("\r\n");
-      if (wire.open && wire.congested) await (this.#drain = Promise.withResolvers()).promise;
+      this.#pacer.spend(bytes.length + WRITE_COST_BYTES);
+      await this.#pacer.ready(wire.open && wire.congested);
       if (!wire.open || this.#writeFailed) return body.cancel?.();
     }
     // A cancelled body reads as ended, and must not be sent as if it were complete.

@@ -5,6 +5,7 @@ import { ErrorCode, errorName, malformed } from "../../http2/codec/errors.ts";
 import type { Http2Response } from "../../http2/codec/response.ts";
 import type { Stream } from "../../http2/codec/stream.ts";
 import { isCongested } from "../../http2/pacing.ts";
+import { WRITE_COST_BYTES, WritePacer } from "../../util/write-pacer.ts";
 import type { Caller, ConnectionOwner } from "./connection.ts";
 import {
   type BodySource,
@@ -30,7 +31,7 @@ export class Http2ClientExchange implements ClientStreamUser {
   readonly #head = Promise.withResolvers<UpstreamResponse>();
   #stream!: Stream;
   #response: UpstreamResponse | undefined;
-  #drain: PromiseWithResolvers<void> | undefined;
+  readonly #pacer = new WritePacer();
 
   constructor(session: ClientSession, owner: Owner, request: UpstreamRequest, caller: Caller) {
     this.#session = session;
@@ -101,12 +102,12 @@ export class Http2ClientExchange implements ClientStreamUser {
   }
 
   onSent(): void {
-    if (!isCongested(this.#stream)) this.#drain?.resolve();
+    if (!isCongested(this.#stream)) this.#pacer.release();
   }
 
   onClose(finished: boolean): void {
     const { body } = this.#request, code = this.#stream.peerResetCode;
-    this.#drain?.resolve();
+    this.#pacer.release();
     if (isStreamed(body)) body.cancel?.();
     if (finished || code === undefined) return;
     const stage = code === ErrorCode.REFUSED_STREAM
@@ -125,7 +126,8 @@ export class Http2ClientExchange implements ClientStreamUser {
       if (stream.local !== "open") return;
       if (!bytes) break;
       sender.data(stream, bytes);
-      if (isCongested(stream)) await (this.#drain = Promise.withResolvers()).promise;
+      this.#pacer.spend(bytes.length + WRITE_COST_BYTES);
+      await this.#pacer.ready(isCongested(stream));
     }
     sender.end(stream);
     this.#caller.onStep?.("receive");

@@ -2,7 +2,7 @@ import { resolveLimits } from "../../core/limits.ts";
 import { type Content, toBytes } from "../../core/reply.ts";
 import { loadTls } from "../../tls/client-options.ts";
 import { messageOf, quote } from "../../util/text.ts";
-import { MAX_DELAY, nextTurn } from "../../util/time.ts";
+import { MAX_DELAY_MS, nextTurn } from "../../util/time.ts";
 import { ClientHandshake } from "../../websocket/codec/client-handshake.ts";
 import {
   BINARY,
@@ -60,8 +60,8 @@ export class WebSocketClient implements AsyncIterable<string | Uint8Array>, Asyn
   constructor(url: string | URL, options: WebSocketClientOptions = {}) {
     const { headers = {}, protocols = [], compress = true } = options;
     const { reconnect = true, maxWait = 10_000 } = options;
-    if (!(maxWait >= 1 && maxWait <= MAX_DELAY)) {
-      throw new RangeError(`Cannot set maxWait to ${maxWait}: use 1 to ${MAX_DELAY} ms`);
+    if (!(maxWait >= 1 && maxWait <= MAX_DELAY_MS)) {
+      throw new RangeError(`Cannot set maxWait to ${maxWait}: use 1 to ${MAX_DELAY_MS} ms`);
     }
     this.#url = webSocketUrl(url);
     this.#reconnect = reconnect;

@@ -132,7 +132,9 @@ export class Http1Parser<Head> {
     if (line === null) return;
     if (line === TOO_LONG) throw this.#grammar.startLineTooLong();
     this.#headSize += line.length + 2;
-    if (this.#headSize > this.#limits.maxHead) throw headTooLarge(this.#limits.maxHead);
+    if (this.#headSize > this.#limits.maxHead) {
+      throw headTooLarge(this.#limits.maxHead);
+    }
     if (line === "") return; // RFC 9112, 2.2
     this.#head = this.#grammar.start(line);
     this.#state = "fields";

@@ -28,7 +28,10 @@ export class HeaderBlockReader {
   readonly #maxBytes: number;
   #first: { id: number; endStream: boolean; dependency: number } | undefined;
 
-  constructor({ maxHead, maxFields }: Pick<Limits, "maxHead" | "maxFields">, budget: FrameBudget) {
+  constructor(
+    { maxHead, maxFields }: Pick<Limits, "maxHead" | "maxFields">,
+    budget: FrameBudget,
+  ) {
     this.#budget = budget;
     this.#maxBytes = 2 * (maxHead + 32 * maxFields);
   }

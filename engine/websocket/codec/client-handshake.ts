@@ -58,7 +58,10 @@ export class ClientHandshake {
   }
 
   /** Reads the response to the request with `key`, or says what the server did wrong. */
-  read({ status, isHttp10, headers }: ResponseHead, key: string): ClientHandshakeResult | string {
+  read(
+    { status, isHttp10, headers }: ResponseHead,
+    key: string,
+  ): ClientHandshakeResult | string {
     if (status !== 101) return `answered with the status ${status}`;
     if (isHttp10) return "switched protocols in HTTP/1.0";
     if (headers.upgrade?.toLowerCase() !== "websocket") return "sent no Upgrade: websocket";

@@ -1,5 +1,5 @@
 import type { OpenAI } from "openai";
-import { MAX_DELAY, retryDelay } from "../../../engine/util/time.ts";
+import { MAX_DELAY_MS, retryDelay } from "../../../engine/util/time.ts";
 import { OpenAiSdk } from "../../code/openai.ts";
 import type { SiteOptions } from "../../core/options.ts";
 import type { AiConfig } from "./config.ts";
@@ -94,7 +94,7 @@ export class Providers {
   #connect({ type }: AiConfig): OpenAI {
     const { openai, ollamaUrl = OLLAMA } = this.#options;
     // Retries and deadlines are ours, and the package's own log would bypass the server's.
-    const common = { maxRetries: 0, timeout: MAX_DELAY, logLevel: "off" } as const;
+    const common = { maxRetries: 0, timeout: MAX_DELAY_MS, logLevel: "off" } as const;
     if (type === "openai") {
       return this.#sdk.client({ ...common, apiKey: openai.key, baseURL: openai.url });
     }

@@ -37,7 +37,9 @@ export async function readHead(
   for (let bytes; (bytes = await read());) {
     while (bytes.length > 0) {
       const end: number = bytes.indexOf(LF) + 1 || bytes.length;
-      if ((size += end) > maxHead) throw bad(`head is larger than maxHead (${maxHead} bytes)`);
+      if ((size += end) > maxHead) {
+        throw bad(`head is larger than maxHead (${maxHead} bytes)`);
+      }
       pending.add(bytes.subarray(0, end));
       const whole = bytes[end - 1] === LF;
       bytes = bytes.subarray(end);

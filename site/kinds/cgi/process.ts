@@ -1,6 +1,6 @@
 import { dirname } from "node:path";
 import { HttpError } from "../../../engine/core/errors.ts";
-import { MAX_DELAY, settlesWithin } from "../../../engine/util/time.ts";
+import { MAX_DELAY_MS, settlesWithin } from "../../../engine/util/time.ts";
 import type { ProcessGroups } from "../../processes/groups.ts";
 import type { Input } from "./input.ts";
 
@@ -123,7 +123,7 @@ export class CgiProcess implements AsyncDisposable {
     } else if (!this.#awaitsClient && !this.#status) {
       this.#readTimer = setTimeout(() => {
         this.#fail(new HttpError(504, `The script was silent for cgiTimeout (${timeout} ms)`));
-      }, Math.min(timeout, MAX_DELAY));
+      }, Math.min(timeout, MAX_DELAY_MS));
     }
   }
 

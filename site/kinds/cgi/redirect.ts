@@ -1,6 +1,6 @@
 import { HttpError } from "../../../engine/core/errors.ts";
 import { getField, listOf, mergeFields } from "../../../engine/core/fields.ts";
-import { CutShort } from "../../../engine/web/response.ts";
+import { ResponseAbortedError } from "../../../engine/web/response.ts";
 import { Subrequest } from "../../../engine/web/subrequest.ts";
 import type { SiteRequest } from "../../core/request.ts";
 import type { ScriptHead } from "./head.ts";
@@ -51,7 +51,7 @@ export async function redirectLocally(request: SiteRequest, path: string): Promi
     for await (const bytes of response.body ?? []) await reply.write(bytes);
   } catch (error) {
     // Its cause has been logged where it arose.
-    if (error instanceof CutShort) return exchange.abort();
+    if (error instanceof ResponseAbortedError) return exchange.abort();
     throw error;
   }
   reply.end();

@@ -1,11 +1,11 @@
-import type { Head, ResponseSink } from "../../../engine/core/exchange.ts";
+import type { OutgoingHead, ResponseSink } from "../../../engine/core/exchange.ts";
 import type { Fields } from "../../../engine/core/fields.ts";
 import { ByteCollector } from "../../../engine/util/bytes.ts";
 
 /** Decides about a response that passes by. */
 interface Recording {
   /** Whether its content is wanted. */
-  onHead(head: Head): boolean;
+  onHead(head: OutgoingHead): boolean;
   /** Its whole content, or nothing when that turned out too large or had trailers. */
   onEnd(content: Uint8Array | undefined): void;
 }
@@ -24,14 +24,14 @@ export class Recorder implements ResponseSink {
     this.#recording = recording;
   }
 
-  respond(head: Head, content: Uint8Array): void {
+  respond(head: OutgoingHead, content: Uint8Array): void {
     this.#start(head);
     this.#add(content);
     this.#finish(true);
     this.#next.respond(head, content);
   }
 
-  begin(head: Head): void {
+  begin(head: OutgoingHead): void {
     this.#start(head);
     // Without content, nothing ends the response but its head.
     if (head.length === 0 || head.status === 204) this.#finish(true);
@@ -48,7 +48,7 @@ export class Recorder implements ResponseSink {
     this.#next.end(trailers);
   }
 
-  #start(head: Head): void {
+  #start(head: OutgoingHead): void {
     this.#length = head.length;
     this.#content = this.#recording.onHead(head) ? new ByteCollector() : undefined;
   }

@@ -1,4 +1,4 @@
-import type { Head } from "../../../engine/core/exchange.ts";
+import type { OutgoingHead } from "../../../engine/core/exchange.ts";
 import { type Fields, getField, mergeFields } from "../../../engine/core/fields.ts";
 import { failedCondition } from "../../../engine/files/conditions.ts";
 import type { FileStat } from "../../../engine/files/stat.ts";
@@ -112,7 +112,7 @@ export class ResponseCache {
       ? this.#urls.get(urlKey(request, file))
       : undefined;
     let kept: Omit<CachedResponse, "content"> | undefined;
-    const onHead = ({ status, message, fields: all }: Head): boolean => {
+    const onHead = ({ status, message, fields: all }: OutgoingHead): boolean => {
       // A link or an error page may be answering in the file's place.
       const asks = exchange.owner === reply && request.file === file &&
         getField(all, "cache-control") !== undefined;

@@ -6,12 +6,12 @@ import { resolveLimits } from "./engine/core/limits.ts";
 import { Listeners } from "./hosting/ports/listeners.ts";
 import { openStore } from "./hosting/store/open.ts";
 import { Certificates } from "./hosting/tls/certificates.ts";
-import { type Wire, WORKER_MARK } from "./hosting/workers/worker.ts";
+import { type StartWorker, WORKER_QUERY } from "./hosting/workers/worker.ts";
 import { HttpServer } from "./http-server.ts";
 import { Plugins } from "./site/plugins/plugins.ts";
 
 /** Wires the parts of one worker together, and starts to listen. */
-const wire: Wire<Settings> = async (settings, ports, { log, hooks }, lastConfig) => {
+const startWorker: StartWorker<Settings> = async (settings, ports, { log, hooks }, lastConfig) => {
   await using parts = new AsyncDisposableStack();
   const needsTls = ports.some(({ mode }) => mode !== "http");
 
@@ -43,6 +43,8 @@ const wire: Wire<Settings> = async (settings, ports, { log, hooks }, lastConfig)
 };
 
 // Inside node_modules, a module's own URL loses its query.
-const isWorker = [import.meta.url, Deno.mainModule].some((url) => url?.endsWith(WORKER_MARK));
-if (isWorker) (await import("./hosting/workers/inside.ts")).work(wire);
-else if (import.meta.main) await run(Deno.args, (flags) => serveRoot(flags, import.meta.url, wire));
+const isWorker = [import.meta.url, Deno.mainModule].some((url) => url?.endsWith(WORKER_QUERY));
+if (isWorker) (await import("./hosting/workers/child.ts")).runAsChild(startWorker);
+else if (import.meta.main) {
+  await run(Deno.args, (flags) => serveRoot(flags, import.meta.url, startWorker));
+}

@@ -2,7 +2,7 @@ import { oneLine } from "../engine/util/text.ts";
 import { VERSION } from "./help.ts";
 import type { Settings } from "./table.ts";
 
-const MOST_SITES = 20;
+const MAX_SITES_SHOWN = 20;
 
 /** What is printed once every listener is up. Scripts read the URLs from it. */
 export function banner(
@@ -18,7 +18,7 @@ export function banner(
     const admin = adminUrl ? [event("Admin", adminUrl)] : [];
     return [...urls.map((url) => event("Listening", url)), ...admin].join("\n");
   }
-  const shown = sites.slice(0, MOST_SITES);
+  const shown = sites.slice(0, MAX_SITES_SHOWN);
   const width = Math.max(...shown.map(({ key }) => key.length));
   return [
     `dynserve ${VERSION} is serving ${root}`,

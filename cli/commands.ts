@@ -4,10 +4,10 @@ import type { Flags } from "./flags.ts";
 import { suggestion } from "./values.ts";
 
 interface Command {
-  /** Stands for its one optional argument, if it takes one. */
+  /** The placeholder in `--help` for its optional argument, if it takes one. */
   argument?: string;
   help: string;
-  /** `run` gives the exit status. Loaded on first use, so that serving pays for no command. */
+  /** `run` gives the exit status. Loaded on first use, to keep the server's start fast. */
   load(): Promise<{ run(flags: Flags, argument?: string): number | Promise<number> }>;
 }
 

@@ -1,6 +1,6 @@
 import { COMMANDS, usageOf } from "./commands.ts";
 import { flagsOf } from "./flags.ts";
-import { GROUPS, type Name, ROWS } from "./table.ts";
+import { GROUPS, type SettingName, SETTINGS } from "./table.ts";
 
 export const VERSION = "0.1.0";
 
@@ -16,8 +16,8 @@ A switch takes 1/0, true/false, yes/no or on/off. A SIZE is bytes, or has a unit
 A TIME is milliseconds, or has a unit (30s, 2m). A FILE is relative to the root.`;
 
 /** A setting's default as a user would write it, or "" when it has none. */
-export function shownDefault(name: Name): string {
-  const { type, initial } = ROWS[name];
+export function shownDefault(name: SettingName): string {
+  const { type, initial } = SETTINGS[name];
   return initial === undefined ? "" : type.show?.(initial) ?? String(initial);
 }
 
@@ -25,8 +25,8 @@ function entry(usage: string, help: string): string {
   return `  ${usage.padEnd(32)}  ${help}`;
 }
 
-function describe(name: Name): string {
-  const { type: { placeholder }, help } = ROWS[name];
+function describe(name: SettingName): string {
+  const { type: { placeholder }, help } = SETTINGS[name];
   const initial = shownDefault(name);
   const usage = flagsOf(name).join(", ") + (placeholder ? `=${placeholder}` : "");
   return entry(usage, initial ? `${help} [${initial}]` : help);
@@ -35,7 +35,7 @@ function describe(name: Name): string {
 export function helpText(): string {
   const questions = [entry("-h, --help", "Show this"), entry("-V, --version", "Show the version")];
   const groups = Object.entries(GROUPS).map(([heading, rows]) =>
-    [heading, ...(Object.keys(rows) as Name[]).map(describe)].join("\n")
+    [heading, ...(Object.keys(rows) as SettingName[]).map(describe)].join("\n")
   );
   const commands = [...COMMANDS].map(([name, { help }]) => entry(usageOf(name), help));
   const first = [["Commands (with none, the root is served)", ...commands], questions];

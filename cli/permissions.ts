@@ -10,9 +10,9 @@ const PURPOSES = {
   net: "to listen on ports",
 };
 
-type Kind = keyof typeof PURPOSES;
+type Permission = keyof typeof PURPOSES;
 
-function granted(name: Kind, target?: string): boolean {
+function granted(name: Permission, target?: string): boolean {
   const descriptor = name === "net" ? { name, host: target } : { name, path: target };
   return isGranted(descriptor);
 }
@@ -20,17 +20,17 @@ function granted(name: Kind, target?: string): boolean {
 /**
  * Makes sure of access to some paths or addresses. Where a narrow grant does not cover them, asks
  * for the whole kind: a prompt for each file would halt the server in the middle of requests.
- * A subcommand gives its own `purpose`, and then nothing that only serving needs is named.
+ * A subcommand passes its own `purpose`, so that the error does not list what only serving needs.
  */
 export function requirePermission(
-  kind: Kind,
+  kind: Permission,
   targets: (string | undefined)[],
   purpose?: string,
 ): void {
   if (targets.every((target) => target === undefined || granted(kind, target))) return;
   if (Deno.permissions.requestSync({ name: kind }).state === "granted" && granted(kind)) return;
-  // Name the kinds that are asked for later too, so that one more try is enough.
-  const kinds = Object.keys(PURPOSES) as Kind[];
+  // Also name the other missing permissions, so that the user needs only one more try.
+  const kinds = Object.keys(PURPOSES) as Permission[];
   const later = kinds.slice(kinds.indexOf(kind) + 1).filter((other) => !purpose && !granted(other));
   const flags = [kind, ...later].map((name) => `--allow-${name}`).join(" ");
   const purposes = [purpose ?? PURPOSES[kind], ...later.map((name) => PURPOSES[name])];

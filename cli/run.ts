@@ -8,18 +8,18 @@ import { helpText, VERSION } from "./help.ts";
 
 /**
  * Does what the arguments ask, then ends the process: timers and sockets that site code left
- * behind would keep it alive. A fault that the user can mend is one line and exit code 1.
+ * behind would keep it alive. An error that the user can fix is printed as one line.
  */
 export async function run(args: string[], serve: (flags: Flags) => Promise<void>): Promise<never> {
   try {
-    const { asks, flags, words } = parseCommandLine(args);
-    if (asks) console.log(asks === "help" ? helpText() : `dynserve ${VERSION}`);
+    const { info, flags, words } = parseCommandLine(args);
+    if (info) console.log(info === "help" ? helpText() : `dynserve ${VERSION}`);
     else if (words.length === 0) await serve(flags);
     else exit(await runCommand(words, flags));
   } catch (error) {
-    const mendable = error instanceof StartFault || error instanceof FileFault ||
+    const isUserError = error instanceof StartFault || error instanceof FileFault ||
       error instanceof Deno.errors.NotCapable;
-    console.error("dynserve:", mendable ? oneLine(error.message) : error);
+    console.error("dynserve:", isUserError ? oneLine(error.message) : error);
     exit(1);
   }
   exit(0);

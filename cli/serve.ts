@@ -1,11 +1,11 @@
 import { acmeWarnings } from "../hosting/acme/warnings.ts";
 import { StartFault } from "../hosting/fault.ts";
 import { openLogs } from "../hosting/log/logs.ts";
-import { reserve } from "../hosting/ports/listeners.ts";
+import { reservePorts } from "../hosting/ports/listeners.ts";
 import { planListeners } from "../hosting/ports/plan.ts";
 import { onHangUp, stopSignal } from "../hosting/signals.ts";
 import { usesProcesses } from "../hosting/workers/isolation.ts";
-import { type Service, type Wire, workHere } from "../hosting/workers/worker.ts";
+import { runWorker, type StartWorker, type WorkerGroup } from "../hosting/workers/worker.ts";
 import { banner } from "./banner.ts";
 import type { Flags } from "./flags.ts";
 import { requirePermissions } from "./permissions.ts";
@@ -13,18 +13,24 @@ import { loadSettings } from "./settings.ts";
 import type { Settings } from "./table.ts";
 
 /** Serves the root until a signal says to stop. `main` is the module that further workers run. */
-export async function serveRoot(flags: Flags, main: string, wire: Wire<Settings>): Promise<void> {
+export async function serveRoot(
+  flags: Flags,
+  main: string,
+  startWorker: StartWorker<Settings>,
+): Promise<void> {
   const { settings, warnings } = loadSettings(flags), { workers, user } = settings;
-  const plan = planListeners(settings), bindsAhead = workers > 1 || user !== undefined;
-  if (bindsAhead && Deno.build.os === "windows") {
+  const plan = planListeners(settings), bindsEarly = workers > 1 || user !== undefined;
+  if (bindsEarly && Deno.build.os === "windows") {
     throw new StartFault("workers and user need Linux or macOS");
   }
   requirePermissions(settings, plan);
 
-  // All ports first: they are what root is needed for.
+  // Bind every port before dropping root, since ports below 1024 need it.
   using ports = new DisposableStack();
-  const listeners = bindsAhead ? await reserve(plan.listeners, workers, ports) : plan.listeners;
-  let service: Service | undefined, stopping = false;
+  const listeners = bindsEarly
+    ? await reservePorts(plan.listeners, workers, ports)
+    : plan.listeners;
+  let service: WorkerGroup | undefined, stopping = false;
   await using admin = settings.admin &&
     await (await import("../hosting/admin/admin.ts")).serveAdmin(settings.admin, {
       snapshot: () => service?.snapshot() ?? [],
@@ -32,7 +38,7 @@ export async function serveRoot(flags: Flags, main: string, wire: Wire<Settings>
     });
   if (user !== undefined) {
     const { dropRoot } = await import("../hosting/user/drop.ts");
-    dropRoot(user, { ...settings, main, runtime: workers > 1 && usesProcesses() });
+    dropRoot(user, { ...settings, main, startsWorkerProcesses: workers > 1 && usesProcesses() });
   }
 
   await using logs = openLogs(settings);
@@ -41,14 +47,14 @@ export async function serveRoot(flags: Flags, main: string, wire: Wire<Settings>
   for (const warning of warnings) logs.log.warn(warning);
 
   if (workers > 1) {
-    const { Pool } = await import("../hosting/workers/pool.ts");
-    service = await Pool.start(workers, { main, settings, listeners }, logs);
+    const { WorkerPool } = await import("../hosting/workers/pool.ts");
+    service = await WorkerPool.start(workers, { main, settings, listeners }, logs);
   } else {
     const copies = listeners.map(({ shared, ...listener }) => ({
       ...listener,
       fds: shared?.map((socket) => socket.copy()),
     }));
-    service = await workHere(wire, { settings, listeners: copies }, logs);
+    service = await runWorker(startWorker, { settings, listeners: copies }, logs);
   }
 
   const stopped = stopSignal();

@@ -5,7 +5,7 @@ import { type OnFault, tolerate } from "../site/errors/tolerate.ts";
 import type { Flags } from "./flags.ts";
 import { requirePermission } from "./permissions.ts";
 import * as sources from "./sources.ts";
-import { type Name, NAMES, ROWS, type Settings } from "./table.ts";
+import { SETTING_NAMES, type SettingName, SETTINGS, type Settings } from "./table.ts";
 import { endpoint, type ValueType } from "./values.ts";
 
 const DEFAULT_PORT = 8080;
@@ -36,12 +36,12 @@ export function loadSettings(
 
   const fromFile = tolerate(onFault, () => sources.fileSource(join(root, ".env"), onFault));
   const environment = fromFile ? [fromProcess, fromFile] : [fromProcess];
-  const value = <N extends Name>(name: N, from: sources.Source[]): Settings[N] =>
+  const value = <N extends SettingName>(name: N, from: sources.SettingSource[]): Settings[N] =>
     tolerate(onFault, () => read(name, from, root)) ?? read(name, [], root);
   const envonly = value("envonly", environment) || value("envonly", [fromFlags]);
-  const heeded = envonly ? environment : [fromFlags, ...environment];
-  const values = NAMES.filter((name) => name !== "root")
-    .map((name) => [name, value(name, heeded)]);
+  const inEffect = envonly ? environment : [fromFlags, ...environment];
+  const values = SETTING_NAMES.filter((name) => name !== "root")
+    .map((name) => [name, value(name, inEffect)]);
   const settings = { ...Object.fromEntries(values), root, envonly } as Settings;
 
   if (settings.http.length + settings.https.length + settings.dyn.length === 0) {
@@ -76,18 +76,22 @@ export function siteSettings(settings: Settings): Omit<SiteOptions, "log" | "bac
   };
 }
 
-function read<N extends Name>(name: N, from: sources.Source[], root: string): Settings[N] {
-  const { type, initial, fallback } = ROWS[name];
+function read<N extends SettingName>(
+  name: N,
+  from: sources.SettingSource[],
+  root: string,
+): Settings[N] {
+  const { type, initial, fallback } = SETTINGS[name];
   const given = from.map((source) => source.setting(name)).find(Boolean) ??
     (fallback ? variable(fallback, from) : undefined);
   return (given ? parse(type, given, root) : structuredClone(initial)) as Settings[N];
 }
 
-function variable(key: string, from: sources.Source[]): sources.Given | undefined {
+function variable(key: string, from: sources.SettingSource[]): sources.RawValue | undefined {
   return from.map((source) => source.variable(key)).find(Boolean);
 }
 
-function parse<T>(type: ValueType<T>, { text, origin }: sources.Given, root: string): T {
+function parse<T>(type: ValueType<T>, { text, origin }: sources.RawValue, root: string): T {
   try {
     return type.parse(text, root);
   } catch (error) {

@@ -1,39 +1,39 @@
 import { existsSync } from "node:fs";
 import { parseEnv } from "node:util";
-import { readNeeded } from "../hosting/needed-file.ts";
+import { readRequiredFile } from "../hosting/required-file.ts";
 import { FileFault } from "../site/errors/fault.ts";
 import { type OnFault, tolerate } from "../site/errors/tolerate.ts";
 import type { Flags } from "./flags.ts";
-import { type Name, NAMES, spellings } from "./table.ts";
+import { SETTING_NAMES, type SettingName, spellings } from "./table.ts";
 
-/** The text of a setting, and where it stands, for messages. */
-export interface Given {
+/** A setting's unparsed text, and where it came from, for error messages. */
+export interface RawValue {
   text: string;
   origin: string;
 }
 
 /** One place that settings come from. An empty value is no value. */
-export interface Source {
-  setting(name: Name): Given | undefined;
-  variable(key: string): Given | undefined;
+export interface SettingSource {
+  setting(name: SettingName): RawValue | undefined;
+  variable(key: string): RawValue | undefined;
 }
 
-function given(text: string | undefined, origin: string): Given | undefined {
+function given(text: string | undefined, origin: string): RawValue | undefined {
   return text?.trim() ? { text: text.trim(), origin } : undefined;
 }
 
 /** For `cacheTime`: `DYNSERVE_CACHE_TIME`, `DYNSERVE_CACHETIME` and `cacheTime`. */
-function keysOf(name: Name): string[] {
+function keysOf(name: SettingName): string[] {
   const words = spellings(name);
   const prefixed = words.flatMap((word) => [word.replace(/[A-Z]/g, "_$&"), word]);
   return [...prefixed.map((word) => `DYNSERVE_${word.toUpperCase()}`), ...words];
 }
 
-function fromVariables(variable: Source["variable"]): Source {
+function fromVariables(variable: SettingSource["variable"]): SettingSource {
   return { variable, setting: (name) => keysOf(name).map(variable).find(Boolean) };
 }
 
-export function flagSource(flags: Flags): Source {
+export function flagSource(flags: Flags): SettingSource {
   return { setting: (name) => given(flags.get(name), `--${name}`), variable: () => undefined };
 }
 
@@ -43,16 +43,16 @@ export function permittedVariable(variable: string): string | undefined {
   return state === "granted" ? Deno.env.get(variable) : undefined;
 }
 
-export function processSource(read: (key: string) => string | undefined): Source {
+export function processSource(read: (key: string) => string | undefined): SettingSource {
   return fromVariables((key) => given(read(key), `Process variable ${key}`));
 }
 
 /** The keys of a `.env` file, in any letter case. A missing file has none. */
-export function fileSource(path: string, onFault?: OnFault): Source {
+export function fileSource(path: string, onFault?: OnFault): SettingSource {
   // A folder of that name is usually a Python virtual environment.
-  const text = existsSync(path) && !Deno.statSync(path).isDirectory ? readNeeded(path) : "";
-  const entries = new Map<string, Given | undefined>();
-  const ours = new Set(NAMES.flatMap(keysOf).map((key) => key.toLowerCase()));
+  const text = existsSync(path) && !Deno.statSync(path).isDirectory ? readRequiredFile(path) : "";
+  const entries = new Map<string, RawValue | undefined>();
+  const ours = new Set(SETTING_NAMES.flatMap(keysOf).map((key) => key.toLowerCase()));
   for (const { statement, line } of statements(text)) {
     const [key, value] = Object.entries(parseEnv(statement)).at(0) ?? [];
     const [, word, after] = /^(?:export\s+|set\s+)?(\w*)\s*(.*)/is.exec(statement)!;

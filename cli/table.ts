@@ -4,7 +4,7 @@ import { type DataLimits, DEFAULT_DATA_LIMITS } from "../site/data/json.ts";
 import * as types from "./values.ts";
 
 /** One setting. Its flag, `.env` key, process variables and help all follow from its row. */
-interface Row<T = unknown> {
+interface SettingSpec<T = unknown> {
   type: types.ValueType<T>;
   initial: T;
   help: string;
@@ -12,22 +12,26 @@ interface Row<T = unknown> {
   alias?: string;
   /** Its one-letter flag. */
   short?: string;
-  /** A variable of wider custom that is used when the setting is set nowhere. */
+  /** A conventional variable, such as OPENAI_API_KEY, to use when the setting is set nowhere. */
   fallback?: string;
 }
 
-type Extras = Pick<Row, "alias" | "short" | "fallback">;
+type Extras = Pick<SettingSpec, "alias" | "short" | "fallback">;
 
 function row<T>(
   type: types.ValueType<T>,
   initial: NoInfer<T>,
   help: string,
   more?: Extras,
-): Row<T> {
+): SettingSpec<T> {
   return { type, initial, help, ...more };
 }
 
-function optional<T>(type: types.ValueType<T>, help: string, more?: Extras): Row<T | undefined> {
+function optional<T>(
+  type: types.ValueType<T>,
+  help: string,
+  more?: Extras,
+): SettingSpec<T | undefined> {
   return row<T | undefined>(type, undefined, help, more);
 }
 
@@ -109,10 +113,10 @@ const limits = {
   heartbeat: row(time(0), limit.heartbeat, "Silence before a WebSocket peer is pinged"),
   maxDataFile: row(size(1), limit.maxDataFile, "config.json, .link and JSON kinds"),
   maxNesting: row(count(1), limit.maxNesting, "Nesting in those files"),
-} satisfies Record<keyof Limits | keyof DataLimits, Row<number>>;
+} satisfies Record<keyof Limits | keyof DataLimits, SettingSpec<number>>;
 
 /** The rows under their headings in `--help`. */
-export const GROUPS: Record<string, Record<string, Row>> = {
+export const GROUPS: Record<string, Record<string, SettingSpec>> = {
   General: general,
   Listening: listening,
   Running: running,
@@ -124,16 +128,16 @@ export const GROUPS: Record<string, Record<string, Row>> = {
 
 const table = { ...general, ...listening, ...running, ...tls, ...logging, ...sites, ...limits };
 
-export type Name = keyof typeof table;
+export type SettingName = keyof typeof table;
 
 /** The value of every setting. Plain data, so it can be posted to a worker. */
-export type Settings = { [N in Name]: typeof table[N]["initial"] };
+export type Settings = { [N in SettingName]: typeof table[N]["initial"] };
 
-export const ROWS: Record<Name, Row> = table;
-export const NAMES = Object.keys(table) as Name[];
+export const SETTINGS: Record<SettingName, SettingSpec> = table;
+export const SETTING_NAMES = Object.keys(table) as SettingName[];
 
 /** A setting's name, then its alias if it has one. */
-export function spellings(name: Name): string[] {
-  const { alias } = ROWS[name];
+export function spellings(name: SettingName): string[] {
+  const { alias } = SETTINGS[name];
   return alias ? [name, alias] : [name];
 }

@@ -22,7 +22,7 @@ function refuse(text: string, expected: string): never {
   throw new StartFault(`${quote(text)} is not ${expected}`);
 }
 
-/** The end of a message about an unknown word. */
+/** A "did you mean" ending for the message about an unknown word, or "" if none is close. */
 export function suggestion(word: string, known: readonly string[], prefix = ""): string {
   const near = nearest(word, known);
   return near === undefined ? "" : `; did you mean ${prefix}${near}?`;
@@ -89,8 +89,8 @@ export const range: ValueType<AddressRange> = {
   placeholder: "ADDR[/BITS]",
   parse(text): AddressRange {
     const [, address = "", given] = /^([^/%]+)(?:\/(\d+))?$/.exec(text) ?? [];
-    const most = isIP(address) === 4 ? 32 : 128, bits = Number(given ?? most);
-    if (isIP(address) && bits <= most) return { address, bits };
+    const max = isIP(address) === 4 ? 32 : 128, bits = Number(given ?? max);
+    if (isIP(address) && bits <= max) return { address, bits };
     return refuse(text, "an address or a range such as 10.0.0.0/8");
   },
 };
@@ -142,16 +142,16 @@ interface Measure {
   units: Record<string, number>;
   /** The units that defaults are shown in, largest first. */
   shown: string[];
-  most: number;
+  max: number;
 }
 
-function measure({ placeholder, expected, units, shown, most }: Measure) {
+function measure({ placeholder, expected, units, shown, max }: Measure) {
   const factor = (unit: string) => new Map(Object.entries(units)).get(unit.toLowerCase()) ?? NaN;
   const show = (value: number) => {
     const unit = shown.find((unit) => value > 0 && value % factor(unit) === 0) ?? "";
     return `${value / factor(unit)}${unit}`;
   };
-  return (least: number): ValueType<number> => ({
+  return (min: number): ValueType<number> => ({
     placeholder,
     show,
     parse(text) {
@@ -159,24 +159,24 @@ function measure({ placeholder, expected, units, shown, most }: Measure) {
       const [, digits, unit = ""] = /^(\d+|\d+\.\d+(?=\s*[a-z]))\s*([a-z]*)$/i.exec(text) ?? [];
       const value = Math.round(Number(digits) * factor(unit));
       if (Number.isNaN(value)) refuse(text, expected);
-      if (value < least) {
-        refuse(text, `enough: the least is ${least}, and 0 does not mean no limit`);
+      if (value < min) {
+        refuse(text, `enough: the least is ${min}, and 0 does not mean no limit`);
       }
-      if (value > most) refuse(text, `in range: the most is ${show(most)}`);
+      if (value > max) refuse(text, `in range: the most is ${show(max)}`);
       return value;
     },
   });
 }
 
-/** Each of these takes the least value allowed. */
-type Amount = (least: number) => ValueType<number>;
+/** Makes the type of a numeric setting, given its minimum. */
+type Amount = (min: number) => ValueType<number>;
 
 export const count: Amount = measure({
   placeholder: "N",
   expected: "a whole number",
   units: { "": 1 },
   shown: [],
-  most: Number.MAX_SAFE_INTEGER,
+  max: Number.MAX_SAFE_INTEGER,
 });
 
 export const size: Amount = measure({
@@ -192,7 +192,7 @@ export const size: Amount = measure({
     ]),
   ]),
   shown: ["TiB", "GiB", "MiB", "KiB"],
-  most: 2 ** 52,
+  max: 2 ** 52,
 });
 
 export const time: Amount = measure({
@@ -201,17 +201,17 @@ export const time: Amount = measure({
   units: { "": 1, ms: 1, s: 1000, m: 60_000, min: 60_000, h: 3_600_000, d: 86_400_000 },
   shown: ["d", "s"],
   // A timer set for 2^31 ms or more fires at once.
-  most: 24 * 86_400_000,
+  max: 24 * 86_400_000,
 });
 
-const MOST_WORKERS = 256;
+const MAX_WORKERS = 256;
 
 export const workers: ValueType<number> = {
   placeholder: "N|auto",
   show: String,
   parse(text) {
-    if (/^auto$/i.test(text)) return Math.min(navigator.hardwareConcurrency, MOST_WORKERS);
-    const fits = /^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= MOST_WORKERS;
-    return fits ? Number(text) : refuse(text, `auto or a number from 1 to ${MOST_WORKERS}`);
+    if (/^auto$/i.test(text)) return Math.min(navigator.hardwareConcurrency, MAX_WORKERS);
+    const fits = /^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= MAX_WORKERS;
+    return fits ? Number(text) : refuse(text, `auto or a number from 1 to ${MAX_WORKERS}`);
   },
 };

@@ -6,7 +6,7 @@ export function dataFolder(root: string): string {
   return join(root, ".data");
 }
 
-/** Stores a file there, for the owner alone. A crash leaves the old file or the new, never a part. */
+/** Writes a file into the data folder with mode 0600. A crash never leaves half of it. */
 export async function storeFile(root: string, name: string, text: string): Promise<void> {
   const folder = dataFolder(root);
   await Deno.mkdir(folder, { recursive: true, mode: 0o700 });

@@ -1,4 +1,4 @@
-/** A reason not to start that whoever runs the server can mend. Its message is one line. */
+/** An error that the operator can fix, such as a bad setting. It is printed as one line. */
 export class StartFault extends Error {
   override name = "StartFault";
 }

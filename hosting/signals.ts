@@ -1,4 +1,4 @@
-/** Taken before `Deno.exit` is put out of the reach of site code. */
+/** The real `Deno.exit`, saved before it is replaced to keep site code from ending the server. */
 export const exit: (code?: number) => never = Deno.exit;
 
 /** The usual exit code for each signal that stops the server. */
@@ -8,9 +8,9 @@ const EXIT_CODES: Partial<Record<Deno.Signal, number>> = Deno.build.os === "wind
 
 /**
  * A wrapper such as npx passes on a signal that its whole process group got, so that one Ctrl-C
- * arrives twice. The same signal again within this many ms is taken for such an echo.
+ * arrives twice. The same signal again within this time counts as the same one.
  */
-const ECHO_TIME = 100;
+const DUPLICATE_SIGNAL_MS = 100;
 
 /** Resolves at the first signal to stop. A second one ends the process at once. */
 export function stopSignal(): Promise<Deno.Signal> {
@@ -20,14 +20,16 @@ export function stopSignal(): Promise<Deno.Signal> {
       Deno.addSignalListener(signal, () => {
         const at = performance.now();
         first ??= { signal, at };
-        if (signal !== first.signal || at - first.at > ECHO_TIME) exit(EXIT_CODES[signal]);
+        if (signal !== first.signal || at - first.at > DUPLICATE_SIGNAL_MS) {
+          exit(EXIT_CODES[signal]);
+        }
         resolve(signal);
       });
     }
   });
 }
 
-/** Hears SIGHUP, which then no longer ends the process. */
+/** Calls `listener` on SIGHUP, which then no longer ends the process. */
 export function onHangUp(listener: () => void): void {
   if (Deno.build.os !== "windows") Deno.addSignalListener("SIGHUP", listener);
 }

@@ -50,7 +50,7 @@ function ask(prompt: string): Buffer | undefined {
     }
     if (byte === ERASE_LINE) bytes.length = 0;
     else if (!ERASE.includes(byte)) bytes.push(byte);
-    // A whole character goes, back to the byte that starts it.
+    // Backspace removes a whole UTF-8 character, so skip its continuation bytes.
     else bytes.length = Math.max(0, bytes.findLastIndex((each) => each >> 6 !== 0b10));
   }
 }

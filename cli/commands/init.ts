@@ -56,17 +56,19 @@ function create(path: string, text: string): boolean {
   }
 }
 
-/** The command that serves a root from the working directory, by the program that is running. */
+/** The command line that serves `root`, in the form in which this program was started. */
 function serveCommand(root: string): string {
   const { mainModule } = Deno;
-  const program = mainModule.startsWith("file:") ? near(fileURLToPath(mainModule)) : mainModule;
-  const flags = near(root) === "" ? "" : ` --root=${shellWord(near(root))}`;
+  const program = mainModule.startsWith("file:")
+    ? displayPath(fileURLToPath(mainModule))
+    : mainModule;
+  const flags = displayPath(root) === "" ? "" : ` --root=${shellWord(displayPath(root))}`;
   if (!mainModule.endsWith("/main.ts")) return `dynserve${flags} --dev`;
   return `deno run --allow-read --allow-write --allow-net ${shellWord(program)}${flags} --dev`;
 }
 
-/** A path from the working directory when it lies below that, else whole. */
-function near(path: string): string {
+/** A relative path if it is below the working directory, else the absolute one. */
+function displayPath(path: string): string {
   const short = relative(".", path);
   return /^(?:\.\.|-)/.test(short) ? path : short;
 }

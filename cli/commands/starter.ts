@@ -1,4 +1,4 @@
-// What `init` writes. It is all imported or written out here, so that a bundle carries it along.
+// What `init` writes. No file is read at run time, so it also works from a bundle.
 import schema from "../../config.schema.json" with { type: "json" };
 
 const ENV = `# Settings, one a line. --help lists them all, and a flag beats a line here.

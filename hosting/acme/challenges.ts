@@ -1,5 +1,5 @@
 import type { Socket } from "../../engine/mod.ts";
-import type { Records } from "./records.ts";
+import type { AcmeStorage } from "./storage.ts";
 
 export type Handler = (socket: Socket) => void | Promise<void>;
 
@@ -8,10 +8,10 @@ const PREFIX = "/.well-known/acme-challenge/";
 const TOKEN = /^[\w-]{22,256}$/;
 
 /** Answers the challenges that are pending on any server, and leaves all else to `next`. */
-export function answerChallenges(records: Records, next: Handler): Handler {
+export function answerChallenges(storage: AcmeStorage, next: Handler): Handler {
   async function answer(socket: Socket, token: string): Promise<void> {
-    // Another ACME client may use the site's own folder, which needs no store.
-    const text = await records.challenge(token).catch(() => undefined);
+    // If the store fails, pass the request on: another ACME client may have put a file in the site.
+    const text = await storage.challenge(token).catch(() => undefined);
     if (text === undefined) return next(socket);
     socket.setHeader("content-type", "application/octet-stream");
     socket.setHeader("cache-control", "no-store");

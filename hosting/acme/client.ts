@@ -4,10 +4,10 @@ import { messageOf } from "../../engine/util/text.ts";
 import { retryDelay } from "../../engine/util/time.ts";
 import { showVariables } from "../../site/runtime/variables.ts";
 
-const CALL_TIMEOUT = 30_000;
+const CALL_TIMEOUT_MS = 30_000;
 
 /** The authority is overloaded, or a rate limit is reached. */
-export class Busy extends Error {
+export class AuthorityBusy extends Error {
   override name = "Busy";
   /** The wait that it asks for, in ms. */
   readonly wait: number;
@@ -45,7 +45,7 @@ export function openClient(
 }
 
 async function call(url: string, method: string, payload: unknown, signal: AbortSignal) {
-  const timeout = AbortSignal.timeout(CALL_TIMEOUT);
+  const timeout = AbortSignal.timeout(CALL_TIMEOUT_MS);
   let response: Response, text: string;
   try {
     response = await fetch(url, {
@@ -57,14 +57,14 @@ async function call(url: string, method: string, payload: unknown, signal: Abort
     text = await response.text();
   } catch (error) {
     signal.throwIfAborted();
-    if (timeout.aborted) throw new Error(`${url} did not answer in ${CALL_TIMEOUT / 1000} s`);
+    if (timeout.aborted) throw new Error(`${url} did not answer in ${CALL_TIMEOUT_MS / 1000} s`);
     throw new Error(`cannot reach ${url}: ${messageOf(Object(error).cause ?? error)}`);
   }
   const { status, headers } = response;
   const data = text && headers.get("content-type")?.includes("json") ? JSON.parse(text) : text;
   if (status === 429 || status >= 500) {
     const detail = data?.detail ? `: ${data.detail}` : "";
-    throw new Busy(`${url} answered ${status}${detail}`, retryDelay(headers));
+    throw new AuthorityBusy(`${url} answered ${status}${detail}`, retryDelay(headers));
   }
   return { status, headers: Object.fromEntries(headers), data };
 }

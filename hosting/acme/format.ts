@@ -4,7 +4,7 @@ import { type KeyPair, parseCertificates, parseKey } from "../tls/pem.ts";
 const FORMAT_VERSION = 1;
 
 /** A stored record that must be neither used nor replaced. */
-export class NewerFormat extends Error {
+export class NewerRecordFormat extends Error {
   override name = "NewerFormat";
 }
 
@@ -29,7 +29,7 @@ export function decode<F extends Fields>(
   }
   const { version } = record;
   if (typeof version === "number" && version > FORMAT_VERSION) {
-    throw new NewerFormat(
+    throw new NewerRecordFormat(
       `a newer dynserve stored ${what} in format ${version}, and this one reads ` +
         `format ${FORMAT_VERSION}; upgrade it`,
     );
@@ -42,14 +42,14 @@ export function decode<F extends Fields>(
 }
 
 /** A certificate from the authority. Times are in ms since 1970. */
-export interface Issued {
+export interface IssuedCertificate {
   pair: KeyPair;
   receivedAt: number;
   expiresAt: number;
 }
 
 /** Throws unless the pair is fit to serve `host`. */
-export function checkIssued(host: string, pair: KeyPair, receivedAt: number): Issued {
+export function checkIssued(host: string, pair: KeyPair, receivedAt: number): IssuedCertificate {
   const what = "the certificate";
   const [leaf] = parseCertificates(pair.cert, what);
   if (!keyMatches(parseKey(pair.key, what), leaf)) throw new Error(`${what} is for another key`);
@@ -57,11 +57,14 @@ export function checkIssued(host: string, pair: KeyPair, receivedAt: number): Is
   return { pair, receivedAt, expiresAt: Date.parse(leaf.validTo) };
 }
 
-export function encodeIssued({ pair, receivedAt }: Issued): string {
+export function encodeIssued({ pair, receivedAt }: IssuedCertificate): string {
   return encode({ cert: pair.cert, key: pair.key, receivedAt });
 }
 
-export function decodeIssued(host: string, text: string | undefined): Issued | undefined {
+export function decodeIssued(
+  host: string,
+  text: string | undefined,
+): IssuedCertificate | undefined {
   const fields = { cert: "string", key: "string", receivedAt: "number" } as const;
   const record = decode(text, fields, "the certificate");
   try {

@@ -2,16 +2,16 @@ import { generateKeyPairSync } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Authorization, Client, Order } from "acme-client";
 import { openClient } from "./client.ts";
-import { checkIssued, type Issued } from "./format.ts";
-import type { Records } from "./records.ts";
+import { checkIssued, type IssuedCertificate } from "./format.ts";
+import type { AcmeStorage } from "./storage.ts";
 import { signingRequest } from "./request.ts";
 
-const ORDER_TIMEOUT = 180_000;
+const ORDER_TIMEOUT_MS = 180_000;
 
 export interface Authority {
   directory: string;
   email: string | undefined;
-  records: Records;
+  storage: AcmeStorage;
 }
 
 /** Has a certificate issued for one host, with a new key (RFC 8555, section 7.4). */
@@ -19,12 +19,12 @@ export async function order(
   authority: Authority,
   host: string,
   stop: AbortSignal,
-): Promise<Issued> {
-  const timeout = AbortSignal.timeout(ORDER_TIMEOUT), signal = AbortSignal.any([stop, timeout]);
+): Promise<IssuedCertificate> {
+  const timeout = AbortSignal.timeout(ORDER_TIMEOUT_MS), signal = AbortSignal.any([stop, timeout]);
   try {
     const client = await signIn(authority, signal);
     const placed = await client.createOrder({ identifiers: [{ type: "dns", value: host }] });
-    await proveControl(client, placed, authority.records, signal);
+    await proveControl(client, placed, authority.storage, signal);
 
     const key = newKey();
     await client.finalizeOrder(placed, signingRequest(host, key));
@@ -35,7 +35,7 @@ export async function order(
     if (issued.expiresAt > issued.receivedAt) return issued;
     throw new Error("the certificate has expired already; is this machine's clock right?");
   } catch (error) {
-    throw timeout.aborted ? new Error(`the order took over ${ORDER_TIMEOUT / 1000} s`) : error;
+    throw timeout.aborted ? new Error(`the order took over ${ORDER_TIMEOUT_MS / 1000} s`) : error;
   }
 }
 
@@ -44,10 +44,10 @@ export async function order(
  * that the authority has forgotten. One server at a time does it, or each would make its own.
  */
 async function signIn(authority: Authority, signal: AbortSignal): Promise<Client> {
-  const { directory, email, records } = authority;
-  await using _lease = await poll(() => records.lease("account"), signal);
-  let key = await records.accountKey();
-  if (!key) await records.saveAccountKey(key = newKey());
+  const { directory, email, storage } = authority;
+  await using _lease = await poll(() => storage.lease("account"), signal);
+  let key = await storage.accountKey();
+  if (!key) await storage.saveAccountKey(key = newKey());
   const client = openClient(directory, key, signal);
   const contact = email ? [`mailto:${email}`] : [];
   await client.createAccount({ termsOfServiceAgreed: true, contact });
@@ -61,7 +61,7 @@ async function signIn(authority: Authority, signal: AbortSignal): Promise<Client
 async function proveControl(
   client: Client,
   placed: Order,
-  records: Records,
+  storage: AcmeStorage,
   signal: AbortSignal,
 ): Promise<void> {
   await using offers = new AsyncDisposableStack();
@@ -70,7 +70,7 @@ async function proveControl(
     const challenge = challenges.find(({ type }) => type === "http-01");
     if (!challenge) throw new Error("the authority offers no HTTP-01 challenge");
     const answer = await client.getChallengeKeyAuthorization(challenge);
-    offers.use(await records.offerChallenge(challenge.token, answer));
+    offers.use(await storage.offerChallenge(challenge.token, answer));
     // An order that was cut short may come back with its challenge under way.
     if (challenge.status === "pending") await client.completeChallenge(challenge);
   }

@@ -1,6 +1,6 @@
 import type { ListenerPlan } from "../ports/plan.ts";
 
-/** What about the ports would keep automatic certificates from working. */
+/** Warns when the chosen ports would keep automatic certificates from working. */
 export function acmeWarnings(settings: { acme: boolean }, plan: ListenerPlan): string[] {
   if (!settings.acme) return [];
   if (!plan.needsTls) return ["acme is on, but no port takes TLS, so no certificate is ordered"];

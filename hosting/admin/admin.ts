@@ -5,8 +5,8 @@ import { authority, type Endpoint } from "../ports/plan.ts";
 import type { MetricsSnapshot } from "./metrics.ts";
 import { PROMETHEUS_TYPE, prometheusText } from "./prometheus.ts";
 
-/** What the admin port tells of. */
-interface Watched {
+/** Where the admin port gets its answers. */
+interface AdminSource {
   snapshot(): MetricsSnapshot | Promise<MetricsSnapshot>;
   /** False once the server is stopping. */
   healthy(): boolean;
@@ -18,26 +18,26 @@ interface Admin extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** Time, in ms, for a scrape that is running when the port closes. */
-const CLOSE_TIME = 1000;
+/** How long a running scrape may take to finish when the port closes. */
+const CLOSE_TIMEOUT_MS = 1000;
 
 /** Serves `/healthz` and `/metrics`. They ask for no password, so the default is loopback. */
 export async function serveAdmin(
   { hostname = "127.0.0.1", port }: Endpoint,
-  watched: Watched,
+  source: AdminSource,
 ): Promise<Admin> {
-  const server = await serve({ hostname, port }, (socket) => answer(socket, watched))
+  const server = await serve({ hostname, port }, (socket) => answer(socket, source))
     .catch((error) => {
       const inUse = error?.code === "EADDRINUSE";
       const cause = inUse ? "it is in use; pick another with --admin=PORT" : messageOf(error);
       throw new StartFault(`Cannot listen on ${authority(hostname, port)} for admin: ${cause}`);
     });
-  const close = () => server.shutdown({ timeout: CLOSE_TIME });
+  const close = () => server.shutdown({ timeout: CLOSE_TIMEOUT_MS });
   const url = `http://${authority(hostname, server.addr.port)}`;
   return { url, close, [Symbol.asyncDispose]: close };
 }
 
-async function answer(socket: Socket, watched: Watched): Promise<void> {
+async function answer(socket: Socket, source: AdminSource): Promise<void> {
   const { method } = socket.client, [path] = socket.client.path.split("?", 1);
   if (path !== "/healthz" && path !== "/metrics") throw new HttpError(404, "No such admin page");
   if (method !== "GET" && method !== "HEAD") {
@@ -46,9 +46,9 @@ async function answer(socket: Socket, watched: Watched): Promise<void> {
   socket.setHeader("cache-control", "no-store");
   if (path === "/metrics") {
     socket.setHeader("content-type", PROMETHEUS_TYPE);
-    return socket.close(prometheusText(await watched.snapshot()));
+    return socket.close(prometheusText(await source.snapshot()));
   }
-  const healthy = watched.healthy();
+  const healthy = source.healthy();
   socket.status = healthy ? 200 : 503;
   socket.close(healthy ? "ok\n" : "unavailable\n");
 }

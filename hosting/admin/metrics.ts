@@ -3,21 +3,33 @@ import type { ResponseRecord } from "../../engine/mod.ts";
 import { labelOf } from "../../site/core/label.ts";
 
 /** The upper bounds of the duration buckets, in ms. One more bucket takes the rest. */
-export const BOUNDS: readonly number[] = [1, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 10_000];
+export const BUCKET_BOUNDS_MS: readonly number[] = [
+  1,
+  5,
+  10,
+  25,
+  50,
+  100,
+  250,
+  500,
+  1000,
+  2500,
+  10_000,
+];
 
-/** Sites with a label of their own. Each edit of the config could otherwise add more for good. */
+/** Limits the site labels. Counts are never dropped, so config edits could add labels forever. */
 const MAX_SITES = 1000;
-// No key of a config can look like these.
+// These cannot collide with a site's label, because no config key has this form.
 const NO_SITE = "(no site)";
 const OTHER_SITES = "(other sites)";
 const CLIENT_LEFT = 499;
 
 /** What one site has answered. */
 export interface SiteCounts {
-  /** Responses by status. An unregistered one counts under its first digit. */
+  /** Responses by status. A non-standard status counts under its first digit, as in 4xx. */
   statuses: Record<number, number>;
   bytes: number;
-  /** Responses in each bucket alone. */
+  /** Responses per duration bucket, not cumulative. */
   buckets: number[];
   /** The sum of their durations, in ms. */
   time: number;
@@ -35,7 +47,7 @@ export class Metrics {
     const counts = countsFor(this.#sites, labelOf(client) ?? NO_SITE);
     const code = status === CLIENT_LEFT || reasonPhrase(status) ? status : Math.floor(status / 100);
     let bucket = 0;
-    while (bucket < BOUNDS.length && duration > BOUNDS[bucket]) bucket++;
+    while (bucket < BUCKET_BOUNDS_MS.length && duration > BUCKET_BOUNDS_MS[bucket]) bucket++;
     counts.statuses[code] = (counts.statuses[code] ?? 0) + 1;
     counts.bytes += bytes;
     counts.buckets[bucket]++;
@@ -47,7 +59,7 @@ export class Metrics {
   }
 }
 
-/** Adds up the counts of several workers. Of no snapshots it makes an empty one. */
+/** Adds up the counts of several workers. Without any, the result is empty. */
 export function merge(snapshots: Iterable<MetricsSnapshot>): MetricsSnapshot {
   const sites = new Map<string, SiteCounts>();
   // Sorted, so that which sites keep their label does not depend on the order of the workers.
@@ -72,7 +84,7 @@ function countsFor(sites: Map<string, SiteCounts>, site: string): SiteCounts {
   return sites.getOrInsertComputed(label, () => ({
     statuses: {},
     bytes: 0,
-    buckets: Array<number>(BOUNDS.length + 1).fill(0),
+    buckets: Array<number>(BUCKET_BOUNDS_MS.length + 1).fill(0),
     time: 0,
   }));
 }

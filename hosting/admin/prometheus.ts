@@ -1,4 +1,4 @@
-import { BOUNDS, type MetricsSnapshot, type SiteCounts } from "./metrics.ts";
+import { BUCKET_BOUNDS_MS, type MetricsSnapshot, type SiteCounts } from "./metrics.ts";
 
 export const PROMETHEUS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
 
@@ -44,7 +44,7 @@ function bytes(site: string, counts: SiteCounts): Sample[] {
 function durations(site: string, { buckets, time }: SiteCounts): Sample[] {
   let total = 0;
   const samples = buckets.map((count, i): Sample => {
-    const bound = i < BOUNDS.length ? BOUNDS[i] / 1000 : "+Inf";
+    const bound = i < BUCKET_BOUNDS_MS.length ? BUCKET_BOUNDS_MS[i] / 1000 : "+Inf";
     return [`_bucket{${site},le="${bound}"}`, total += count];
   });
   return [...samples, [`_sum{${site}}`, time / 1000], [`_count{${site}}`, total]];

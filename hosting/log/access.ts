@@ -1,11 +1,11 @@
 import type { ResponseRecord } from "../../engine/mod.ts";
 import { escapeCharacter, oneLine } from "../../engine/util/text.ts";
-import { clock, type Format, jsonLine } from "./format.ts";
+import { type Format, jsonLine, timestampFormatter } from "./format.ts";
 
 type AccessFormatter = (record: ResponseRecord) => string;
 
 function pretty(): AccessFormatter {
-  const now = clock();
+  const now = timestampFormatter();
   return ({ client, secure, status, bytes, duration, complete }) => {
     const origin = `${secure ? "https" : "http"}://${client.headers.host ?? "-"}`;
     const target = client.path.startsWith("/") ? origin + client.path : client.path;
@@ -14,13 +14,13 @@ function pretty(): AccessFormatter {
   };
 }
 
-/** Text from the client as one word, so that it cannot pose as the fields after it. */
+/** Escapes the spaces in text from a client, so that it cannot forge the fields after it. */
 function field(text: string): string {
   return /[^!-~]/.test(text) ? oneLine(text).replace(/\s/g, escapeCharacter) : text || "-";
 }
 
 function json(): AccessFormatter {
-  const now = clock();
+  const now = timestampFormatter();
   return ({ client, secure, status, bytes, duration, complete }) =>
     jsonLine({
       time: now(),
@@ -41,7 +41,7 @@ function json(): AccessFormatter {
 }
 
 function combined(): AccessFormatter {
-  const now = clock((date) => {
+  const now = timestampFormatter((date) => {
     const [, day, month, year, time] = date.toUTCString().split(" ");
     return `${day}/${month}/${year}:${time} +0000`;
   });

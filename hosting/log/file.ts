@@ -5,7 +5,10 @@ import type { Output } from "./sink.ts";
 
 export const LOG_MODE = 0o640;
 
-/** The log file, which can be opened anew after it was moved away. */
+/**
+ * The log file, which can be reopened after a rotation. If `reopen` comes while a line is partly
+ * written, the new file waits in `#next` until that write is complete, so no line spans two files.
+ */
 export class LogFile implements Output {
   readonly #path: string;
   #file: Deno.FsFile;

@@ -10,13 +10,15 @@ function hex(character: string, digits: number): string {
   return character.charCodeAt(0).toString(16).padStart(digits, "0");
 }
 
-/** JSON that is as safe to show: `JSON.stringify` leaves all but the first 32 of those as is. */
+/** JSON on one line. Also escapes the control characters that `JSON.stringify` leaves alone. */
 export function jsonLine(value: object): string {
   return JSON.stringify(value).replace(UNSAFE_IN_LINE, (character) => `\\u${hex(character, 4)}`);
 }
 
-/** Tells the time in some form, working the form out once a millisecond at most. */
-export function clock(show: (date: Date) => string = (date) => date.toISOString()): () => string {
+/** Makes a function that formats the current time, and reuses the text within a millisecond. */
+export function timestampFormatter(
+  show: (date: Date) => string = (date) => date.toISOString(),
+): () => string {
   let shownAt = NaN, shown = "";
   return () => {
     const now = Date.now();
@@ -34,13 +36,13 @@ function showPart(part: unknown): string {
   }
 }
 
-export function messageOf(parts: unknown[]): string {
+export function joinParts(parts: unknown[]): string {
   return parts.map(showPart).join(" ");
 }
 
 /** One entry of the log, without its line end. */
 export function formatMessage(format: Format, level: Level, parts: unknown[]): string {
-  const time = new Date().toISOString(), message = messageOf(parts);
+  const time = new Date().toISOString(), message = joinParts(parts);
   if (format === "json") return jsonLine({ time, level, message });
   // Further lines, such as a stack's, are marked so that none can pass for an entry.
   const text = format === "pretty"

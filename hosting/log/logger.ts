@@ -2,7 +2,7 @@ import { type Client, HttpError, type ResponseRecord } from "../../engine/mod.ts
 import { oneLine } from "../../engine/util/text.ts";
 import type { Logger } from "../../site/core/options.ts";
 import { accessFormatter } from "./access.ts";
-import { type Format, formatMessage, type Level, LEVELS, messageOf } from "./format.ts";
+import { type Format, formatMessage, joinParts, type Level, LEVELS } from "./format.ts";
 
 export interface LogSettings {
   silent: boolean;
@@ -25,13 +25,13 @@ export interface Loggers {
 /** Takes an entry. `message` is its text without time and level; the access log has none. */
 export type WriteEntry = (level: Level, line: string, message?: string) => void;
 
-/** Makes entries in the chosen format, for the levels that go anywhere. */
+/** Makes the loggers. For a level that is turned off, the methods do nothing. */
 export function makeLoggers(settings: LogSettings, write: WriteEntry): Loggers {
   const { silent, logcatfile, loglevels, logFormat } = settings;
   const levels = silent && logcatfile === undefined ? [] : loglevels;
   const methods = LEVELS.flatMap((level) => {
     const method = !levels.includes(level) ? () => {} : (...parts: unknown[]) => {
-      const message = messageOf(parts);
+      const message = joinParts(parts);
       write(level, formatMessage(logFormat, level, [message]), message);
     };
     return ["", ..."0123456789"].map((digit) => [level + digit, method]);

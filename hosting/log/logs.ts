@@ -15,8 +15,8 @@ export interface Logs extends Loggers, AsyncDisposable {
   reopen(): void;
 }
 
-/** How long a stop waits, in ms, for an output that nobody reads. */
-const CLOSE_TIME = 2000;
+/** How long a stop waits for a blocked output, such as a pipe that nobody reads. */
+const FLUSH_TIMEOUT_MS = 2000;
 
 /** Opens the server's log and access log. Disposing of them writes what is waiting. */
 export function openLogs(
@@ -31,9 +31,11 @@ export function openLogs(
   const toStdout = sinksFor("standard output", silent ? undefined : streams.stdout);
   const toStderr = sinksFor("standard error", silent ? undefined : streams.stderr);
 
-  const forNews = [...toStdout, ...toFile], forTrouble = [...toStderr, ...toFile];
+  const infoSinks = [...toStdout, ...toFile], errorSinks = [...toStderr, ...toFile];
   const write: WriteEntry = (level, line) => {
-    for (const sink of level === "warn" || level === "error" ? forTrouble : forNews) sink.add(line);
+    for (const sink of level === "warn" || level === "error" ? errorSinks : infoSinks) {
+      sink.add(line);
+    }
   };
   const { log, hooks } = makeLoggers(settings, write);
 
@@ -52,8 +54,8 @@ export function openLogs(
     },
     async [Symbol.asyncDispose]() {
       const flush = () => Promise.all([toFile, toStdout, toStderr].flat().map((s) => s.flush()));
-      // Twice, as one output's failure is reported to the others.
-      await settlesWithin(CLOSE_TIME, flush().then(flush));
+      // Twice, because a failure in the first flush adds an error line to the other outputs.
+      await settlesWithin(FLUSH_TIMEOUT_MS, flush().then(flush));
       file?.close();
     },
   };

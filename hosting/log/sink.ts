@@ -5,36 +5,41 @@ export interface Output {
   write(bytes: Uint8Array): Promise<number>;
 }
 
-/** Lines gather for this many ms, so that a busy server makes one write for many requests. */
-const GATHER_TIME = 10;
-/** Characters that may wait for a slow output. Past it lines are dropped: serving comes first. */
-const MOST_WAITING = 8 * 1024 * 1024;
+/** Lines are collected for this long, so that a busy server makes one write for many requests. */
+const BATCH_MS = 10;
+/** Beyond this backlog, lines are dropped, so that a slow output cannot exhaust the memory. */
+const MAX_BUFFERED_CHARACTERS = 8 * 1024 * 1024;
 
 const encoder = new TextEncoder();
 
-/** Writes lines to an output in batches. It never blocks and never throws. */
+/**
+ * Writes lines to an output in batches. It never blocks and never throws.
+ *
+ * It is idle while the buffer is empty, and draining otherwise, with one write at a time. A batch
+ * that fails is lost; the sink then counts as failing, and reports no more until a write succeeds.
+ */
 export class Sink {
-  #waiting = "";
+  #buffer = "";
   #dropped = 0;
   #failing = false;
   /** Whether a failed write stopped in the middle of a line. */
   #torn = false;
   #draining?: Promise<void>;
   readonly #output: Output;
-  readonly #onTrouble: (what: string) => void;
+  readonly #onError: (what: string) => void;
 
-  /** `onTrouble` is told once for each spell of lost lines. */
-  constructor(output: Output, onTrouble: (what: string) => void) {
+  /** `onError` is called once for each run of lost lines, not for each line. */
+  constructor(output: Output, onError: (what: string) => void) {
     this.#output = output;
-    this.#onTrouble = onTrouble;
+    this.#onError = onError;
   }
 
   add(line: string): void {
-    if (this.#waiting.length > MOST_WAITING) {
+    if (this.#buffer.length > MAX_BUFFERED_CHARACTERS) {
       this.#dropped++;
       return;
     }
-    this.#waiting += line + "\n";
+    this.#buffer += line + "\n";
     this.#draining ??= this.#drain();
   }
 
@@ -44,23 +49,23 @@ export class Sink {
   }
 
   async #drain(): Promise<void> {
-    while (this.#waiting) {
-      await new Promise((resolve) => setTimeout(resolve, GATHER_TIME));
-      await this.#writeWaiting();
+    while (this.#buffer) {
+      await new Promise((resolve) => setTimeout(resolve, BATCH_MS));
+      await this.#writeBuffer();
     }
     this.#draining = undefined;
   }
 
-  async #writeWaiting(): Promise<void> {
-    const text = this.#waiting, dropped = this.#dropped;
-    this.#waiting = "";
+  async #writeBuffer(): Promise<void> {
+    const text = this.#buffer, dropped = this.#dropped;
+    this.#buffer = "";
     this.#dropped = 0;
-    if (dropped) this.#onTrouble(`is too slow: ${dropped} lines were dropped`);
+    if (dropped) this.#onError(`is too slow: ${dropped} lines were dropped`);
     try {
       await this.#write(encoder.encode(this.#torn ? "\n" + text : text));
       this.#failing = false;
     } catch (error) {
-      if (!this.#failing) this.#onTrouble(`cannot be written: ${messageOf(error)}`);
+      if (!this.#failing) this.#onError(`cannot be written: ${messageOf(error)}`);
       this.#failing = true;
     }
   }

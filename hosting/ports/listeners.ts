@@ -5,7 +5,7 @@ import { authority, type Listener } from "./plan.ts";
 import { SharedPort } from "./shared.ts";
 
 /** Binds the ports now, for workers that start later. They stay open for as long as `held`. */
-export async function reserve(
+export async function reservePorts(
   listeners: Listener[],
   workers: number,
   held: DisposableStack,
@@ -19,13 +19,16 @@ export async function reserve(
   return reserved;
 }
 
-/** A socket for each worker where the system can: from one, the first to wake takes a whole burst. */
+/**
+ * On Linux each worker gets its own SO_REUSEPORT socket, so that the kernel spreads connections
+ * evenly. With one shared socket, the first worker to wake would accept a whole burst.
+ */
 async function bindFor(
   { port: wanted, hostname }: Listener,
   workers: number,
   held: DisposableStack,
 ): Promise<{ port: number; shared: SharedPort[] }> {
-  // Bound alone first, which fails if another server has the port, even one that would share it.
+  // First without SO_REUSEPORT, so that this fails if another server has the port with it.
   const { port, shared: alone } = await SharedPort.bind(wanted, hostname);
   if (workers === 1 || Deno.build.os !== "linux") return { port, shared: [held.use(alone)] };
   await alone.close();
@@ -36,7 +39,7 @@ async function bindFor(
   return { port, shared };
 }
 
-/** A worker's own socket of a port, and the next worker's, for when that one takes no connections. */
+/** A worker's own socket for a port, and its neighbour's, to accept from when that one is stuck. */
 export function socketsOf({ shared = [] }: Listener, worker: number): SharedPort[] {
   return shared.length < 2 ? shared : [shared[worker], shared[(worker + 1) % shared.length]];
 }
@@ -46,7 +49,7 @@ export class Listeners {
   readonly #open: (Listener & { server: Server })[] = [];
   readonly #spares = new DisposableStack();
 
-  /** Opens them all or none. */
+  /** If one cannot be opened, closes the others and throws. */
   async open(
     listeners: Listener[],
     options: Omit<ServeOptions, keyof Listener>,
@@ -75,7 +78,7 @@ export class Listeners {
     );
   }
 
-  /** The port to send plain requests on to: 443 if it is open, else the first that takes TLS. */
+  /** The port for redirects to HTTPS: 443 if it is open, else the first that takes TLS. */
   tlsPort(): number | undefined {
     const ports = this.#open.filter(({ mode }) => mode !== "http").map(({ port }) => port);
     return ports.includes(443) ? 443 : ports[0];

@@ -48,7 +48,7 @@ export function planListeners(settings: ListenSettings): ListenerPlan {
       : `for both ${other?.mode} and ${one.mode}; dyn alone takes TLS and plain text`;
     throw new StartFault(`Port ${one.port} is set ${twice}`);
   }
-  // Plain text on a dyn port would go round the check of client certificates.
+  // With `clientCa`, a dyn port takes only TLS: plain text would bypass the certificate check.
   const dyn = !useTls ? "http" : clientCa ? "https" : "dyn";
   const listeners = wanted.map((one): Listener => one.mode === "dyn" ? { ...one, mode: dyn } : one);
   const needsTls = listeners.some(({ mode }) => mode !== "http"), warnings: string[] = [];

@@ -3,7 +3,7 @@ import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlit
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../engine/util/text.ts";
 import { isGranted } from "../../site/processes/permissions.ts";
-import { NewerFormat } from "./store.ts";
+import { NewerStoreFormat } from "./store.ts";
 
 const FORMAT = 1;
 const SCHEMA = `
@@ -21,12 +21,15 @@ const SCHEMA = `
   COMMIT`;
 
 /** How long a call waits for a lock that another connection holds. */
-const PATIENCE = 5000;
+const LOCK_TIMEOUT_MS = 5000;
 const BUSY = /database (?:table )?is (?:locked|busy)/;
 
 /**
  * The SQLite file, opened on first use. Each call is one statement, so that a worker which is
  * stopped never leaves a transaction open, and locks are waited for by timers, not by SQLite.
+ *
+ * It is unopened, open, or closed for good; a failed opening is tried again by the next call.
+ * Calls complete in the order in which they were made, also when some have to wait for a lock.
  */
 export class Database {
   readonly #folder: string;
@@ -42,7 +45,7 @@ export class Database {
     this.#path = join(folder, "store.db");
   }
 
-  /** Throws for a file of a newer format. Other faults are left for the calls that meet them. */
+  /** Throws for a file of a newer format. Other errors are reported by the queries they affect. */
   check(): void {
     try {
       this.#requirePermissions();
@@ -50,7 +53,7 @@ export class Database {
       using connection = new DatabaseSync(this.#path);
       this.#formatOf(connection);
     } catch (error) {
-      if (error instanceof NewerFormat) throw error;
+      if (error instanceof NewerStoreFormat) throw error;
     }
   }
 
@@ -68,7 +71,7 @@ export class Database {
         if (!BUSY.test(messageOf(error))) return Promise.reject(this.#fault(error));
       }
     }
-    const result = this.#retry(run, this.#waiting, performance.now() + PATIENCE);
+    const result = this.#retry(run, this.#waiting, performance.now() + LOCK_TIMEOUT_MS);
     const mine = this.#waiting = result.catch(() => {}).then(() => {
       if (this.#waiting === mine) this.#waiting = undefined;
     });
@@ -83,8 +86,12 @@ export class Database {
     this.#connection = undefined;
   }
 
-  async #retry<T>(run: () => T, turn: Promise<unknown> | undefined, deadline: number): Promise<T> {
-    await turn;
+  async #retry<T>(
+    run: () => T,
+    previous: Promise<unknown> | undefined,
+    deadline: number,
+  ): Promise<T> {
+    await previous;
     for (let tries = 1;; tries++) {
       try {
         return run();
@@ -104,7 +111,7 @@ export class Database {
     try {
       connection.exec("PRAGMA busy_timeout = 0");
       const format = this.#formatOf(connection);
-      // A commit is then with the system, which outlives the process, without a wait for the disk.
+      // Commits then do not wait for the disk, and still survive a crash of this process.
       connection.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL");
       if (format < FORMAT) connection.exec(SCHEMA);
       return connection;
@@ -116,11 +123,11 @@ export class Database {
 
   #formatOf(connection: DatabaseSync): number {
     const format = Number(connection.prepare("PRAGMA user_version").all()[0].user_version);
-    if (format > FORMAT) throw new NewerFormat(this.#path, format, FORMAT);
+    if (format > FORMAT) throw new NewerStoreFormat(this.#path, format, FORMAT);
     return format;
   }
 
-  /** A prompt would halt the server in the middle of requests. */
+  /** Throws instead of letting Deno prompt, which would block the server and its requests. */
   #requirePermissions(): void {
     for (const name of ["read", "write"] as const) {
       if (isGranted({ name, path: this.#folder })) continue;
@@ -129,7 +136,7 @@ export class Database {
   }
 
   #fault(error: unknown): Error {
-    if (error instanceof NewerFormat) return error;
+    if (error instanceof NewerStoreFormat) return error;
     return new Error(`Cannot use the store ${this.#path}: ${messageOf(error)}`);
   }
 }

@@ -1,9 +1,9 @@
 import type { SQLInputValue } from "node:sqlite";
 import type { Logger } from "../../site/core/options.ts";
 import { Database } from "./database.ts";
-import { Relay } from "./relay.ts";
+import { MessageRelay } from "./relay.ts";
 import { notACounter, type OpenStore } from "./store.ts";
-import { nameIn, Subscribers } from "./subscribers.ts";
+import { qualifiedName, Subscribers } from "./subscribers.ts";
 
 // In statements on entries ?1 is the time, ?2 the space and ?3 the key.
 const LIVE = "(expires IS NULL OR expires > ?1)";
@@ -16,20 +16,20 @@ const INCREMENT = `${UPSERT} value = iif(${LIVE}, ${SUM}, ?4),
   expires = iif(${LIVE}, expires, ?1 + ?5)
   WHERE NOT ${LIVE} OR (CAST(${NUMBER} AS TEXT) = value AND ${NUMBER} ${SAFE} AND ${SUM} ${SAFE})
   RETURNING value`;
-// No UTF-8 holds the byte FF, so the bound lies behind every key with the prefix.
+// The byte FF never occurs in UTF-8, so prefix + FF sorts after every key with that prefix.
 const LIST = `SELECT key, value FROM entries
   WHERE space = ?2 AND key >= max(?3, coalesce(?4, '')) AND key < ?3 || x'ff' AND key IS NOT ?4
   AND ${LIVE} ORDER BY key LIMIT ?5`;
 
-const SWEEP_PAUSE = 10_000;
-/** Rows that are swept in one go, while requests wait. */
-const SWEEP_BATCH = 500;
+const SWEEP_INTERVAL_MS = 10_000;
+/** Limits the expired rows deleted by one statement, because it blocks the event loop. */
+const SWEEP_BATCH_ROWS = 500;
 
 /** The store of one machine: an SQLite file that its workers share. */
 export class EmbeddedStore implements OpenStore {
   readonly #database: Database;
   readonly #subscribers: Subscribers;
-  readonly #relay: Relay | undefined;
+  readonly #relay: MessageRelay | undefined;
   #sweeper: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
 
@@ -38,7 +38,7 @@ export class EmbeddedStore implements OpenStore {
     this.#database = new Database(folder);
     this.#subscribers = new Subscribers(log, () => this.#relay?.listen(!this.#subscribers.isEmpty));
     const deliver = this.#subscribers.deliver.bind(this.#subscribers);
-    if (otherWorkers) this.#relay = new Relay(this.#database, folder, deliver);
+    if (otherWorkers) this.#relay = new MessageRelay(this.#database, folder, deliver);
   }
 
   check(): Promise<void> {
@@ -93,7 +93,7 @@ export class EmbeddedStore implements OpenStore {
   }
 
   async publish(space: string, topic: string, message: string): Promise<void> {
-    const channel = nameIn(space, topic);
+    const channel = qualifiedName(space, topic);
     if (this.#relay) {
       this.#sweepIn(0);
       return await this.#relay.send(channel, message);
@@ -104,7 +104,7 @@ export class EmbeddedStore implements OpenStore {
   }
 
   subscribe(space: string, topic: string, listener: (message: string) => void): () => void {
-    return this.#subscribers.add(nameIn(space, topic), listener);
+    return this.#subscribers.add(qualifiedName(space, topic), listener);
   }
 
   async close(): Promise<void> {
@@ -123,19 +123,19 @@ export class EmbeddedStore implements OpenStore {
     return this.#database.query(sql, Date.now(), ...values);
   }
 
-  #sweepIn(pause: number): void {
-    if (!this.#closed) this.#sweeper ??= setTimeout(() => this.#sweep(), pause);
+  #sweepIn(delay: number): void {
+    if (!this.#closed) this.#sweeper ??= setTimeout(() => this.#sweep(), delay);
   }
 
   async #sweep(): Promise<void> {
     const swept = await Promise.all(["entries", "messages"].map((table) =>
       this.#database.query(
         `DELETE FROM ${table} WHERE rowid IN
-          (SELECT rowid FROM ${table} WHERE expires <= ? LIMIT ${SWEEP_BATCH}) RETURNING 1`,
+          (SELECT rowid FROM ${table} WHERE expires <= ? LIMIT ${SWEEP_BATCH_ROWS}) RETURNING 1`,
         Date.now(),
-      ).catch(() => []) // Whatever is wrong, the calls that meet it tell of it.
+      ).catch(() => []) // Not logged: the next ordinary call reports the same error.
     ));
     this.#sweeper = undefined;
-    this.#sweepIn(swept.some((rows) => rows.length === SWEEP_BATCH) ? 0 : SWEEP_PAUSE);
+    this.#sweepIn(swept.some((rows) => rows.length === SWEEP_BATCH_ROWS) ? 0 : SWEEP_INTERVAL_MS);
   }
 }

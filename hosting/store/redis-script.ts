@@ -1,8 +1,9 @@
 export const FORMAT = 1;
 
 /**
- * All that is done to stored data, as one script, so that each call is one atomic step and meets
- * the format's version first. Its arguments are the operation, then a name, then what that takes.
+ * Every operation on stored data, as one Lua script, so that each call is atomic and checks the
+ * format's version first.
+ * Its arguments are the operation, then a name, then what that takes.
  */
 export const SCRIPT = `
 local FORMAT, KEYS, EXPIRY, VALUE =

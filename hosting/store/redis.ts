@@ -1,22 +1,32 @@
 import { Buffer } from "node:buffer";
 import { messageOf } from "../../engine/util/text.ts";
 import type { Logger } from "../../site/core/options.ts";
-import { placeOf, RedisLink } from "./redis-link.ts";
-import { NewerFormat, notACounter, type OpenStore } from "./store.ts";
-import { nameIn, Subscribers } from "./subscribers.ts";
+import { describeRedis, RedisConnection } from "./redis-connection.ts";
+import { NewerStoreFormat, notACounter, type OpenStore } from "./store.ts";
+import { qualifiedName, Subscribers } from "./subscribers.ts";
 
-const RETRY_PAUSE = 500;
+const RECONNECT_DELAY_MS = 500;
 
-/** The store of several machines. While Redis is away, calls reject and it is tried again. */
+/**
+ * The store that several machines share.
+ *
+ *     unused      no call has been made yet
+ *     connecting  the first attempt, which calls wait for
+ *     connected   `#fault` is unset, and every channel with a subscriber is subscribed to
+ *     down        calls reject at once with `#fault`, while a timer tries to reconnect
+ *     closed      calls reject, and nothing reconnects
+ *
+ * An outage is logged once when it begins and once when it ends.
+ */
 export class RedisStore implements OpenStore {
   readonly #url: URL;
   readonly #log: Logger;
   readonly #subscribers: Subscribers;
-  /** Redis has one set of channels for all of its databases. */
+  /** Holds the database number, because Redis shares its channels between databases. */
   readonly #channelPrefix: string;
   /** Only the first try to connect is waited for. */
   #firstTry: Promise<void> | undefined;
-  #link: RedisLink | undefined;
+  #connection: RedisConnection | undefined;
   /** Why calls fail, while they do. */
   #fault: Error | undefined;
   /** A publication waits for the subscriptions that were made before it. */
@@ -29,30 +39,38 @@ export class RedisStore implements OpenStore {
     this.#url = new URL(url);
     this.#log = log;
     this.#channelPrefix = `dynserve:${Number(this.#url.pathname.slice(1))}:`;
-    this.#subscribers = new Subscribers(log, (channel, wanted) => this.#hear(channel, wanted));
+    this.#subscribers = new Subscribers(
+      log,
+      (channel, wanted) => this.#setSubscribed(channel, wanted),
+    );
   }
 
   async check(): Promise<void> {
     this.#checking = true;
     await this.#start();
     this.#checking = false;
-    if (this.#fault instanceof NewerFormat) throw this.#fault;
+    if (this.#fault instanceof NewerStoreFormat) throw this.#fault;
   }
 
   async get(space: string, key: string): Promise<string | undefined> {
-    return await this.#run<string | null>("get", nameIn(space, key)) ?? undefined;
+    return await this.#run<string | null>("get", qualifiedName(space, key)) ?? undefined;
   }
 
   async set(space: string, key: string, value: string, ttl?: number): Promise<void> {
-    await this.#run("set", nameIn(space, key), value, timeOf(ttl));
+    await this.#run("set", qualifiedName(space, key), value, ttlArgument(ttl));
   }
 
   async delete(space: string, key: string): Promise<void> {
-    await this.#run("delete", nameIn(space, key));
+    await this.#run("delete", qualifiedName(space, key));
   }
 
   async increment(space: string, key: string, by: number, ttl?: number): Promise<number> {
-    const sum = await this.#run("increment", nameIn(space, key), String(by), timeOf(ttl));
+    const sum = await this.#run(
+      "increment",
+      qualifiedName(space, key),
+      String(by),
+      ttlArgument(ttl),
+    );
     if (sum === null) throw notACounter(key);
     return Number(sum);
   }
@@ -64,8 +82,13 @@ export class RedisStore implements OpenStore {
     after?: string,
   ): Promise<[string, string][]> {
     const resumes = after !== undefined && Buffer.from(after).compare(Buffer.from(prefix)) >= 0;
-    const from = resumes ? `(${nameIn(space, after)}` : `[${nameIn(space, prefix)}`;
-    const found = await this.#run<string[][]>("list", nameIn(space, prefix), from, String(limit));
+    const from = resumes ? `(${qualifiedName(space, after)}` : `[${qualifiedName(space, prefix)}`;
+    const found = await this.#run<string[][]>(
+      "list",
+      qualifiedName(space, prefix),
+      from,
+      String(limit),
+    );
     return found.map(([name, value]) => [name.slice(name.indexOf(":") + 1), value]);
   }
 
@@ -77,27 +100,27 @@ export class RedisStore implements OpenStore {
     ttl?: number,
   ): Promise<boolean> {
     const values = [expected, value].map((text) => text === undefined ? "" : `=${text}`);
-    return await this.#run("swap", nameIn(space, key), ...values, timeOf(ttl)) === 1;
+    return await this.#run("swap", qualifiedName(space, key), ...values, ttlArgument(ttl)) === 1;
   }
 
   async publish(space: string, topic: string, message: string): Promise<void> {
-    const link = await this.#connected();
+    const connection = await this.#connected();
     await this.#subscribed;
-    await link.command("PUBLISH", this.#channelPrefix + nameIn(space, topic), message);
+    await connection.command("PUBLISH", this.#channelPrefix + qualifiedName(space, topic), message);
   }
 
   subscribe(space: string, topic: string, listener: (message: string) => void): () => void {
     this.#start();
-    return this.#subscribers.add(this.#channelPrefix + nameIn(space, topic), listener);
+    return this.#subscribers.add(this.#channelPrefix + qualifiedName(space, topic), listener);
   }
 
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#retry);
-    // Calls that nobody waited for go first.
+    // Redis answers in order, so this lets calls that were not awaited finish first.
     if (this.#firstTry) await this.#run("heartbeat").catch(() => {});
-    this.#fault = new Error(`Cannot use ${placeOf(this.#url)}: it is closed`);
-    this.#link?.end("it is closed");
+    this.#fault = new Error(`Cannot use ${describeRedis(this.#url)}: it is closed`);
+    this.#connection?.end("it is closed");
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -108,10 +131,10 @@ export class RedisStore implements OpenStore {
     return await (await this.#connected()).run(...words) as T;
   }
 
-  async #connected(): Promise<RedisLink> {
+  async #connected(): Promise<RedisConnection> {
     await this.#start();
     if (this.#fault) throw this.#fault;
-    return this.#link!;
+    return this.#connection!;
   }
 
   #start(): Promise<void> {
@@ -119,42 +142,54 @@ export class RedisStore implements OpenStore {
   }
 
   async #connect(): Promise<void> {
-    let link: RedisLink | undefined;
+    let connection: RedisConnection | undefined;
     try {
       const { createClient } = await import("redis");
       if (this.#closed) throw new Error("it is closed");
-      link = this.#link = new RedisLink(createClient, this.#url, (cause) => this.#lost(cause));
-      await link.open();
-      await Promise.all(this.#subscribers.channels().map((one) => link!.hear(one, this.#deliver)));
-      if (this.#link !== link) return;
-      if (this.#fault) this.#log.info(`${placeOf(this.#url)} is back`);
+      connection = this.#connection = new RedisConnection(
+        createClient,
+        this.#url,
+        (cause) => this.#onDisconnect(cause),
+      );
+      await connection.open();
+      await Promise.all(
+        this.#subscribers.channels().map((one) => connection!.setListener(one, this.#deliver)),
+      );
+      if (this.#connection !== connection) return;
+      if (this.#fault) this.#log.info(`${describeRedis(this.#url)} is back`);
       this.#fault = undefined;
     } catch (error) {
-      if (link) link.end(error);
-      else this.#lost(new Error(`Cannot use ${placeOf(this.#url)}: ${messageOf(error)}`));
+      if (connection) connection.end(error);
+      else {this.#onDisconnect(
+          new Error(`Cannot use ${describeRedis(this.#url)}: ${messageOf(error)}`),
+        );}
     }
   }
 
-  #lost(cause: Error): void {
-    const newer = cause instanceof NewerFormat;
-    // At the start, a newer format is told by whoever refuses to go on.
-    const isNews = newer ? !this.#checking && !(this.#fault instanceof NewerFormat) : !this.#fault;
-    this.#link = undefined;
+  #onDisconnect(cause: Error): void {
+    const newer = cause instanceof NewerStoreFormat;
+    // During `check`, a newer format is thrown to the caller, so logging it would repeat it.
+    const shouldLog = newer
+      ? !this.#checking && !(this.#fault instanceof NewerStoreFormat)
+      : !this.#fault;
+    this.#connection = undefined;
     this.#fault = cause;
     if (this.#closed) return;
-    if (isNews) this.#log.error(`${cause.message}. Calls to the store fail until that is mended`);
-    this.#retry = setTimeout(() => this.#connect(), RETRY_PAUSE);
+    if (shouldLog) {
+      this.#log.error(`${cause.message}. Calls to the store fail until that is mended`);
+    }
+    this.#retry = setTimeout(() => this.#connect(), RECONNECT_DELAY_MS);
   }
 
-  #hear(channel: string, wanted: boolean): void {
-    if (!this.#link?.isOpen) return;
-    this.#subscribed = this.#link.hear(channel, wanted ? this.#deliver : undefined);
+  #setSubscribed(channel: string, wanted: boolean): void {
+    if (!this.#connection?.isOpen) return;
+    this.#subscribed = this.#connection.setListener(channel, wanted ? this.#deliver : undefined);
   }
 
   readonly #deliver = (message: string, channel: string): void =>
     this.#subscribers.deliver(channel, message);
 }
 
-function timeOf(ttl: number | undefined): string {
+function ttlArgument(ttl: number | undefined): string {
   return ttl === undefined ? "" : String(Math.max(1, Math.ceil(ttl)));
 }

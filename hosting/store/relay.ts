@@ -1,10 +1,10 @@
 import type { Database } from "./database.ts";
 
-/** Far longer than a worker may be stuck before it is replaced. */
-const KEPT = 60_000;
-const BATCH = 64;
-/** The ms between looks for a new message, and after a look that failed. */
-const POLL_PAUSE = 20, FAULT_PAUSE = 1000;
+/** How long a message stays readable: far longer than a worker can be stuck and still recover. */
+const MESSAGE_TTL_MS = 60_000;
+const BATCH_ROWS = 64;
+/** The time between polls for new messages, and after a poll that failed. */
+const POLL_INTERVAL_MS = 20, RETRY_DELAY_MS = 1000;
 
 interface Message {
   id: number;
@@ -13,17 +13,20 @@ interface Message {
 }
 
 /**
- * Carries messages between workers. They travel through the database, because a `BroadcastChannel`
- * drops what a busy worker has yet to read. It never drops the last, so it does serve as the bell.
- * No bell reaches another process, so a worker also polls for as long as it listens.
+ * Carries topic messages between workers. They go through the database, because a
+ * `BroadcastChannel` drops messages that a busy worker has not read yet. It never drops the newest,
+ * so it is still used to wake other threads. It reaches no other process, so workers poll too.
+ *
+ * The relay is idle, listening (while this worker has subscribers), or closed. While it listens,
+ * one read runs at a time, so each message is delivered once and in the order of the ids.
  */
-export class Relay {
+export class MessageRelay {
   readonly #database: Database;
   readonly #deliver: (channel: string, message: string) => void;
-  readonly #bell: BroadcastChannel;
+  readonly #wakeUps: BroadcastChannel;
   #listening = false;
   /** The id of the last message that was read. */
-  #seen: number | undefined;
+  #lastReadId: number | undefined;
   #reading = Promise.resolve();
   #poller: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
@@ -35,8 +38,8 @@ export class Relay {
   ) {
     this.#database = database;
     this.#deliver = deliver;
-    this.#bell = new BroadcastChannel(`dynserve ${name}`);
-    this.#bell.onmessage = ({ data }) => this.#catchUp(data);
+    this.#wakeUps = new BroadcastChannel(`dynserve ${name}`);
+    this.#wakeUps.onmessage = ({ data }) => this.#catchUp(data);
   }
 
   async send(channel: string, message: string): Promise<void> {
@@ -44,26 +47,26 @@ export class Relay {
       "INSERT INTO messages (channel, message, expires) VALUES (?, ?, ?) RETURNING id",
       channel,
       message,
-      Date.now() + KEPT,
+      Date.now() + MESSAGE_TTL_MS,
     );
-    this.#bell.postMessage(id);
+    this.#wakeUps.postMessage(id);
     this.#catchUp(id);
   }
 
-  /** Reads from now on, or no more. */
+  /** Starts to deliver the messages that are sent from now on, or stops. */
   listen(wanted: boolean): void {
     if (this.#closed || wanted === this.#listening) return;
     this.#listening = wanted;
-    this.#pollIn(POLL_PAUSE);
+    this.#pollIn(POLL_INTERVAL_MS);
     if (!wanted) return;
     const last = this.#newest();
-    this.#reading = this.#reading.then(async () => void (this.#seen = await last));
+    this.#reading = this.#reading.then(async () => void (this.#lastReadId = await last));
   }
 
   close(): void {
     this.listen(false);
     this.#closed = true;
-    this.#bell.close();
+    this.#wakeUps.close();
   }
 
   /** The id of the last message that was sent, unless the database fails. */
@@ -73,33 +76,33 @@ export class Relay {
       .then(([row]) => row?.seq ?? 0, () => undefined);
   }
 
-  #pollIn(pause: number): void {
+  #pollIn(delay: number): void {
     clearTimeout(this.#poller);
-    if (this.#listening) this.#poller = setTimeout(() => this.#poll(), pause);
+    if (this.#listening) this.#poller = setTimeout(() => this.#poll(), delay);
   }
 
   async #poll(): Promise<void> {
     await this.#reading;
     const newest = await this.#newest();
     if (newest !== undefined) this.#catchUp(newest, newest);
-    this.#pollIn(newest === undefined ? FAULT_PAUSE : POLL_PAUSE);
+    this.#pollIn(newest === undefined ? RETRY_DELAY_MS : POLL_INTERVAL_MS);
   }
 
-  /** Reads up to `newest`. If it is not known where listening began, then from behind `start`. */
+  /** Reads up to `newest`. Begins after the id `start` if the last read id is unknown. */
   #catchUp(newest: number, start = newest - 1): void {
-    // After a failure, the next bell or poll reads what was missed.
+    // After a failure, the next wake-up or poll reads what was missed.
     if (this.#listening) {
       this.#reading = this.#reading.then(() => this.#read(newest, start)).catch(() => {});
     }
   }
 
   async #read(newest: number, start: number): Promise<void> {
-    for (let seen; this.#listening && (seen = this.#seen ??= start) < newest;) {
+    for (let seen; this.#listening && (seen = this.#lastReadId ??= start) < newest;) {
       const rows: Message[] = await this.#database.query(
-        `SELECT id, channel, message FROM messages WHERE id > ? ORDER BY id LIMIT ${BATCH}`,
+        `SELECT id, channel, message FROM messages WHERE id > ? ORDER BY id LIMIT ${BATCH_ROWS}`,
         seen,
       );
-      this.#seen = rows.at(-1)?.id ?? newest;
+      this.#lastReadId = rows.at(-1)?.id ?? newest;
       for (const { channel, message } of rows) this.#deliver(channel, message);
     }
   }

@@ -2,17 +2,17 @@ import { quote } from "../../engine/util/text.ts";
 import type { StoreBackend } from "../../site/store/backend.ts";
 import { StartFault } from "../fault.ts";
 
-/** A backend, as whoever opens it sees it. */
+/** A store backend, with the methods that only the server's start and stop use. */
 export interface OpenStore extends StoreBackend, AsyncDisposable {
   /** Rejects when what is stored has a newer format. A store that is merely down passes. */
   check(): Promise<void>;
 }
 
 /** What is stored was written by a later version, and is left untouched. */
-export class NewerFormat extends StartFault {
-  constructor(place: string, found: number | string, known: number) {
+export class NewerStoreFormat extends StartFault {
+  constructor(location: string, found: number | string, known: number) {
     super(
-      `${place} has format ${found}, but this dynserve knows only format ${known}; ` +
+      `${location} has format ${found}, but this dynserve knows only format ${known}; ` +
         "upgrade dynserve, or give it another store",
     );
   }

@@ -1,20 +1,20 @@
 import type { Logger } from "../../site/core/options.ts";
 import { describeFault } from "../../site/errors/locate.ts";
 
-type Listener = (message: string) => void;
+type Subscriber = (message: string) => void;
 
-/** One name for a key or topic in its space. The space has no colon left, so no two names meet. */
-export function nameIn(space: string, name: string): string {
+/** Joins a namespace and a key or topic. Colons in the namespace are escaped, to keep it unique. */
+export function qualifiedName(space: string, name: string): string {
   return `${space.replaceAll("%", "%25").replaceAll(":", "%3A")}:${name}`;
 }
 
-/** Who listens to what in this worker. */
+/** This worker's topic subscribers, by channel. */
 export class Subscribers {
-  readonly #byChannel = new Map<string, Set<{ listener: Listener }>>();
+  readonly #byChannel = new Map<string, Set<{ listener: Subscriber }>>();
   readonly #log: Logger;
   readonly #onChange: (channel: string, wanted: boolean) => void;
 
-  /** `onChange` hears of a channel's first listener, and of the end of its last. */
+  /** `onChange` is called when a channel gets its first subscriber, and when it loses its last. */
   constructor(log: Logger, onChange: (channel: string, wanted: boolean) => void) {
     this.#log = log;
     this.#onChange = onChange;
@@ -28,7 +28,7 @@ export class Subscribers {
     return [...this.#byChannel.keys()];
   }
 
-  add(channel: string, listener: Listener): () => void {
+  add(channel: string, listener: Subscriber): () => void {
     const all = this.#byChannel.getOrInsertComputed(channel, () => new Set()), one = { listener };
     if (all.add(one).size === 1) this.#onChange(channel, true);
     return () => {

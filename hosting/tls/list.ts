@@ -4,13 +4,13 @@ import { type PairFiles, resolvePair } from "../../site/config/tls.ts";
 import { FileFault } from "../../site/errors/fault.ts";
 
 /** A name, such as `a.test`, `*.a.test` or `default`, and the files to serve for it. */
-export interface Claim extends PairFiles {
+export interface HostCertificate extends PairFiles {
   name: string;
   /** Makes a fault that points to where this was written. */
   fault(cause: string): Error;
 }
 
-/** The colon of a drive letter divides nothing, nor does one in quotes. */
+/** One path. A colon after a drive letter, or within quotes, is part of it and not a separator. */
 const PATH = String.raw`\s*(?:"([^"]+)"|'([^']+)'|((?:[a-z]:(?=[\\/]))?[^:"\s][^:"]*?))\s*`;
 const LINE = new RegExp(String.raw`^([^:]*):${PATH}:${PATH}(?:\s#.*)?$`, "i");
 
@@ -19,8 +19,8 @@ export function parseList(
   text: string,
   file: string,
   root: string,
-): { claims: Claim[]; faults: Error[] } {
-  const claims: Claim[] = [], faults: Error[] = [];
+): { entries: HostCertificate[]; faults: Error[] } {
+  const entries: HostCertificate[] = [], faults: Error[] = [];
   text.split(/\r\n?|\n/).forEach((written, index) => {
     const line = written.trim(), fault = (cause: string) => new FileFault(file, cause, index + 1);
     if (line === "" || line[0] === "#") return;
@@ -33,9 +33,9 @@ export function parseList(
       faults.push(fault(`${quote(domain)} is not a name like example.test or *.example.test`));
     } else if (foreign) {
       faults.push(fault(`${quote(foreign)} has a drive letter, and this is not Windows`));
-    } else claims.push({ name, ...resolvePair(root, { cert, key }), fault });
+    } else entries.push({ name, ...resolvePair(root, { cert, key }), fault });
   });
-  return { claims, faults };
+  return { entries, faults };
 }
 
 function parseName(text: string): string | undefined {

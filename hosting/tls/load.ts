@@ -2,7 +2,7 @@ import { keyMatches } from "../../engine/tls/pem.ts";
 import type { Logger } from "../../site/core/options.ts";
 import { FileFault } from "../../site/errors/fault.ts";
 import { StartFault } from "../fault.ts";
-import { readNeeded } from "../needed-file.ts";
+import { readRequiredFile } from "../required-file.ts";
 import { localCertificate } from "./local.ts";
 import { type KeyPair, parseCertificates, parseKey } from "./pem.ts";
 
@@ -14,7 +14,7 @@ export interface TlsSettings {
   alpn: string[];
 }
 
-/** The engine's TLS options. Files are checked here, so that no visitor is first to meet a fault. */
+/** The engine's TLS options. A bad file fails here, at the start, not in a client's handshake. */
 export async function loadTls(
   settings: TlsSettings,
   log: Logger,
@@ -61,9 +61,9 @@ export function readRoots(file: string): string {
 
 function readPem(path: string): string {
   try {
-    return readNeeded(path);
+    return readRequiredFile(path);
   } catch (error) {
-    // Only a fault of decoding has a line, and "save it as UTF-8" is no help with a binary file.
+    // A fault with a line is a decoding error, whose advice to save as UTF-8 is wrong for DER.
     if (!(error instanceof FileFault) || error.line === undefined) throw error;
     throw new FileFault(path, "this is not PEM text; convert a DER or PKCS #12 file with openssl");
   }

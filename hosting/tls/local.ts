@@ -5,34 +5,34 @@ import { messageOf } from "../../engine/util/text.ts";
 import type { Logger } from "../../site/core/options.ts";
 import { FileFault } from "../../site/errors/fault.ts";
 import { dataFolder, storeFile } from "../data-folder.ts";
-import { readNeeded } from "../needed-file.ts";
+import { readRequiredFile } from "../required-file.ts";
 import { type KeyPair, parseCertificates, parseKey } from "./pem.ts";
 
 /** Certificate and key share one file, so that they are replaced together. */
-const STORED = "local-certificate.json";
+const STORED_FILE = "local-certificate.json";
 const FORMAT_VERSION = 1;
 /** The certificate alone, for clients to trust. */
-const PUBLIC_COPY = "local-certificate.pem";
+const PUBLIC_FILE = "local-certificate.pem";
 
-const DAY = 86_400_000;
+const DAY_MS = 86_400_000;
 /** Apple's systems refuse a certificate that lasts over 825 days, even a trusted one. */
-const LIFETIME = 800 * DAY;
-/** One this near its end is replaced, or it would run out while the server is up. */
-const RENEW_WITHIN = 30 * DAY;
+const LIFETIME_MS = 800 * DAY_MS;
+/** A certificate this close to expiry is replaced at the start, so it does not expire in use. */
+const RENEW_WITHIN_MS = 30 * DAY_MS;
 
 /** The root's self-signed certificate for localhost, made when there is no current one. */
 export async function localCertificate(root: string, log: Logger): Promise<KeyPair> {
   const folder = dataFolder(root);
-  const stored = readCurrent(join(folder, STORED));
+  const stored = readCurrent(join(folder, STORED_FILE));
   if (stored) return stored;
 
   const { selfSigned } = await import("./self-signed.ts");
   // Starting a day early allows for clients whose clocks are behind.
-  const pair = await selfSigned(new Date(Date.now() - DAY), new Date(Date.now() + LIFETIME));
+  const pair = await selfSigned(new Date(Date.now() - DAY_MS), new Date(Date.now() + LIFETIME_MS));
   try {
-    await storeFile(root, PUBLIC_COPY, pair.cert);
-    await storeFile(root, STORED, JSON.stringify({ version: FORMAT_VERSION, ...pair }) + "\n");
-    log.info(`Made a certificate for localhost: ${join(folder, PUBLIC_COPY)}`);
+    await storeFile(root, PUBLIC_FILE, pair.cert);
+    await storeFile(root, STORED_FILE, JSON.stringify({ version: FORMAT_VERSION, ...pair }) + "\n");
+    log.info(`Made a certificate for localhost: ${join(folder, PUBLIC_FILE)}`);
   } catch (error) {
     log.warn(`The local certificate cannot be kept, so each start makes one: ${messageOf(error)}`);
   }
@@ -41,7 +41,7 @@ export async function localCertificate(root: string, log: Logger): Promise<KeyPa
 
 function readCurrent(path: string): KeyPair | undefined {
   if (!existsSync(path)) return undefined;
-  const text = readNeeded(path);
+  const text = readRequiredFile(path);
   let version: unknown;
   try {
     const stored = JSON.parse(text), { cert, key } = stored;
@@ -49,7 +49,7 @@ function readCurrent(path: string): KeyPair | undefined {
     const [certificate] = parseCertificates(cert, path);
     if (version === FORMAT_VERSION && keyMatches(parseKey(key, path), certificate)) {
       const left = Date.parse(certificate.validTo) - Date.now();
-      return left > RENEW_WITHIN ? { cert, key } : undefined;
+      return left > RENEW_WITHIN_MS ? { cert, key } : undefined;
     }
   } catch {
     // Whatever is wrong with it, the remedy below is the same.

@@ -5,7 +5,7 @@ import type { KeyPair } from "./pem.ts";
 
 const ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 
-/** Makes a certificate for localhost. It is no authority, so trusting it trusts no other name. */
+/** Makes a certificate for localhost. It is not a CA, so its key cannot vouch for other hosts. */
 export async function selfSigned(notBefore: Date, notAfter: Date): Promise<KeyPair> {
   const keys = await crypto.subtle.generateKey(ALGORITHM, true, ["sign", "verify"]);
   const certificate = await x509.X509CertificateGenerator.createSelfSigned({

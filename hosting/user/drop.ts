@@ -3,24 +3,24 @@ import { messageOf } from "../../engine/util/text.ts";
 import { isGranted } from "../../site/processes/permissions.ts";
 import { StartFault } from "../fault.ts";
 import { type Account, findAccount } from "./account.ts";
-import { checkAccess, findPackageFile, handOver, type Needs } from "./files.ts";
+import { checkAccess, chownWritablePaths, findPackageFile, type RequiredPaths } from "./files.ts";
 
 const LIBRARIES: Record<string, string | undefined> = {
   linux: "libc.so.6",
   darwin: "/usr/lib/libSystem.B.dylib",
 };
 
-/** Becomes `user` for good, in every thread, or throws. */
-export function dropRoot(user: string, given: Omit<Needs, "packageFile">): void {
+/** Switches every thread to the account `user` irreversibly, or throws. */
+export function dropRoot(user: string, given: Omit<RequiredPaths, "packageFile">): void {
   const account = findAccount(user), { name, uid, gid } = account;
-  const needs = { ...given, packageFile: findPackageFile() };
+  const paths = { ...given, packageFile: findPackageFile() };
   if (Deno.uid() !== 0 && Deno.uid() !== uid) {
     throw new StartFault(`user: only root can become ${name}; start as root, or as ${name}`);
   }
   try {
     if (Deno.uid() === 0) {
       setGroups(account);
-      handOver(needs, account);
+      chownWritablePaths(paths, account);
       process.setgid!(gid);
       process.setuid!(uid);
     }
@@ -31,7 +31,7 @@ export function dropRoot(user: string, given: Omit<Needs, "packageFile">): void 
   if (Deno.uid() !== uid || process.geteuid!() !== uid || canRegainRoot()) {
     throw new StartFault(`user: as ${name}, the server could still become root again`);
   }
-  checkAccess(needs, account);
+  checkAccess(paths, account);
 }
 
 /** Swaps root's supplementary groups for the account's. The runtime has no call for that. */
@@ -51,7 +51,7 @@ function setGroups({ name, gid }: Account): void {
   if (failed) throw new Error("the system refuses to change the groups");
 }
 
-/** A saved id or a kept capability would allow it. */
+/** Tries to switch back, which a saved user id or a retained capability would allow. */
 function canRegainRoot(): boolean {
   return [process.setuid!, process.setgid!].some((become) => {
     try {

@@ -7,26 +7,27 @@ import { StartFault } from "../fault.ts";
 import { LOG_MODE } from "../log/file.ts";
 import type { Account } from "./account.ts";
 
-/** What the server needs once it is no longer root. */
-export interface Needs {
+/** The files that the server must still reach once it is no longer root. */
+export interface RequiredPaths {
   root: string;
   logcatfile: string | undefined;
   /** The URL of the main module. */
   main: string;
   /** A file of one of its packages. */
   packageFile: string | undefined;
-  /** Whether it will start the runtime again. */
-  runtime: boolean;
+  /** If so, the account must be able to run Deno. */
+  startsWorkerProcesses: boolean;
 }
 
 /**
- * As root, gives the account what the server writes. No link is followed, and no folder entered
- * that the account can already write: either would let it have any other file handed over.
+ * As root, makes the account the owner of the data folder and the log file. It follows no link and
+ * enters no folder that others can write, or the account could plant a link to any file and be
+ * made its owner at the next start.
  */
-export function handOver({ root, logcatfile }: Needs, account: Account): void {
+export function chownWritablePaths({ root, logcatfile }: RequiredPaths, account: Account): void {
   const data = dataFolder(root);
   Deno.mkdirSync(data, { recursive: true, mode: 0o700 });
-  give(data, account);
+  chownTree(data, account);
   if (logcatfile === undefined) return;
   const folder = dirname(logcatfile);
   if (!unlessMissing(() => Deno.lstatSync(folder))) {
@@ -34,22 +35,27 @@ export function handOver({ root, logcatfile }: Needs, account: Account): void {
     fs.lchownSync(folder, account.uid, account.gid);
   }
   const found = unlessMissing(() => Deno.lstatSync(logcatfile));
-  if (found) return found.isFile ? give(logcatfile, account) : undefined;
+  if (found) return found.isFile ? chownTree(logcatfile, account) : undefined;
   const fd = fs.openSync(logcatfile, "wx", LOG_MODE);
   fs.fchownSync(fd, account.uid, account.gid);
   fs.closeSync(fd);
 }
 
-function give(path: string, account: Account): void {
+function chownTree(path: string, account: Account): void {
   const { uid, mode, nlink, isFile, isDirectory } = Deno.lstatSync(path);
   if (uid !== 0 || !(isFile && nlink === 1 || isDirectory && (mode! & 0o022) === 0)) return;
-  for (const { name } of isDirectory ? Deno.readDirSync(path) : []) give(join(path, name), account);
+  for (const { name } of isDirectory ? Deno.readDirSync(path) : []) {
+    chownTree(join(path, name), account);
+  }
   fs.lchownSync(path, account.uid, account.gid);
 }
 
-/** As the account, finds now what would otherwise fail at some later request. */
-export function checkAccess({ root, main, packageFile, runtime }: Needs, { name }: Account): void {
-  // By trying: the runtime's `access` looks at modes alone, and knows no groups or links.
+/** After the switch, checks access now, so that a missing right fails the start and no request. */
+export function checkAccess(
+  { root, main, packageFile, startsWorkerProcesses }: RequiredPaths,
+  { name }: Account,
+): void {
+  // Each access is really tried, because Deno's `fs.access` ignores groups and symlinks.
   function need(
     verb: string,
     path: string,
@@ -71,14 +77,14 @@ export function checkAccess({ root, main, packageFile, runtime }: Needs, { name 
   }
   if (main.startsWith("file:")) need("read", fileURLToPath(main), "install dynserve where it may");
   if (packageFile) need("read", packageFile, "set DENO_DIR to a folder that it may read");
-  if (runtime) need("run", Deno.execPath(), "install Deno where it may", run);
+  if (startsWorkerProcesses) need("run", Deno.execPath(), "install Deno where it may", run);
 }
 
 function read(path: string): void {
   Deno.openSync(path).close();
 }
 
-/** A full disk is no reason not to start, so in a folder only a refusal counts. */
+/** In a folder only "permission denied" counts, as a full disk should not prevent the start. */
 function write(path: string): void {
   if (!Deno.statSync(path).isDirectory) return Deno.openSync(path, { write: true }).close();
   try {
@@ -92,7 +98,7 @@ function run(path: string): void {
   new Deno.Command(path, { args: ["--version"] }).outputSync();
 }
 
-/** A file of a package that loads on first use. They all lie together, so one stands for all. */
+/** A file in Deno's package cache. If the account can read one package, it can read them all. */
 export function findPackageFile(): string | undefined {
   const url = import.meta.resolve("acorn");
   return url.startsWith("file:") ? fileURLToPath(url) : undefined;

@@ -1,11 +1,11 @@
-const KINDS = ["read", "write", "net", "run", "env", "sys", "ffi", "import"] as const;
+const PERMISSIONS = ["read", "write", "net", "run", "env", "sys", "ffi", "import"] as const;
 
 /**
- * Whether workers get a process each, and not a thread. That takes `--allow-all`: narrower grants
- * cannot be listed, so a new process would get either more or less than the server has.
+ * Whether workers are processes instead of threads. That needs `--allow-all`: Deno cannot list
+ * narrower grants, so a new process could not be given exactly the server's permissions.
  */
 export function usesProcesses(): boolean {
-  return !Deno.build.standalone && KINDS.every((name) => {
+  return !Deno.build.standalone && PERMISSIONS.every((name) => {
     const { state, partial } = Deno.permissions.querySync({ name });
     return state === "granted" && !partial;
   });

@@ -4,135 +4,153 @@ import { settlesWithin } from "../../engine/util/time.ts";
 import { merge, type MetricsSnapshot } from "../admin/metrics.ts";
 import { StartFault } from "../fault.ts";
 import type { Logs } from "../log/logs.ts";
-import { inProcess, inThread } from "./carriers.ts";
+import { spawnProcess, spawnThread } from "./spawn.ts";
 import { usesProcesses } from "./isolation.ts";
-import { Member, type Post } from "./member.ts";
-import { Notices } from "./notices.ts";
-import { DISPOSE_TIME, type Service, type Serving } from "./worker.ts";
+import { type PoolContext, SupervisedWorker } from "./supervised.ts";
+import { LogDeduplicator } from "./log-deduplicator.ts";
+import { DISPOSE_TIMEOUT_MS, type ServingInfo, type WorkerGroup } from "./worker.ts";
 
-/** The pause before a worker's second replacement in a row, which doubles up to the longest. */
-const FIRST_PAUSE = 250, LONGEST_PAUSE = 30_000;
-/** A worker that has lasted this many ms is replaced at once. */
-const STEADY_TIME = 5000;
-/** Each stuck thread spins on a core, and only the end of the process ends it. */
-const MOST_STUCK = 8;
-/** How long a scrape waits, in ms, for a busy worker's counts before it takes its last ones. */
-const SCRAPE_TIME = 250;
-/** Time, in ms, for a worker's last messages beyond its own deadlines. */
-const PARTING_TIME = 1000;
+/** A worker that keeps failing is restarted after a delay that doubles each time. */
+const FIRST_RESTART_DELAY_MS = 250, MAX_RESTART_DELAY_MS = 30_000;
+/** A worker that fails after running this long is restarted without a delay. */
+const STABLE_UPTIME_MS = 5000;
+/** A stuck thread cannot be killed and keeps a core busy, so at this many the server exits. */
+const MAX_STUCK_THREADS = 8;
+/** How long `/metrics` waits for a busy worker before it uses the counts that it last reported. */
+const METRICS_TIMEOUT_MS = 250;
+/** Added to a worker's own stop timeouts, so that its last messages can still arrive. */
+const STOP_MARGIN_MS = 1000;
 
-/** Keeps a number of workers serving. */
-export class Pool implements Service {
-  serving!: Serving;
+/**
+ * The supervisor: keeps a fixed number of workers serving, and replaces any that ends or is stuck.
+ *
+ * It is running from `start` until `stop`, and starts no worker after that. Each index has at most
+ * one worker that takes new connections. A stuck thread stays in `#workers`, beside its
+ * replacement, until it really ends. Every worker's counts are in `#workers` or in `#endedCounts`,
+ * so the metrics never go down.
+ */
+export class WorkerPool implements WorkerGroup {
+  serving!: ServingInfo;
   readonly #failed = Promise.withResolvers<never>();
   readonly failed = this.#failed.promise;
-  readonly #post: Post;
+  readonly #context: PoolContext;
   readonly #logs: Logs;
-  readonly #notices = new Notices();
-  readonly #members = new Set<Member>();
-  /** Threads that were given up, and have not come back. */
-  readonly #stuck = new Set<Member>();
+  readonly #deduplicator = new LogDeduplicator();
+  readonly #workers = new Set<SupervisedWorker>();
+  /** Stuck threads that have been replaced, but have not ended yet. */
+  readonly #stuck = new Set<SupervisedWorker>();
   /** The counts of the workers that have ended. */
-  #past: MetricsSnapshot = [];
+  #endedCounts: MetricsSnapshot = [];
   #stopping = false;
 
-  private constructor(post: Post, logs: Logs) {
-    this.#post = post;
+  private constructor(context: PoolContext, logs: Logs) {
+    this.#context = context;
     this.#logs = logs;
   }
 
-  /** Starts them all or none. */
-  static async start(size: number, post: Omit<Post, "carry">, logs: Logs): Promise<Pool> {
-    const pool = new Pool({ ...post, carry: usesProcesses() ? inProcess : inThread }, logs);
+  /** Resolves once every worker is serving. If one cannot start, ends the others and throws. */
+  static async start(
+    size: number,
+    context: Omit<PoolContext, "spawnWorker">,
+    logs: Logs,
+  ): Promise<WorkerPool> {
+    const pool = new WorkerPool({
+      ...context,
+      spawnWorker: usesProcesses() ? spawnProcess : spawnThread,
+    }, logs);
     try {
-      // The first goes ahead, so that what is made once, such as a certificate, is made by one.
+      // One starts alone first, or each would make its own local certificate and database.
       const first = await pool.#start(0);
       const rest = await Promise.all(
         Array.from({ length: size - 1 }, (_, i) => pool.#start(i + 1)),
       );
-      [first, ...rest].forEach((member, place) => pool.#keep(member, place));
+      [first, ...rest].forEach((worker, index) => pool.#supervise(worker, index));
       return pool;
     } catch (error) {
-      for (const member of pool.#members) member.end();
+      for (const worker of pool.#workers) worker.end();
       throw error;
     }
   }
 
   healthy(): boolean {
-    return this.#members.values().some(({ state }) => state === "serving");
+    return this.#workers.values().some(({ state }) => state === "serving");
   }
 
   async snapshot(): Promise<MetricsSnapshot> {
     await settlesWithin(
-      SCRAPE_TIME,
-      Promise.all([...this.#members].map((member) => member.ping())),
+      METRICS_TIMEOUT_MS,
+      Promise.all([...this.#workers].map((worker) => worker.ping())),
     );
-    return merge([this.#past, ...[...this.#members].map(({ counts }) => counts)]);
+    return merge([this.#endedCounts, ...[...this.#workers].map(({ counts }) => counts)]);
   }
 
   async stop(): Promise<void> {
     this.#stopping = true;
-    const awaited = [...this.#members.difference(this.#stuck)];
-    for (const member of awaited) member.stop();
-    const time = this.#post.settings.stopTimeout + DISPOSE_TIME + PARTING_TIME;
+    const awaited = [...this.#workers.difference(this.#stuck)];
+    for (const worker of awaited) worker.stop();
+    const time = this.#context.settings.stopTimeout + DISPOSE_TIMEOUT_MS + STOP_MARGIN_MS;
     const ends = awaited.map(async ({ ended }) => {
       const cause = await ended;
       if (cause) this.#logs.log.warn(`A worker did not stop in order: ${cause}`);
     });
     await settlesWithin(time, Promise.all(ends));
-    for (const member of this.#members) member.end("it is past the deadline");
+    for (const worker of this.#workers) worker.end("it is past the deadline");
   }
 
-  async #start(place: number): Promise<Member> {
-    const member: Member = new Member(this.#post, place, ([level, line, notice]) => {
-      const isNew = !notice ||
-        (member.state === "starting"
-          ? this.#notices.isNewAtStart(notice)
-          : this.#notices.isNew(notice, member));
-      if (isNew) this.#logs.write(level, line);
+  async #start(index: number): Promise<SupervisedWorker> {
+    const worker: SupervisedWorker = new SupervisedWorker(
+      this.#context,
+      index,
+      ([level, line, dedupKey]) => {
+        const isNew = !dedupKey ||
+          (worker.state === "starting"
+            ? this.#deduplicator.isNewAtStart(dedupKey)
+            : this.#deduplicator.isNew(dedupKey, worker));
+        if (isNew) this.#logs.write(level, line);
+      },
+    );
+    this.#workers.add(worker);
+    worker.ended.then(() => {
+      this.#endedCounts = merge([this.#endedCounts, worker.counts]);
+      this.#workers.delete(worker);
+      this.#stuck.delete(worker);
     });
-    this.#members.add(member);
-    member.ended.then(() => {
-      this.#past = merge([this.#past, member.counts]);
-      this.#members.delete(member);
-      this.#stuck.delete(member);
-    });
-    const serving = await member.ready;
-    if (!serving) throw new StartFault(await member.lost);
+    const serving = await worker.ready;
+    if (!serving) throw new StartFault(await worker.lost);
     this.serving ??= serving;
-    return member;
+    return worker;
   }
 
-  /** Replaces a worker, and then its successors, for as long as the server runs. */
-  async #keep(first: Member, place: number): Promise<void> {
-    const { log } = this.#logs, name = `Worker ${place + 1}`;
-    let member: Member | undefined = first, cause = "", pause = 0;
+  /** Restarts the worker with this index whenever it is lost, until the pool stops. */
+  async #supervise(first: SupervisedWorker, index: number): Promise<void> {
+    const { log } = this.#logs, name = `Worker ${index + 1}`;
+    let worker: SupervisedWorker | undefined = first, cause = "", delay = 0;
     for (;;) {
-      if (member) {
+      if (worker) {
         const since = performance.now();
-        cause = `is lost: ${await member.lost}`;
-        if (performance.now() - since >= STEADY_TIME) pause = 0;
-        if (member.state !== "ended") this.#giveUp(member);
+        cause = `is lost: ${await worker.lost}`;
+        if (performance.now() - since >= STABLE_UPTIME_MS) delay = 0;
+        if (worker.state !== "ended") this.#abandon(worker);
       }
       if (this.#stopping) return;
-      log.error(`${name} ${cause}. Starting another${pause ? ` in ${pause / 1000} s` : ""}`);
-      await sleep(pause);
+      log.error(`${name} ${cause}. Starting another${delay ? ` in ${delay / 1000} s` : ""}`);
+      await sleep(delay);
       if (this.#stopping) return;
-      pause = Math.min(pause * 2 || FIRST_PAUSE, LONGEST_PAUSE);
+      delay = Math.min(delay * 2 || FIRST_RESTART_DELAY_MS, MAX_RESTART_DELAY_MS);
       try {
-        member = await this.#start(place);
+        worker = await this.#start(index);
         if (!this.#stopping) log.info(`${name} is serving again`);
       } catch (error) {
-        member = undefined;
+        worker = undefined;
         cause = `cannot start: ${messageOf(error)}`;
       }
     }
   }
 
-  #giveUp(thread: Member): void {
+  #abandon(thread: SupervisedWorker): void {
     const { size } = this.#stuck.add(thread);
     const advice = "with --allow-all, workers are processes, which can be ended";
-    if (size < MOST_STUCK) {
+    if (size < MAX_STUCK_THREADS) {
       return this.#logs.log.warn(`A stuck thread keeps its core and its connections; ${advice}`);
     }
     this.#failed.reject(new StartFault(`Stopped, as ${size} threads are stuck; ${advice}`));

@@ -8,19 +8,19 @@ import type { Loggers, LogSettings } from "../log/logger.ts";
 import type { Endpoint, Listener } from "../ports/plan.ts";
 import { SharedPort } from "../ports/shared.ts";
 
-/** Ends the URL of the main module when that is run as one of several workers. */
-export const WORKER_MARK = "?worker";
+/** Appended to the URL of the main module, to run it as a worker under a supervisor. */
+export const WORKER_QUERY = "?worker";
 
-/** Time, in ms, for site code to clean up once the last request is over. */
-export const DISPOSE_TIME = 5000;
+/** How long site code may take to clean up after the last request. */
+export const DISPOSE_TIMEOUT_MS = 5000;
 
 export interface WorkerSettings extends LogSettings {
   admin: Endpoint | undefined;
   stopTimeout: number;
 }
 
-/** All that a worker is told. Plain data, so it can be posted. */
-export interface Job<S> {
+/** What a worker needs in order to start. Plain data, so that it can be sent in a message. */
+export interface WorkerInit<S> {
   settings: S;
   /** With `fds`, the port is open already, and the descriptors are the worker's to close. */
   listeners: (Listener & { fds?: number[] })[];
@@ -28,32 +28,32 @@ export interface Job<S> {
 }
 
 /** What is served, for the banner. */
-export interface Serving {
+export interface ServingInfo {
   urls: string[];
   sites: { key: string; target: string }[];
 }
 
-/** A worker's parts, wired together and listening. */
-interface Wiring {
-  serving: Serving;
+/** A worker whose parts are put together and listening. */
+interface StartedWorker {
+  serving: ServingInfo;
   watchConfig(listener: (config: Config) => void): void;
   /** Gives running requests `stopTimeout` to finish. */
   drain(): Promise<void>;
-  /** Lets go of everything else. */
+  /** Disposes of the sites, plugins, certificates and store. Called after `drain`. */
   close(): Promise<void>;
 }
 
-export type Wire<S> = (
+export type StartWorker<S> = (
   settings: S,
   listeners: Listener[],
   loggers: Loggers,
   lastConfig?: ConfigText,
-) => Promise<Wiring>;
+) => Promise<StartedWorker>;
 
 /** One worker, or a pool of them. */
-export interface Service {
-  serving: Serving;
-  /** Rejects when the service cannot go on. */
+export interface WorkerGroup {
+  serving: ServingInfo;
+  /** Rejects when the workers cannot go on serving. */
   failed?: Promise<never>;
   healthy(): boolean;
   snapshot(): MetricsSnapshot | Promise<MetricsSnapshot>;
@@ -61,11 +61,11 @@ export interface Service {
 }
 
 /** Runs a worker in this thread. */
-export async function workHere<S extends WorkerSettings>(
-  wire: Wire<S>,
-  { settings, listeners, lastConfig }: Job<S>,
+export async function runWorker<S extends WorkerSettings>(
+  startWorker: StartWorker<S>,
+  { settings, listeners, lastConfig }: WorkerInit<S>,
   { log, hooks }: Loggers,
-): Promise<{ snapshot(): MetricsSnapshot } & Pick<Wiring, "watchConfig"> & Service> {
+): Promise<{ snapshot(): MetricsSnapshot } & Pick<StartedWorker, "watchConfig"> & WorkerGroup> {
   catchStrayErrors(log);
   refuseExits();
   wakeParser();
@@ -79,24 +79,24 @@ export async function workHere<S extends WorkerSettings>(
     },
   };
 
-  // Listeners take copies, so these close whether or not the start gets that far.
+  // Each listener duplicates its descriptor, so the originals close here, even if the start fails.
   using held = new DisposableStack();
   const ports = listeners.map(({ fds, ...listener }) => ({
     ...listener,
     shared: fds?.map((fd) => held.use(new SharedPort(fd))),
   }));
   const loggers = { log, hooks: settings.admin ? counting : hooks };
-  const wiring = await wire(settings, ports, loggers, lastConfig);
+  const started = await startWorker(settings, ports, loggers, lastConfig);
 
   return {
-    serving: wiring.serving,
-    watchConfig: wiring.watchConfig,
+    serving: started.serving,
+    watchConfig: started.watchConfig,
     healthy: () => true,
     snapshot: () => metrics.snapshot(),
     async stop() {
-      await wiring.drain();
-      if (await settlesWithin(DISPOSE_TIME, wiring.close())) return;
-      log.warn(`Cleaning up takes more than ${DISPOSE_TIME / 1000} s; stopping without it`);
+      await started.drain();
+      if (await settlesWithin(DISPOSE_TIMEOUT_MS, started.close())) return;
+      log.warn(`Cleaning up takes more than ${DISPOSE_TIMEOUT_MS / 1000} s; stopping without it`);
     },
   };
 }

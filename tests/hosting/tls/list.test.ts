@@ -3,8 +3,8 @@ import * as fc from "fast-check";
 import { parseList } from "../../../hosting/tls/list.ts";
 
 function parse(text: string) {
-  const { claims, faults } = parseList(text, "certs", "/r");
-  return [...claims.map(({ name, cert, key }) => `${name} ${cert} ${key}`), ...faults.map(String)];
+  const { entries, faults } = parseList(text, "certs", "/r");
+  return [...entries.map(({ name, cert, key }) => `${name} ${cert} ${key}`), ...faults.map(String)];
 }
 
 Deno.test("lines are read as people write them", () => {

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { testWith } from "../../support/programs.ts";
 import { request } from "../../support/request.ts";
 import { until } from "../../support/wait.ts";
-import { CARRIERS, isRunning, startWorkers } from "./support.ts";
+import { isRunning, startWorkers, WORKER_KINDS } from "./support.ts";
 
 const files = {
   "config.json": `{"default": {"dir": "."}}`,
@@ -52,7 +52,7 @@ testWith(["sleep"], "a stuck process goes, with its connections and its programs
       }`,
   };
   const args = ["--workerTimeout=2s"];
-  await using site = await startWorkers(2, { files, args, permissions: CARRIERS.processes });
+  await using site = await startWorkers(2, { files, args, permissions: WORKER_KINDS.processes });
   const stuck = outcome(site.request("/loop"));
   const pids = (await site.logged(/pids (\d+) (\d+) (\d+)\n/))!.slice(1).map(Number);
   assert.ok(pids.every(isRunning));
@@ -67,7 +67,7 @@ testWith(["sleep"], "a stuck process goes, with its connections and its programs
 });
 
 Deno.test("a process that dies is replaced, ever more slowly while that fails", async () => {
-  const permissions = CARRIERS.processes;
+  const permissions = WORKER_KINDS.processes;
   await using site = await startWorkers(2, {
     files: { ...files, list: "" },
     permissions,
@@ -90,7 +90,7 @@ Deno.test("a process that dies is replaced, ever more slowly while that fails", 
 });
 
 Deno.test("a replacement serves the last good config while the file is broken or gone", async () => {
-  await using site = await startWorkers(2, { files, permissions: CARRIERS.processes });
+  await using site = await startWorkers(2, { files, permissions: WORKER_KINDS.processes });
   const config = (key: string) =>
     JSON.stringify({ default: { dir: ".", headers: { "x-config": key } } });
   const served = async () => (await site.request("/")).headers["x-config"];
@@ -114,7 +114,7 @@ Deno.test("a replacement serves the last good config while the file is broken or
 });
 
 Deno.test("worker processes do not outlive the supervisor", async () => {
-  await using site = await startWorkers(2, { permissions: CARRIERS.processes });
+  await using site = await startWorkers(2, { permissions: WORKER_KINDS.processes });
   const workers = await site.everyWorker();
   site.process.kill("SIGKILL");
   await until(() => !workers.some(({ pid }) => isRunning(pid)));

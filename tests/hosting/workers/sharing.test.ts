@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
-import { Notices } from "../../../hosting/workers/notices.ts";
+import { LogDeduplicator } from "../../../hosting/workers/log-deduplicator.ts";
 import { request } from "../../support/request.ts";
 import { spawnSite } from "../../support/site.ts";
 import { until } from "../../support/wait.ts";
-import { CARRIERS, startWorkers } from "./support.ts";
+import { startWorkers, WORKER_KINDS } from "./support.ts";
 
-for (const [name, permissions] of Object.entries(CARRIERS)) {
+for (const [name, permissions] of Object.entries(WORKER_KINDS)) {
   Deno.test(`${name} share a port, hear of edits, and speak as one`, async () => {
     const files = { "config.json": `{"default": {"dir": ".", "autoindx": true}}` };
     await using site = await startWorkers(2, { files, permissions, args: ["--cacheTime=1h"] });
@@ -73,7 +73,7 @@ Deno.test("workers takes auto, and refuses what is no count", async () => {
 });
 
 Deno.test("a notice passes as often as any one worker gives it", () => {
-  const notices = new Notices(), a = {}, b = {};
+  const notices = new LogDeduplicator(), a = {}, b = {};
   const passed = [a, b, b, a, a, b].map((worker) => notices.isNew("Reloaded", worker));
   assert.deepEqual(passed, [true, false, true, false, true, false]);
   assert.ok(notices.isNew("Other", b));

@@ -2,13 +2,13 @@ import { type Files, type SiteSetup, startSite, THREE_PERMISSIONS } from "../../
 import { until } from "../../support/wait.ts";
 
 /** The permissions under which several workers are threads, and processes. */
-export const CARRIERS = { threads: THREE_PERMISSIONS, processes: ["--allow-all"] };
+export const WORKER_KINDS = { threads: THREE_PERMISSIONS, processes: ["--allow-all"] };
 
 /** Each way to run, as a name and a setup. */
 export const LAYOUTS: [name: string, workers: number, permissions: string[]][] = [
   ["one worker", 1, THREE_PERMISSIONS],
-  ["two threads", 2, CARRIERS.threads],
-  ["two processes", 2, CARRIERS.processes],
+  ["two threads", 2, WORKER_KINDS.threads],
+  ["two processes", 2, WORKER_KINDS.processes],
 ];
 
 const FILES: Files = {

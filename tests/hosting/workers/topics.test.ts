@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { until } from "../../support/wait.ts";
-import { CARRIERS, startWorkers } from "./support.ts";
+import { startWorkers, WORKER_KINDS } from "./support.ts";
 
 const files = {
   "http/heard.mod.ts": `const id = crypto.randomUUID(), heard = [];
@@ -18,7 +18,7 @@ const files = {
     }`,
 };
 
-for (const [name, permissions] of Object.entries(CARRIERS)) {
+for (const [name, permissions] of Object.entries(WORKER_KINDS)) {
   Deno.test(`all ${name} hear what one of them publishes, once and in order`, async () => {
     await using site = await startWorkers(2, { files, permissions });
     const heardBy = new Map<string, number[]>(), sent: number[] = [];

@@ -1,18 +1,18 @@
 import type { StoreBackend } from "../../site/store/backend.ts";
 import { type Lease, letExpire, takeLease } from "../../site/store/lease.ts";
-import { decode, decodeIssued, encode, encodeIssued, type Issued } from "./format.ts";
+import { decode, decodeIssued, encode, encodeIssued, type IssuedCertificate } from "./format.ts";
 import type { BackOff } from "./schedule.ts";
 
 const SPACE = "acme";
-/** A holder that died holds up the others for this long. A living one keeps extending it. */
-const LEASE_TIME = 30_000;
+/** A crashed lease holder blocks the others for this long. A live one keeps extending its lease. */
+const LEASE_TTL_MS = 30_000;
 /** Longer than any order. It clears what a crash leaves behind. */
-const CHALLENGE_TIME = 600_000;
+const CHALLENGE_TTL_MS = 600_000;
 /** Failures are forgotten when nobody has tried again for this long. */
-const FAILURE_MEMORY = 86_400_000;
+const BACK_OFF_TTL_MS = 86_400_000;
 
 /** What the store holds for one authority. */
-export class Records {
+export class AcmeStorage {
   readonly #backend: StoreBackend;
   readonly #directory: string;
   readonly #email: string;
@@ -39,11 +39,11 @@ export class Records {
     return this.#backend.set(SPACE, this.#key("account"), encode({ key }));
   }
 
-  async certificate(host: string): Promise<Issued | undefined> {
+  async certificate(host: string): Promise<IssuedCertificate | undefined> {
     return decodeIssued(host, await this.#get("certificate", host));
   }
 
-  async saveCertificate(host: string, issued: Issued): Promise<void> {
+  async saveCertificate(host: string, issued: IssuedCertificate): Promise<void> {
     await this.#backend.set(SPACE, this.#key("certificate", host), encodeIssued(issued));
     await this.#backend.publish(SPACE, this.#key("certificates"), host);
   }
@@ -60,7 +60,7 @@ export class Records {
   }
 
   saveBackOff(host: string, backOff: BackOff): Promise<void> {
-    const ttl = Math.max(0, backOff.retryAt - Date.now()) + FAILURE_MEMORY;
+    const ttl = Math.max(0, backOff.retryAt - Date.now()) + BACK_OFF_TTL_MS;
     return this.#backend.set(SPACE, this.#key("back-off", host, this.#email), encode(backOff), ttl);
   }
 
@@ -75,13 +75,13 @@ export class Records {
   /** Has every server answer a challenge, until the result is disposed of. */
   async offerChallenge(token: string, answer: string): Promise<AsyncDisposable> {
     const key = this.#key("challenge", token);
-    await this.#backend.set(SPACE, key, encode({ answer }), CHALLENGE_TIME);
+    await this.#backend.set(SPACE, key, encode({ answer }), CHALLENGE_TTL_MS);
     return { [Symbol.asyncDispose]: () => this.#backend.delete(SPACE, key).catch(letExpire) };
   }
 
   /** Gives undefined while another holds the lease of that name. */
   lease(name: string): Promise<Lease | undefined> {
     const key = this.#key("lease", name), holder = encode({ holder: crypto.randomUUID() });
-    return takeLease((...swap) => this.#backend.swap(SPACE, key, ...swap), holder, LEASE_TIME);
+    return takeLease((...swap) => this.#backend.swap(SPACE, key, ...swap), holder, LEASE_TTL_MS);
   }
 }

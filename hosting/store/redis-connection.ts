@@ -3,11 +3,11 @@ import { isIP } from "node:net";
 import type { createClient } from "redis";
 import { messageOf } from "../../engine/util/text.ts";
 import { FORMAT, SCRIPT } from "./redis-script.ts";
-import { NewerFormat } from "./store.ts";
+import { NewerStoreFormat } from "./store.ts";
 
-const DIGEST = createHash("sha1").update(SCRIPT).digest("hex");
-/** Silence is counted in ticks, not by the clock, so that a stall of our own is not held against Redis. */
-const TICK = 250, SILENT_TICKS = 8, HEARTBEAT_TICKS = 4;
+const SCRIPT_SHA1 = createHash("sha1").update(SCRIPT).digest("hex");
+/** Timeouts count timer ticks, not elapsed time, so that a blocked event loop cannot cause one. */
+const TICK_MS = 250, TIMEOUT_TICKS = 8, HEARTBEAT_TICKS = 4;
 
 /** What is used of the package's client. */
 interface Client {
@@ -18,23 +18,28 @@ interface Client {
   unsubscribe(channel: string): Promise<void>;
 }
 
-/** A connection, and how long it has owed an answer. */
-interface Line {
+/** A client, the reject functions of its unanswered calls, and the ticks since its last answer. */
+interface TrackedClient {
   readonly client: Client;
   readonly waiting: Set<(error: Error) => void>;
-  silent: number;
+  ticksWaited: number;
 }
 
 /** How a Redis is named in messages: without its user and password. */
-export function placeOf({ protocol, host, pathname }: URL): string {
+export function describeRedis({ protocol, host, pathname }: URL): string {
   return `Redis at ${protocol}//${host}${pathname}`;
 }
 
-/** A connection for commands and one for messages. When either fails or falls silent, both end. */
-export class RedisLink {
+/**
+ * Two Redis clients, one for commands and one for subscriptions, that live and end together.
+ *
+ * It is connecting, open (once `open` resolves), or ended, and never reconnects. An error or a
+ * timeout of either client ends it: all waiting and later calls reject, and `onEnd` is called once.
+ */
+export class RedisConnection {
   readonly #url: URL;
-  readonly #commands: Line;
-  readonly #messages: Line;
+  readonly #commands: TrackedClient;
+  readonly #messages: TrackedClient;
   readonly #watchdog: ReturnType<typeof setInterval>;
   readonly #onEnd: (cause: Error) => void;
   #cause: Error | undefined;
@@ -44,9 +49,9 @@ export class RedisLink {
   constructor(create: typeof createClient, url: URL, onEnd: (cause: Error) => void) {
     this.#url = url;
     this.#onEnd = onEnd;
-    this.#commands = this.#line(create);
-    this.#messages = this.#line(create);
-    this.#watchdog = setInterval(() => this.#tick(), TICK);
+    this.#commands = this.#createClient(create);
+    this.#messages = this.#createClient(create);
+    this.#watchdog = setInterval(() => this.#tick(), TICK_MS);
   }
 
   get isOpen(): boolean {
@@ -54,8 +59,8 @@ export class RedisLink {
   }
 
   async open(): Promise<void> {
-    const lines = [this.#commands, this.#messages];
-    await Promise.all(lines.map((line) => this.#ask(line, (client) => client.connect())));
+    const clients = [this.#commands, this.#messages];
+    await Promise.all(clients.map((tracked) => this.#send(tracked, (client) => client.connect())));
     await this.run("heartbeat");
     this.#open = true;
   }
@@ -63,7 +68,7 @@ export class RedisLink {
   /** Runs an operation of the script. */
   async run(...words: string[]): Promise<unknown> {
     try {
-      return await this.command("EVALSHA", DIGEST, "0", ...words);
+      return await this.command("EVALSHA", SCRIPT_SHA1, "0", ...words);
     } catch (error) {
       if (!messageOf(error).includes("NOSCRIPT")) throw error;
       return await this.command("EVAL", SCRIPT, "0", ...words);
@@ -71,12 +76,15 @@ export class RedisLink {
   }
 
   command(...words: string[]): Promise<unknown> {
-    return this.#ask(this.#commands, (client) => client.sendCommand(words));
+    return this.#send(this.#commands, (client) => client.sendCommand(words));
   }
 
-  /** Starts, or without a listener stops, to hear a channel. */
-  hear(channel: string, listener?: (message: string, channel: string) => void): Promise<void> {
-    return this.#ask(
+  /** Subscribes to a channel or, without a listener, unsubscribes. */
+  setListener(
+    channel: string,
+    listener?: (message: string, channel: string) => void,
+  ): Promise<void> {
+    return this.#send(
       this.#messages,
       (client) => listener ? client.subscribe(channel, listener) : client.unsubscribe(channel),
     ).catch((error) => this.end(error));
@@ -95,10 +103,10 @@ export class RedisLink {
     this.#onEnd(cause);
   }
 
-  #line(create: typeof createClient): Line {
+  #createClient(create: typeof createClient): TrackedClient {
     const { protocol, hostname, port, username, password, pathname } = this.#url;
     const host = hostname.replace(/^\[|\]$/g, "");
-    // Retries and deadlines are ours.
+    // The package's reconnecting and timeouts are off, because the store has its own.
     const socket = { host, port: Number(port || 6379), reconnectStrategy: false as const };
     const client = create({
       RESP: 2,
@@ -112,46 +120,46 @@ export class RedisLink {
       disableClientInfo: true,
     });
     client.on("error", (error) => this.end(error));
-    return { client, waiting: new Set(), silent: 0 };
+    return { client, waiting: new Set(), ticksWaited: 0 };
   }
 
-  #ask<T>(line: Line, send: (client: Client) => Promise<T>): Promise<T> {
+  #send<T>(tracked: TrackedClient, send: (client: Client) => Promise<T>): Promise<T> {
     if (this.#cause) return Promise.reject(this.#cause);
     const { promise, resolve, reject } = Promise.withResolvers<T>();
-    line.waiting.add(reject);
-    Promise.try(send, line.client).then(resolve, (error) => {
+    tracked.waiting.add(reject);
+    Promise.try(send, tracked.client).then(resolve, (error) => {
       const fault = this.#fault(error);
-      // After a fail-over, the same name may lead to the new primary.
-      if (fault instanceof NewerFormat || /^READONLY/.test(messageOf(error))) this.end(fault);
+      // READONLY means a fail-over, after which reconnecting may reach the new primary.
+      if (fault instanceof NewerStoreFormat || /^READONLY/.test(messageOf(error))) this.end(fault);
       reject(fault);
     }).then(() => {
-      line.waiting.delete(reject);
-      line.silent = 0;
+      tracked.waiting.delete(reject);
+      tracked.ticksWaited = 0;
     });
     return promise;
   }
 
   #tick(): void {
-    for (const line of [this.#commands, this.#messages]) {
-      if (line.waiting.size > 0 && ++line.silent > SILENT_TICKS) {
-        return this.end(`no answer in ${SILENT_TICKS * TICK} ms`);
+    for (const tracked of [this.#commands, this.#messages]) {
+      if (tracked.waiting.size > 0 && ++tracked.ticksWaited > TIMEOUT_TICKS) {
+        return this.end(`no answer in ${TIMEOUT_TICKS * TICK_MS} ms`);
       }
     }
     if (!this.#open || ++this.#ticks % HEARTBEAT_TICKS !== 0) return;
-    const ping = this.#ask(this.#messages, (client) => client.sendCommand(["PING"]));
+    const ping = this.#send(this.#messages, (client) => client.sendCommand(["PING"]));
     Promise.all([ping, this.run("heartbeat")]).catch((error) => this.end(error));
   }
 
   /** The original error is dropped, since Redis may echo a command, and so the password, in it. */
   #fault(error: unknown): Error {
-    if (error instanceof NewerFormat) return error;
-    const { password } = this.#url, place = placeOf(this.#url);
-    const said = messageOf(error instanceof AggregateError ? error.errors[0] : error);
-    const [, format] = /^FORMAT (.*)/.exec(said) ?? [];
-    if (format) return new NewerFormat(place, format, FORMAT);
-    const brief = said.replace(/, with args beginning with.*| script: [\da-f]{40}.*/s, "");
+    if (error instanceof NewerStoreFormat) return error;
+    const { password } = this.#url, location = describeRedis(this.#url);
+    const text = messageOf(error instanceof AggregateError ? error.errors[0] : error);
+    const [, format] = /^FORMAT (.*)/.exec(text) ?? [];
+    if (format) return new NewerStoreFormat(location, format, FORMAT);
+    const brief = text.replace(/, with args beginning with.*| script: [\da-f]{40}.*/s, "");
     const safe = password ? brief.replaceAll(decodeURIComponent(password), "***") : brief;
-    return new RedisFault(`Cannot use ${place}: ${safe}`);
+    return new RedisFault(`Cannot use ${location}: ${safe}`);
   }
 }
 

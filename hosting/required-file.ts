@@ -3,7 +3,7 @@ import { readText } from "../site/data/text.ts";
 import { FileFault } from "../site/errors/fault.ts";
 
 /** Reads a text file that the server cannot start without. Any failure is a `FileFault`. */
-export function readNeeded(path: string): string {
+export function readRequiredFile(path: string): string {
   try {
     return readText(path);
   } catch (error) {

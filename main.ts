@@ -1,52 +1,8 @@
-import { run } from "./cli/run.ts";
-import { serveRoot } from "./cli/serve.ts";
-import { siteSettings } from "./cli/settings.ts";
-import type { Settings } from "./cli/table.ts";
-import { resolveLimits } from "./engine/core/limits.ts";
-import { steerGarbageCollector } from "./engine/runtime/ballast.ts";
-import { Listeners } from "./hosting/ports/listeners.ts";
-import { openStore } from "./hosting/store/open.ts";
-import { Certificates } from "./hosting/tls/certificates.ts";
-import { type StartWorker, WORKER_QUERY } from "./hosting/workers/worker.ts";
-import { HttpServer } from "./http-server.ts";
-import { Plugins } from "./site/plugins/plugins.ts";
+// The entry point. To see how the server is put together, read cli/start-worker.ts, which builds
+// one worker from its parts, and cli/serve.ts, which opens the ports and logs and runs the workers.
+import { requireDenoVersion } from "./cli/deno-version.ts";
 
-/** Wires the parts of one worker together, and starts to listen. */
-const startWorker: StartWorker<Settings> = async (settings, ports, { log, hooks }, lastConfig) => {
-  steerGarbageCollector();
-  await using parts = new AsyncDisposableStack();
-  const needsTls = ports.some(({ mode }) => mode !== "http");
-
-  const backend = parts.use(openStore(settings, log));
-  await backend.check();
-  const listeners = new Listeners(), tlsPort = () => listeners.tlsPort();
-  const options = { ...siteSettings(settings), log, backend, tlsPort, lastConfig };
-  const plugins = parts.use(await Plugins.load(options));
-  const sites = new HttpServer(options, plugins);
-  parts.defer(() => sites.close());
-  const certificates = parts.use(new Certificates(settings, needsTls, sites, log));
-  const acme = settings.acme
-    ? parts.use(new (await import("./hosting/acme/acme.ts")).Acme(settings, backend, log))
-    : undefined;
-  if (needsTls) await acme?.follow(sites);
-  const tls = needsTls ? await certificates.options(acme?.issued) : undefined;
-  const limits = resolveLimits(settings);
-  await plugins?.start();
-  await listeners.open(ports, { tls, limits, ...hooks }, acme?.wrap(sites.handle) ?? sites.handle);
-  acme?.start(certificates.has);
-
-  const running = parts.move();
-  return {
-    serving: { urls: listeners.urls(), sites: sites.sites() },
-    watchConfig: (listener) => sites.watchConfig(listener),
-    drain: () => listeners.close(settings.stopTimeout),
-    close: () => running.disposeAsync(),
-  };
-};
-
-// Inside node_modules, a module's own URL loses its query.
-const isWorker = [import.meta.url, Deno.mainModule].some((url) => url?.endsWith(WORKER_QUERY));
-if (isWorker) (await import("./hosting/workers/child.ts")).runAsChild(startWorker);
-else if (import.meta.main) {
-  await run(Deno.args, (flags) => serveRoot(flags, import.meta.url, startWorker));
-}
+requireDenoVersion();
+// Imported only now, because an older Deno would fail on these modules before the check could run.
+const { main } = await import("./cli/main.ts");
+await main(import.meta);

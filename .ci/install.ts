@@ -1,14 +1,14 @@
 // Installs the server in each documented way, outside the checkout, and uses what was installed.
 import assert from "node:assert/strict";
-import { execFileSync, spawnSync } from "node:child_process";
-import { cpSync, globSync } from "node:fs";
-import { basename, join } from "node:path";
+import { spawnSync } from "node:child_process";
+import { globSync } from "node:fs";
+import { join } from "node:path";
 import { request } from "../tests/support/request.ts";
-import { REPOSITORY, writeFiles } from "../tests/support/site.ts";
+import { writeFiles } from "../tests/support/site.ts";
 import { until } from "../tests/support/wait.ts";
 import { as, openTab, running, SITE } from "../tests/site/kinds/terminal/support.ts";
-
-const LEFT_OUT = new Set([".git", ".data", ".env", "dist", "node_modules"]);
+import "./first-run.ts";
+import { contentsOf, run, serve, startModel, workspace } from "./support.ts";
 
 const FILES = {
   "config.json": JSON.stringify({
@@ -40,19 +40,10 @@ await files.shutdown();
 console.log(await (await fetch("http://127.0.0.1:" + server.addr.port)).text(), Own === HttpError);
 await server.shutdown();`;
 
-function run(cwd: string, program: string, ...args: string[]): string {
-  return execFileSync(program, args, { cwd, encoding: "utf8", stdio: "pipe", timeout: 300_000 });
-}
-
-/** A temporary folder, with the working tree as it is now in `clone`. */
-function workspace() {
-  const path = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "dynserve install " }));
-  const clone = join(path, "clone");
-  cpSync(REPOSITORY, clone, { recursive: true, filter: (from) => !LEFT_OUT.has(basename(from)) });
-  return { path, clone, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
-}
-
-async function tryCommand(command: string, folder: string): Promise<void> {
+/** `installation` is the folder that the command runs from, which it must not change. */
+async function tryCommand(command: string, folder: string, installation: string): Promise<void> {
+  const before = contentsOf(installation);
+  assert.ok(Object.keys(before).some((path) => path.endsWith("deno.lock")));
   const refused = spawnSync(command, ["--no-such-flag"], { encoding: "utf8" });
   assert.equal(refused.status, 1);
   assert.match(refused.stderr, /dynserve: .*no-such-flag/);
@@ -62,28 +53,18 @@ async function tryCommand(command: string, folder: string): Promise<void> {
   writeFiles(root, FILES);
   run(root, command, "check");
   for (const workers of [1, 2]) await tryServing(command, root, workers);
+  assert.deepEqual(contentsOf(installation), before);
 }
 
 async function tryServing(command: string, root: string, workers: number): Promise<void> {
-  await using model = Deno.serve(
-    { hostname: "127.0.0.1", port: 0, onListen() {} },
-    () => Response.json({ choices: [{ message: { content: "Rain" }, finish_reason: "stop" }] }),
+  await using model = startModel();
+  await using server = await serve(
+    [command, "--dyn=127.0.0.1:0", `--workers=${workers}`, ...model.flags],
+    root,
+    // An empty cache, because a cached package would hide one that the installation cannot fetch.
+    { NO_COLOR: "1", DENO_DIR: join(root, "../cache") },
   );
-  const ai = ["--openai_key=any", `--openai_url=http://127.0.0.1:${model.addr.port}`];
-  await using server = new Deno.Command(command, {
-    args: ["--dyn=127.0.0.1:0", `--workers=${workers}`, ...ai],
-    cwd: root,
-    // An empty cache: a package at hand would hide one that the installation leaves out.
-    env: { NO_COLOR: "1", DENO_DIR: join(root, "../cache") },
-    stdout: "piped",
-  }).spawn();
-  let output = "";
-  const ended = server.stdout.pipeThrough(new TextDecoderStream())
-    .pipeTo(new WritableStream({ write: (text) => void (output += text) }));
-  const [url] = await Promise.race([
-    until(() => /http:\/\/\S+:\d+(?=\s)/.exec(output), () => output, 60_000),
-    ended.then(() => assert.fail(`The server ended, with ${workers} workers:\n${output}`)),
-  ]);
+  const { url, child } = server;
   const text = async (path: string) => (await request(url, path, { headers: as("one") })).text;
 
   assert.match(await text("/?name=Ada"), /Hello, Ada/);
@@ -103,11 +84,11 @@ async function tryServing(command: string, root: string, workers: number): Promi
   await tab.shows(/in a terminal/);
   await tab.leave();
 
-  server.kill("SIGHUP");
-  server.kill("SIGTERM");
-  assert.equal((await server.status).code, 0);
-  await ended;
-  assert.match(output, /Stopping on SIGTERM/);
+  child.kill("SIGHUP");
+  child.kill("SIGTERM");
+  assert.equal((await child.status).code, 0);
+  await server.ended;
+  assert.match(server.output(), /Stopping on SIGTERM/);
 }
 
 function tryLibrary(project: string): void {
@@ -127,7 +108,7 @@ function tryLibrary(project: string): void {
 Deno.test("deno install, in a clone", async () => {
   using work = workspace();
   run(work.clone, Deno.execPath(), "task", "install", "--root", work.path);
-  await tryCommand(join(work.path, "bin/dynserve"), work.path);
+  await tryCommand(join(work.path, "bin/dynserve"), work.path, work.clone);
 });
 
 Deno.test("npm install of a tarball, into a project", async () => {
@@ -139,7 +120,8 @@ Deno.test("npm install of a tarball, into a project", async () => {
   Deno.removeSync(work.clone, { recursive: true });
   writeFiles(work.path, { "package.json": "{}" });
   run(work.path, "npm", "install", ...globSync(join(work.path, "*.tgz")));
-  await tryCommand(join(work.path, "node_modules/.bin/dynserve"), work.path);
+  const installation = join(work.path, "node_modules/dynserve");
+  await tryCommand(join(work.path, "node_modules/.bin/dynserve"), work.path, installation);
   tryLibrary(work.path);
 });
 
@@ -152,5 +134,6 @@ Deno.test("npm install of a git URL, as a global command", async () => {
   const url = `git+file://${work.clone}`;
   run(work.path, "npm", "install", "-g", "--install-links", "--prefix", work.path, url);
   Deno.removeSync(work.clone, { recursive: true });
-  await tryCommand(join(work.path, "bin/dynserve"), work.path);
+  const installation = join(work.path, "lib/node_modules/dynserve/dist");
+  await tryCommand(join(work.path, "bin/dynserve"), work.path, installation);
 });

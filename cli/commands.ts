@@ -26,6 +26,10 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
     help: "Show which file answers which URL",
     load: () => import("./commands/routes.ts"),
   }],
+  ["prefetch", {
+    help: "Fetch every package now, for use without a network",
+    load: () => import("./commands/prefetch.ts"),
+  }],
   ["hash-password", {
     help: "Hash a password for a site's auth",
     load: () => import("./commands/hash-password.ts"),

@@ -6,15 +6,15 @@ import { dirname, join } from "node:path";
 import config from "../deno.json" with { type: "json" };
 
 const SOURCES = ["*.ts", "{cli,engine,hosting,site}/**/*.ts"];
+const PINNED = ["--lock=deno.lock", "--frozen"];
 const RELATIVE_SOURCE = /"(\.\.?\/[^"\n]+)\.ts"/g;
 /** Deno starts each declaration file with the path of its source on this machine. */
 const SOURCE_PATH = /^\/\/\/ <amd-module .*\n/m;
 /** Within node_modules a package goes by its bare name, which the import map has too. */
 const FULL_NAME = /(?<=from ")npm:([^"]+)@[\d.]+(?=")/g;
-const PACKAGE_NAME = /(?:(?:from |import |import\(|resolve\()"|"(?=@))((?:@[\w-]+\/)?[\w.-]+)/g;
 
-function deno(args: string[], cwd?: string): void {
-  const { success, stderr } = new Deno.Command(Deno.execPath(), { args, cwd }).outputSync();
+function deno(args: string[]): void {
+  const { success, stderr } = new Deno.Command(Deno.execPath(), { args }).outputSync();
   if (!success) throw new Error(`deno ${args[0]} failed:\n${new TextDecoder().decode(stderr)}`);
 }
 
@@ -22,7 +22,7 @@ function readBare(path: string): string {
   return Deno.readTextFileSync(path).replace(FULL_NAME, "$1");
 }
 
-/** Points a built file at its built neighbours. A name that is none of them is only text. */
+/** Changes relative `.ts` paths to `.js`. A path with no such built file is not an import. */
 function relink(path: string): void {
   const text = readBare(path).replace(SOURCE_PATH, "").replace(
     RELATIVE_SOURCE,
@@ -31,27 +31,15 @@ function relink(path: string): void {
   Deno.writeTextFileSync(path, text);
 }
 
-/** The import map, less the packages that only tests name. */
-function importsOf(sources: string[]): Record<string, string> {
-  const text = sources.map(readBare).join("\n");
-  const named = new Set(text.matchAll(PACKAGE_NAME).map(([, name]) => name));
-  return Object.fromEntries(
-    Object.entries(config.imports).filter(([name, target]) =>
-      target.startsWith(".") || named.has(name)
-    ),
-  );
-}
-
 Deno.chdir(join(import.meta.dirname!, ".."));
 rmSync("dist", { recursive: true, force: true });
 
 const sources = globSync(SOURCES);
-deno(["transpile", "--outdir=dist", ...sources]);
-deno(["transpile", "--outdir=dist", "--declaration", "mod.ts", "engine/mod.ts"]);
+deno(["transpile", ...PINNED, "--outdir=dist", ...sources]);
+deno(["transpile", ...PINNED, "--outdir=dist", "--declaration", "mod.ts", "engine/mod.ts"]);
 for (const name of ["config.schema.json", "deno.lock"]) cpSync(name, join("dist", name));
 
-const shipped = { imports: importsOf(sources), nodeModulesDir: "none" };
+const { imports, scopes, lock, nodeModulesDir } = config;
+const shipped = { imports, scopes, lock, nodeModulesDir };
 Deno.writeTextFileSync("dist/deno.json", JSON.stringify(shipped, null, 2) + "\n");
 globSync("dist/**/*.{js,ts}").concat("dist/deno.json").forEach(relink);
-// Drops from the lock what the map has lost.
-deno(["install", "--lockfile-only", "--config=deno.json"], "dist");

@@ -1,7 +1,7 @@
-import { createRequire } from "node:module";
 import type * as Library from "acme-client";
 import { messageOf } from "../../engine/util/text.ts";
 import { retryDelay } from "../../engine/util/time.ts";
+import { requirePackage } from "../../site/packages/features.ts";
 import { showVariables } from "../../site/runtime/variables.ts";
 
 const CALL_TIMEOUT_MS = 30_000;
@@ -24,7 +24,7 @@ export class AuthorityBusy extends Error {
  */
 function loadLibrary(): typeof Library {
   using _narrowed = showVariables(() => false);
-  return createRequire(import.meta.resolve("acme-client"))("acme-client");
+  return requirePackage("acme-client");
 }
 
 /**

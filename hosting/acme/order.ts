@@ -1,6 +1,7 @@
 import { generateKeyPairSync } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Authorization, Client, Order } from "acme-client";
+import { fetchFeature } from "../../site/packages/features.ts";
 import { openClient } from "./client.ts";
 import { checkIssued, type IssuedCertificate } from "./format.ts";
 import type { AcmeStorage } from "./storage.ts";
@@ -22,6 +23,7 @@ export async function order(
 ): Promise<IssuedCertificate> {
   const timeout = AbortSignal.timeout(ORDER_TIMEOUT_MS), signal = AbortSignal.any([stop, timeout]);
   try {
+    await fetchFeature("ACME");
     const client = await signIn(authority, signal);
     const placed = await client.createOrder({ identifiers: [{ type: "dns", value: host }] });
     await proveControl(client, placed, authority.storage, signal);

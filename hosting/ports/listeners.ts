@@ -1,6 +1,7 @@
 import { serve, type ServeOptions, type Server } from "../../engine/mod.ts";
 import { messageOf } from "../../engine/util/text.ts";
 import { StartFault } from "../fault.ts";
+import { DescriptorsUnavailable } from "../runtime/descriptors.ts";
 import { authority, type Listener } from "./plan.ts";
 import { SharedPort } from "./shared.ts";
 
@@ -12,8 +13,9 @@ export async function reservePorts(
 ): Promise<Listener[]> {
   const reserved: Listener[] = [];
   for (const listener of listeners) {
-    const bound = await bindFor(listener, workers, held)
-      .catch((error) => Promise.reject(cannotListen(listener, error)));
+    const bound = await bindFor(listener, workers, held).catch((error) => {
+      throw error instanceof DescriptorsUnavailable ? error : cannotListen(listener, error);
+    });
     reserved.push({ ...listener, ...bound });
   }
   return reserved;

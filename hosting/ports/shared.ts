@@ -1,11 +1,7 @@
-import { type AddressInfo, createServer, type Server, Socket } from "node:net";
+import type { ChildProcess, Serializable } from "node:child_process";
+import { type AddressInfo, createServer, Socket } from "node:net";
 import { BACKLOG } from "../../engine/transport/listener.ts";
-
-/** The runtime's own object for a socket. Nothing public can copy a descriptor. */
-export interface Handle {
-  fdForIpc(): number;
-  close(): void;
-}
+import { copyDescriptor, sendDescriptor } from "../runtime/descriptors.ts";
 
 /**
  * A listening socket that accepts nothing itself. Workers accept from copies of its descriptor, so
@@ -31,7 +27,7 @@ export class SharedPort implements Disposable {
     });
     try {
       return {
-        shared: new SharedPort(copy(handleOf(server))),
+        shared: new SharedPort(copyDescriptor(server)),
         port: (server.address() as AddressInfo).port,
       };
     } finally {
@@ -41,13 +37,13 @@ export class SharedPort implements Disposable {
 
   /** Another descriptor of the socket, which whoever gets it must close. */
   copy(): number {
-    return copy(handleOf(this.#holder));
+    return copyDescriptor(this.#holder);
   }
 
-  /** Has `send` pass a copy to another process, and closes ours when `done` is called. */
-  sendCopy(send: (handle: Handle, done: () => void) => void): void {
+  /** Sends a copy of the descriptor to a worker process, together with `message`. */
+  sendTo(child: ChildProcess, message: Serializable): void {
     const copied = new SharedPort(this.copy());
-    send(handleOf(copied.#holder), () => copied[Symbol.dispose]());
+    sendDescriptor(child, message, copied.#holder, () => copied[Symbol.dispose]());
   }
 
   /** Resolves once the descriptor has closed. */
@@ -58,23 +54,4 @@ export class SharedPort implements Disposable {
   [Symbol.dispose](): void {
     this.#holder.destroy();
   }
-}
-
-function handleOf(owner: Server | Socket): Handle {
-  return Reflect.get(owner, "_handle");
-}
-
-/** The descriptor of a socket that another process has sent. */
-export function receive(handle: Handle): number {
-  try {
-    return copy(handle);
-  } finally {
-    handle.close();
-  }
-}
-
-function copy(handle: Handle): number {
-  const fd = handle.fdForIpc();
-  if (fd < 0) throw new Error("there are too many open files");
-  return fd;
 }

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { isIP } from "node:net";
-import type { createClient } from "redis";
+import type { createClient } from "@redis/client";
 import { messageOf } from "../../engine/util/text.ts";
 import { FORMAT, SCRIPT } from "./redis-script.ts";
 import { NewerStoreFormat } from "./store.ts";

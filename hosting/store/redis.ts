@@ -1,6 +1,8 @@
 import { Buffer } from "node:buffer";
+import type * as Redis from "@redis/client";
 import { messageOf } from "../../engine/util/text.ts";
 import type { Logger } from "../../site/core/options.ts";
+import { importPackage } from "../../site/packages/features.ts";
 import { describeRedis, RedisConnection } from "./redis-connection.ts";
 import { NewerStoreFormat, notACounter, type OpenStore } from "./store.ts";
 import { qualifiedName, Subscribers } from "./subscribers.ts";
@@ -144,7 +146,7 @@ export class RedisStore implements OpenStore {
   async #connect(): Promise<void> {
     let connection: RedisConnection | undefined;
     try {
-      const { createClient } = await import("redis");
+      const { createClient } = await importPackage<typeof Redis>("@redis/client");
       if (this.#closed) throw new Error("it is closed");
       connection = this.#connection = new RedisConnection(
         createClient,

@@ -5,7 +5,7 @@ import { messageOf } from "../../engine/util/text.ts";
 import { openLibc } from "../../site/processes/libc.ts";
 import { currentReply } from "../../site/runtime/async-context.ts";
 import { makeLoggers, type WriteEntry } from "../log/logger.ts";
-import { type Handle, receive } from "../ports/shared.ts";
+import { type NativeHandle, receiveDescriptor } from "../runtime/descriptors.ts";
 import { exit } from "../signals.ts";
 import { IPC_FD } from "./spawn.ts";
 import type { LogEntry, SupervisorMessage, WorkerMessage } from "./messages.ts";
@@ -27,9 +27,9 @@ export function runAsChild<S extends WorkerSettings>(startWorker: StartWorker<S>
 
   async function handleMessage(
     message: SupervisorMessage,
-    handle?: Handle,
+    handle?: NativeHandle,
   ): Promise<WorkerMessage | undefined> {
-    if (message.type === "port") return void fds.push(message.fd ?? receive(handle!));
+    if (message.type === "port") return void fds.push(message.fd ?? receiveDescriptor(handle!));
     if (message.type === "start") {
       const init = message.init as WorkerInit<S>;
       const socketsPerPort = fds.length / init.listeners.length;
@@ -52,12 +52,15 @@ export function runAsChild<S extends WorkerSettings>(startWorker: StartWorker<S>
     };
   }
 
-  (parentPort ?? process).on("message", async (message: SupervisorMessage, handle?: Handle) => {
-    const reply = await handleMessage(message, handle)
-      .catch((error): WorkerMessage => ({ type: "failed", reason: messageOf(error) }));
-    flush();
-    if (reply) send(reply);
-  });
+  (parentPort ?? process).on(
+    "message",
+    async (message: SupervisorMessage, handle?: NativeHandle) => {
+      const reply = await handleMessage(message, handle)
+        .catch((error): WorkerMessage => ({ type: "failed", reason: messageOf(error) }));
+      flush();
+      if (reply) send(reply);
+    },
+  );
   send({ type: "loaded" });
 }
 

@@ -1,8 +1,10 @@
-import { type SendHandle, spawn } from "node:child_process";
+import { spawn } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { Worker } from "node:worker_threads";
 import { messageOf } from "../../engine/util/text.ts";
+import { IS_PINNED } from "../../site/packages/features.ts";
 import type { SharedPort } from "../ports/shared.ts";
+import { pinVersions } from "./lock-file.ts";
 import type { SupervisorMessage, WorkerMessage } from "./messages.ts";
 import { WORKER_QUERY } from "./worker.ts";
 
@@ -47,7 +49,10 @@ export const spawnThread: SpawnWorker = (main, { onMessage, onEnd }) => {
 export const spawnProcess: SpawnWorker = (main, { onMessage, onEnd }) => {
   // Named explicitly, because Deno does not look for deno.json inside node_modules.
   const config = fileURLToPath(new URL("deno.json", main));
-  const args = ["run", "--allow-all", "--quiet", "--config", config, main + WORKER_QUERY];
+  // A worker must use the supervisor's package versions, which may be the only ones in the cache.
+  const pinned = IS_PINNED ? pinVersions(fileURLToPath(new URL("deno.lock", main))) : undefined;
+  const flags = ["--allow-all", "--quiet", "--config", config, ...pinned?.flags ?? []];
+  const args = ["run", ...flags, main + WORKER_QUERY];
   const child = spawn(Deno.execPath(), args, {
     // In a process group of its own, it can be killed together with the programs that it starts.
     detached: true,
@@ -57,10 +62,11 @@ export const spawnProcess: SpawnWorker = (main, { onMessage, onEnd }) => {
   /** CGI scripts and terminals have their own groups, and cannot be listed after a crash. */
   let children: number[] = [], ended = false;
   function end(): void {
-    if (ended || pid === undefined) return;
+    if (ended) return;
     ended = true;
     removeEventListener("unload", end);
-    [pid, ...childrenOf(pid) ?? children].forEach(killGroup);
+    if (pid !== undefined) [pid, ...childrenOf(pid) ?? children].forEach(killGroup);
+    pinned?.[Symbol.dispose]();
   }
   // A second Ctrl-C exits without stopping the pool, which would leave this process running.
   addEventListener("unload", end);
@@ -70,14 +76,7 @@ export const spawnProcess: SpawnWorker = (main, { onMessage, onEnd }) => {
   return {
     canInterrupt: true,
     // Sent over IPC: passing it as `stdio` would make the socket blocking for every worker.
-    sendPort: (port) =>
-      port.sendCopy((handle, done) =>
-        child.send(
-          { type: "port" } satisfies SupervisorMessage,
-          handle as unknown as SendHandle,
-          done,
-        )
-      ),
+    sendPort: (port) => port.sendTo(child, { type: "port" } satisfies SupervisorMessage),
     send(message) {
       if (pid !== undefined) children = childrenOf(pid) ?? children;
       // A send fails only when the process has ended, and the exit event reports that.

@@ -1,5 +1,3 @@
-import { stripTypeScriptTypes } from "node:module";
-import process from "node:process";
 import { settlesWithin } from "../../engine/util/time.ts";
 import type { Config, ConfigText } from "../../site/config/load.ts";
 import { catchStrayErrors, refuseExits } from "../../site/runtime/stray.ts";
@@ -7,6 +5,7 @@ import { Metrics, type MetricsSnapshot } from "../admin/metrics.ts";
 import type { Loggers, LogSettings } from "../log/logger.ts";
 import type { Endpoint, Listener } from "../ports/plan.ts";
 import { SharedPort } from "../ports/shared.ts";
+import { initialiseParser } from "../runtime/parser.ts";
 
 /** Appended to the URL of the main module, to run it as a worker under a supervisor. */
 export const WORKER_QUERY = "?worker";
@@ -68,7 +67,7 @@ export async function runWorker<S extends WorkerSettings>(
 ): Promise<{ snapshot(): MetricsSnapshot } & Pick<StartedWorker, "watchConfig"> & WorkerGroup> {
   catchStrayErrors(log);
   refuseExits();
-  wakeParser();
+  initialiseParser();
 
   const metrics = new Metrics();
   const counting: Loggers["hooks"] = {
@@ -99,19 +98,4 @@ export async function runWorker<S extends WorkerSettings>(
       log.warn(`Cleaning up takes more than ${DISPOSE_TIMEOUT_MS / 1000} s; stopping without it`);
     },
   };
-}
-
-/**
- * The first time that the runtime parses code in the main thread, it opens a file, and panics if it
- * cannot. Once file descriptors have run out, the stack of any error would lead to just that.
- */
-function wakeParser(): void {
-  const { emitWarning } = process;
-  // The call is experimental, which is of no concern to whoever runs the server.
-  process.emitWarning = () => {};
-  try {
-    stripTypeScriptTypes("if (0);");
-  } finally {
-    process.emitWarning = emitWarning;
-  }
 }

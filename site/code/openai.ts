@@ -1,5 +1,5 @@
-import { createRequire } from "node:module";
 import type { ClientOptions, OpenAI } from "openai";
+import { requirePackage } from "../packages/features.ts";
 import { isGranted } from "../processes/permissions.ts";
 import { showVariables } from "../runtime/variables.ts";
 
@@ -31,8 +31,7 @@ export class Sdk {
 
 /** By `require`, since site code takes `imports.OpenAI` without an `await`. */
 function load(): typeof OpenAI {
-  // Asked from inside the pinned package, as a site may have brought in another version.
-  return createRequire(import.meta.resolve("openai"))("openai").OpenAI;
+  return requirePackage<typeof import("openai")>("openai").OpenAI;
 }
 
 function permitted(variable: string): boolean {

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { VERSION } from "../../cli/help.ts";
+import { PACKAGES } from "../../site/packages/import-map.ts";
 import { REPOSITORY } from "../support/site.ts";
 
 const read = (name: string) => Deno.readTextFileSync(join(REPOSITORY, name));
@@ -25,6 +26,6 @@ Deno.test("package.json names nothing that Deno would fetch into a checkout", ()
 
 Deno.test("the engine, the import map and the package name one mime", () => {
   const wanted = `npm:mime@${manifest.optionalDependencies.mime}`;
-  assert.equal(JSON.parse(read("deno.json")).imports.mime, wanted);
+  assert.equal(PACKAGES.get("mime"), wanted);
   assert.equal(/import mime from "(.*)"/.exec(read("engine/files/types.ts"))?.[1], wanted);
 });

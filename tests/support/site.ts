@@ -1,5 +1,6 @@
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { pinVersions } from "../../hosting/workers/lock-file.ts";
 import { request, type RequestOptions } from "./request.ts";
 import { until } from "./wait.ts";
 
@@ -41,10 +42,12 @@ export function spawnSite({ files = {}, args = [], env, permissions, root: given
   const root = given ?? Deno.realPathSync(Deno.makeTempDirSync({ prefix: "dynserve-" }));
   writeFiles(root, files);
   const hasPort = args.some((arg) => /^--(http|https|dyn)(=|$)/.test(arg));
+  const pinned = pinVersions(join(REPOSITORY, "deno.lock"));
   const process = new Deno.Command(Deno.execPath(), {
     args: [
       "run",
       "--no-prompt",
+      ...pinned.flags,
       ...permissions ?? THREE_PERMISSIONS,
       join(REPOSITORY, "main.ts"),
       ...args,
@@ -62,7 +65,7 @@ export function spawnSite({ files = {}, args = [], env, permissions, root: given
     for await (const text of stream.pipeThrough(new TextDecoderStream())) output += text;
   };
   const exited = Promise.all([process.status, collect(process.stdout), collect(process.stderr)])
-    .then(([status]) => (running = false, status));
+    .then(([status]) => (running = false, pinned[Symbol.dispose](), status));
 
   return {
     root,

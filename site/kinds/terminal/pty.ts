@@ -1,8 +1,11 @@
 import { Buffer } from "node:buffer";
-import { type IPty, spawn } from "@lydell/node-pty";
+import type { IPty } from "@lydell/node-pty";
+import { importPackage } from "../../packages/features.ts";
 import type { Libc } from "../../processes/libc.ts";
 import type { TerminalConfig } from "./config.ts";
 import type { Size } from "./screen.ts";
+
+const { spawn } = await importPackage<typeof import("@lydell/node-pty")>("@lydell/node-pty");
 
 /** Bytes of input that may wait for a program that is not reading. */
 const MAX_INPUT = 4 * 1024 * 1024;

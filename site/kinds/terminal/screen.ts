@@ -1,5 +1,12 @@
-import { SerializeAddon } from "@xterm/addon-serialize";
-import headless, { type Terminal } from "@xterm/headless";
+import type { Terminal } from "@xterm/headless";
+import { importPackage } from "../../packages/features.ts";
+
+const { SerializeAddon } = await importPackage<typeof import("@xterm/addon-serialize")>(
+  "@xterm/addon-serialize",
+);
+const { default: headless } = await importPackage<{ default: typeof import("@xterm/headless") }>(
+  "@xterm/headless",
+);
 
 export interface Size {
   cols: number;

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+// Makes Deno resolve it, so that its path leads to the package cache.
+import "acorn";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { scratch } from "../../support/scratch.ts";

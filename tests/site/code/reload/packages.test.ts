@@ -70,12 +70,8 @@ Deno.test("npm:, node: and jsr: work when the lock file cannot be written", asyn
   });
 });
 
-Deno.test("a site's packages are pinned beside the server's, which stay as they are", async () => {
-  const [before, after] = (await importPackages(() => {})).map((text) => JSON.parse(text));
-  assert.deepEqual(after.npm, before.npm);
-  assert.deepEqual(after.specifiers, {
-    ...before.specifiers,
-    "npm:mime@4": "4.1.2",
-    "jsr:@mock/lib@1": "1.0.0",
-  });
+Deno.test("a site's packages leave the lock file as it is", async () => {
+  const [before, after] = await importPackages(() => {});
+  assert.match(before, /"npm:mime@4\.1\.2"/);
+  assert.equal(after, before);
 });

@@ -37,9 +37,11 @@ rmSync("dist", { recursive: true, force: true });
 const sources = globSync(SOURCES);
 deno(["transpile", ...PINNED, "--outdir=dist", ...sources]);
 deno(["transpile", ...PINNED, "--outdir=dist", "--declaration", "mod.ts", "engine/mod.ts"]);
-for (const name of ["config.schema.json", "deno.lock"]) cpSync(name, join("dist", name));
+for (const name of ["config.schema.json", "deno.lock", config.importMap]) {
+  cpSync(name, join("dist", name));
+}
 
-const { imports, scopes, lock, nodeModulesDir } = config;
-const shipped = { imports, scopes, lock, nodeModulesDir };
+const { importMap, lock, nodeModulesDir } = config;
+const shipped = { importMap, lock, nodeModulesDir };
 Deno.writeTextFileSync("dist/deno.json", JSON.stringify(shipped, null, 2) + "\n");
-globSync("dist/**/*.{js,ts}").concat("dist/deno.json").forEach(relink);
+globSync("dist/**/*.{js,ts}").concat(join("dist", importMap)).forEach(relink);

@@ -1,12 +1,12 @@
 import { registerHooks } from "node:module";
-import config from "../../deno.json" with { type: "json" };
+import map from "../../import-map.json" with { type: "json" };
 
 /**
- * Every npm package of the server's import map: its bare name, and its `npm:` specifier. They are
- * in a scope that covers all files, because `deno task` first fetches everything under `imports`.
+ * Every npm package of the server's import map: its bare name, and its `npm:` specifier. The map is
+ * a file of its own, because `deno task` first fetches every package that deno.json itself names.
  */
 export const PACKAGES: ReadonlyMap<string, string> = new Map(
-  Object.entries(config.scopes["file:///"]),
+  Object.entries(map.imports).filter(([name, to]) => to.startsWith("npm:") && !name.endsWith("/")),
 );
 
 /** Splits `hono/cors` or `@xterm/xterm/css/xterm.css` into the package's name and the rest. */

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import map from "../../import-map.json" with { type: "json" };
 import { FEATURES } from "../../site/packages/features.ts";
 import { PACKAGES } from "../../site/packages/import-map.ts";
 import { launch } from "../cli/launch.ts";
@@ -12,6 +13,13 @@ const RELEASED = `@lydell/node-pty@1.1.0 @peculiar/x509@3.1.0 @xterm/addon-fit@0
 Deno.test("the import map keeps every released name, at its version", () => {
   for (const each of RELEASED.split(/\s+/)) {
     assert.equal(PACKAGES.get(each.replace(/@[\d.]+$/, "")), `npm:${each}`);
+  }
+});
+
+Deno.test("the import map gives each package's subpaths the same version", () => {
+  const imports = new Map(Object.entries(map.imports));
+  for (const [name, target] of PACKAGES) {
+    assert.equal(imports.get(`${name}/`), `${target.replace("npm:", "npm:/")}/`);
   }
 });
 

@@ -40,7 +40,8 @@ function install() {
   Deno.mkdirSync(path("cache"));
   copy(join(cache, "npm"), path("cache/npm"));
   copy(Deno.realPathSync(Deno.execPath()), path("deno"));
-  const parts = "main.ts mod.ts http-server.ts deno.json deno.lock cli engine hosting site";
+  const parts =
+    "main.ts mod.ts http-server.ts deno.json deno.lock import-map.json cli engine hosting site";
   assert.ok(run("cp", "-r", ...parts.split(" ").map((p) => join(REPOSITORY, p)), folder.root));
   return folder;
 }

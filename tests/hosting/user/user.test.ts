@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+// Makes Deno resolve it, so that its path leads to the package cache.
+import "acorn";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { scratch } from "../../support/scratch.ts";
@@ -38,7 +40,8 @@ function install() {
   Deno.mkdirSync(path("cache"));
   copy(join(cache, "npm"), path("cache/npm"));
   copy(Deno.realPathSync(Deno.execPath()), path("deno"));
-  const parts = "main.ts mod.ts http-server.ts deno.json deno.lock cli engine hosting site";
+  const parts =
+    "main.ts mod.ts http-server.ts deno.json deno.lock import-map.json cli engine hosting site";
   assert.ok(run("cp", "-r", ...parts.split(" ").map((p) => join(REPOSITORY, p)), folder.root));
   return folder;
 }

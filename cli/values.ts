@@ -3,8 +3,8 @@ import { resolve } from "node:path";
 import { quote } from "../engine/util/text.ts";
 import { StartFault } from "../hosting/fault.ts";
 import type { Endpoint } from "../hosting/ports/plan.ts";
-import { nearest } from "../site/data/nearest.ts";
 import type { AddressRange } from "../site/core/options.ts";
+import { nearest } from "../site/data/nearest.ts";
 
 /** How the text of a setting becomes its value. */
 export interface ValueType<T> {

@@ -1,6 +1,6 @@
 import { settlesWithin } from "../../engine/util/time.ts";
 import type { Config } from "../../site/config/load.ts";
-import type { Logger } from "../../site/core/options.ts";
+import type { Logger } from "../../site/errors/logger.ts";
 import type { StoreBackend } from "../../site/store/backend.ts";
 import type { KeyPair } from "../tls/pem.ts";
 import { answerChallenges, type Handler } from "./challenges.ts";

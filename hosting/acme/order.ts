@@ -4,8 +4,8 @@ import type { Authorization, Client, Order } from "acme-client";
 import { fetchFeature } from "../../site/packages/features.ts";
 import { openClient } from "./client.ts";
 import { checkIssued, type IssuedCertificate } from "./format.ts";
-import type { AcmeStorage } from "./storage.ts";
 import { signingRequest } from "./request.ts";
+import type { AcmeStorage } from "./storage.ts";
 
 const ORDER_TIMEOUT_MS = 180_000;
 

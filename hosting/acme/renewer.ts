@@ -1,5 +1,5 @@
 import { messageOf } from "../../engine/util/text.ts";
-import type { Logger } from "../../site/core/options.ts";
+import type { Logger } from "../../site/errors/logger.ts";
 import { AuthorityBusy } from "./client.ts";
 import type { DiskCache } from "./disk-cache.ts";
 import { type IssuedCertificate, NewerRecordFormat } from "./format.ts";

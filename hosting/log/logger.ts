@@ -1,6 +1,6 @@
 import { type Client, HttpError, type ResponseRecord } from "../../engine/mod.ts";
 import { oneLine } from "../../engine/util/text.ts";
-import type { Logger } from "../../site/core/options.ts";
+import type { Logger } from "../../site/errors/logger.ts";
 import { accessFormatter } from "./access.ts";
 import { type Format, formatMessage, joinParts, type Level, LEVELS } from "./format.ts";
 

@@ -1,5 +1,5 @@
 import type { SQLInputValue } from "node:sqlite";
-import type { Logger } from "../../site/core/options.ts";
+import type { Logger } from "../../site/errors/logger.ts";
 import { Database } from "./database.ts";
 import { MessageRelay } from "./relay.ts";
 import { notACounter, type OpenStore } from "./store.ts";

@@ -1,4 +1,4 @@
-import type { Logger } from "../../site/core/options.ts";
+import type { Logger } from "../../site/errors/logger.ts";
 import { dataFolder } from "../data-folder.ts";
 import { EmbeddedStore } from "./embedded.ts";
 import { RedisStore } from "./redis.ts";

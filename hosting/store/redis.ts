@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import type * as Redis from "@redis/client";
 import { messageOf } from "../../engine/util/text.ts";
-import type { Logger } from "../../site/core/options.ts";
+import type { Logger } from "../../site/errors/logger.ts";
 import { importPackage } from "../../site/packages/features.ts";
 import { describeRedis, RedisConnection } from "./redis-connection.ts";
 import { NewerStoreFormat, notACounter, type OpenStore } from "./store.ts";

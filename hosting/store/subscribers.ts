@@ -1,5 +1,5 @@
-import type { Logger } from "../../site/core/options.ts";
 import { describeFault } from "../../site/errors/locate.ts";
+import type { Logger } from "../../site/errors/logger.ts";
 
 type Subscriber = (message: string) => void;
 

@@ -1,13 +1,13 @@
 import type { TlsOptions } from "../../engine/mod.ts";
 import { messageOf } from "../../engine/util/text.ts";
 import type { Config } from "../../site/config/load.ts";
-import type { Logger } from "../../site/core/options.ts";
+import type { Logger } from "../../site/errors/logger.ts";
 import { type OnFault, tolerate } from "../../site/errors/tolerate.ts";
 import { readRequiredFile } from "../required-file.ts";
 import { type HostCertificate, parseList } from "./list.ts";
 import { loadTls, readKeyPair, readRoots, type TlsSettings } from "./load.ts";
-import { siteCertificates, SniTable } from "./sni-table.ts";
 import type { KeyPair } from "./pem.ts";
+import { siteCertificates, SniTable } from "./sni-table.ts";
 import { type WatchContext, WatchedFiles } from "./watched-files.ts";
 
 interface CertificateSettings extends TlsSettings {

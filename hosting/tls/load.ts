@@ -1,6 +1,6 @@
 import { keyMatches } from "../../engine/tls/pem.ts";
-import type { Logger } from "../../site/core/options.ts";
 import { FileFault } from "../../site/errors/fault.ts";
+import type { Logger } from "../../site/errors/logger.ts";
 import { StartFault } from "../fault.ts";
 import { readRequiredFile } from "../required-file.ts";
 import { localCertificate } from "./local.ts";

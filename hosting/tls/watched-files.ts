@@ -1,5 +1,5 @@
 import { messageOf } from "../../engine/util/text.ts";
-import type { Logger } from "../../site/core/options.ts";
+import type { Logger } from "../../site/errors/logger.ts";
 
 /** What all watched files of one server share. */
 export interface WatchContext {

@@ -7,8 +7,8 @@ import { currentReply } from "../../site/runtime/async-context.ts";
 import { makeLoggers, type WriteEntry } from "../log/logger.ts";
 import { type NativeHandle, receiveDescriptor } from "../runtime/descriptors.ts";
 import { exit } from "../signals.ts";
-import { IPC_FD } from "./spawn.ts";
 import type { LogEntry, SupervisorMessage, WorkerMessage } from "./messages.ts";
+import { IPC_FD } from "./spawn.ts";
 import { runWorker, type StartWorker, type WorkerInit, type WorkerSettings } from "./worker.ts";
 
 type Send = (reply: WorkerMessage) => void;

@@ -4,10 +4,10 @@ import { settlesWithin } from "../../engine/util/time.ts";
 import { merge, type MetricsSnapshot } from "../admin/metrics.ts";
 import { StartFault } from "../fault.ts";
 import type { Logs } from "../log/logs.ts";
-import { spawnProcess, spawnThread } from "./spawn.ts";
 import { usesProcesses } from "./isolation.ts";
-import { type PoolContext, SupervisedWorker } from "./supervised.ts";
 import { LogDeduplicator } from "./log-deduplicator.ts";
+import { spawnProcess, spawnThread } from "./spawn.ts";
+import { type PoolContext, SupervisedWorker } from "./supervised.ts";
 import { DISPOSE_TIMEOUT_MS, type ServingInfo, type WorkerGroup } from "./worker.ts";
 
 /** A worker that keeps failing is restarted after a delay that doubles each time. */

@@ -3,8 +3,8 @@ import type { ConfigText } from "../../site/config/load.ts";
 import type { MetricsSnapshot } from "../admin/metrics.ts";
 import { socketsOf } from "../ports/listeners.ts";
 import type { Listener } from "../ports/plan.ts";
-import type { SpawnWorker, WorkerHandle } from "./spawn.ts";
 import type { LogEntry, WorkerMessage } from "./messages.ts";
+import type { SpawnWorker, WorkerHandle } from "./spawn.ts";
 import type { ServingInfo, WorkerSettings } from "./worker.ts";
 
 /** How often a worker is pinged, to find out whether it is stuck. */

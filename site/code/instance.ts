@@ -44,7 +44,7 @@ async function load(url: string): Promise<Exports> {
   try {
     return await import(url);
   } catch (error) {
-    // The runtime tries once to note a new package in the lock file, which may be read-only.
+    // The runtime tries once to note a new package in the lock file, which is read-only in an image.
     if (!(error instanceof TypeError && /writing lockfile/.test(error.message))) throw error;
     return await import(url);
   }

@@ -3,8 +3,6 @@ import type { DataLimits } from "../data/json.ts";
 import type { Logger } from "../errors/logger.ts";
 import type { StoreBackend } from "../store/backend.ts";
 
-export type { Logger };
-
 /** An address, or all that share its first `bits` bits. */
 export interface AddressRange {
   address: string;

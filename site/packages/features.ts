@@ -5,6 +5,7 @@
 // Importing only types fetches nothing.
 import { createRequire } from "node:module";
 import { messageOf, oneLine } from "../../engine/util/text.ts";
+import { downloadBlocking } from "./blocking.ts";
 import { PACKAGES } from "./import-map.ts";
 
 /** The packages of each feature, under the name that messages use for it. */
@@ -70,21 +71,28 @@ export async function importPackage<Module>(name: PackageName): Promise<Module> 
 }
 
 /**
- * Loads a package synchronously. Deno cannot download synchronously, so `await fetchFeature` must
- * come first. If it has not, this starts the download for later calls, and throws.
+ * Loads a package synchronously. If it has not been fetched, this thread stands still while it is,
+ * so a caller that can wait should `await fetchFeature` first.
  */
 export function requirePackage<Module>(name: PackageName): Module {
-  let require: NodeJS.Require;
-  try {
-    // Required from inside the package, because a site may have imported another version of it.
-    require = createRequire(import.meta.resolve(name));
-    require.resolve(name);
-  } catch {
-    const feature = featureOf(name);
-    fetchFeature(feature).catch(() => {});
-    throw new PackageFault(feature, "they are not fetched yet, so try again shortly");
+  let require = requireWithin(name);
+  if (!require) {
+    const failure = downloadBlocking(missingModuleOf(name));
+    require = requireWithin(name);
+    if (!require) throw new PackageFault(featureOf(name), firstLine(failure));
   }
   return require(name);
+}
+
+/** A `require` from inside the package, because a site may have imported another version of it. */
+function requireWithin(name: PackageName): NodeJS.Require | undefined {
+  try {
+    const require = createRequire(import.meta.resolve(name));
+    require.resolve(name);
+    return require;
+  } catch {
+    return undefined; // It is not in Deno's cache.
+  }
 }
 
 function featureOf(name: PackageName): Feature {
@@ -97,17 +105,25 @@ async function fetchPackages(purpose: string, names: readonly string[]): Promise
   try {
     for (const name of names) await downloads.getOrInsertComputed(name, download);
   } catch (error) {
-    throw new PackageFault(purpose, oneLine(messageOf(error).split("\n")[0]).replace(/\.$/, ""));
+    throw new PackageFault(purpose, firstLine(messageOf(error)));
   }
 }
 
+function firstLine(message: string): string {
+  return oneLine(message.split("\n")[0]).replace(/\.$/, "");
+}
+
 /**
- * Deno has no call that only downloads, so this imports a module that the package does not have.
+ * Deno has no call that only downloads, so we import a module that the package does not have.
  * Each attempt uses a new name, because Deno remembers the result of every import.
  */
+function missingModuleOf(name: string): string {
+  return `${PACKAGES.get(name)}/dynserve-fetch-${++attempts}.js`;
+}
+
 async function download(name: string): Promise<void> {
   try {
-    await import(`${PACKAGES.get(name)}/dynserve-fetch-${++attempts}.js`);
+    await import(missingModuleOf(name));
   } catch (error) {
     if (NO_SUCH_MODULE.test(messageOf(error))) return;
     downloads.delete(name);

@@ -2,6 +2,7 @@ import type { OpenAI } from "openai";
 import { MAX_DELAY_MS, retryDelay } from "../../../engine/util/time.ts";
 import { OpenAiSdk } from "../../code/openai.ts";
 import type { SiteOptions } from "../../core/options.ts";
+import { fetchFeature } from "../../packages/features.ts";
 import type { AiConfig } from "./config.ts";
 
 /** A generation that gave no page. The message is safe to log. */
@@ -55,6 +56,7 @@ export class Providers {
     let text = "", held = "", begun = false, finish: Part["finish"];
     this.#running.add(abort);
     try {
+      await fetchFeature("AI");
       const client = this.#clients.getOrInsertComputed(config.type, () => this.#connect(config));
       timer = setTimeout(giveUp, options.timeout);
       for await (const part of ask(client, config, signal)) {

@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import type { Socket } from "./engine/mod.ts";
 import type { Config } from "./site/config/load.ts";
 import type { SiteOptions } from "./site/core/options.ts";
-import { chain, type FileHandler, type Handler, type Step } from "./site/core/pipeline.ts";
+import { chain, type FileHandler, type SiteHandler, type Step } from "./site/core/pipeline.ts";
 import { SiteRequest } from "./site/core/request.ts";
 import { Sites } from "./site/core/sites.ts";
 import { ChangeTracker } from "./site/files/changes.ts";
@@ -25,8 +25,8 @@ export class HttpServer {
   readonly #cleanUp = new AsyncDisposableStack();
   readonly #services: SiteServices;
   readonly #sites: Sites;
-  readonly #fromStart: Handler;
-  readonly #fromFile: Handler;
+  readonly #fromStart: SiteHandler;
+  readonly #fromFile: SiteHandler;
 
   /** Throws a `FileFault` when the config has one. */
   constructor(options: SiteOptions, plugins?: Plugins) {
@@ -56,7 +56,7 @@ export class HttpServer {
       runRouter(serveFile, options), // It may answer, or go on with another path.
       findFile, // Sets `request.target`.
       authenticator.step, // Is what was found guarded? `serveFile` enters here.
-      checkAccess, // 403 or 404, unless the target may go out.
+      checkAccess, // 403 or 404, unless the target may be served.
       addSlash,
       listFolder,
       cache.step,

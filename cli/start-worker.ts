@@ -33,23 +33,27 @@ export const startWorker: StartWorker<Settings> = async (
   const listeners = new Listeners(), tlsPort = () => listeners.tlsPort();
   const options = { ...siteSettings(settings), log, backend, tlsPort, lastConfig };
   const plugins = parts.use(await Plugins.load(options));
-  const sites = new HttpServer(options, plugins);
-  parts.defer(() => sites.close());
-  const certificates = parts.use(new Certificates(settings, needsTls, sites, log));
+  const server = new HttpServer(options, plugins);
+  parts.defer(() => server.close());
+  const certificates = parts.use(new Certificates(settings, needsTls, server, log));
   const acme = settings.acme
     ? parts.use(new (await import("../hosting/acme/acme.ts")).Acme(settings, backend, log))
     : undefined;
-  if (needsTls) await acme?.follow(sites);
+  if (needsTls) await acme?.follow(server);
   const tls = needsTls ? await certificates.options(acme?.issued) : undefined;
   const limits = resolveLimits(settings);
   await plugins?.start();
-  await listeners.open(ports, { tls, limits, ...hooks }, acme?.wrap(sites.handle) ?? sites.handle);
+  await listeners.open(
+    ports,
+    { tls, limits, ...hooks },
+    acme?.wrap(server.handle) ?? server.handle,
+  );
   acme?.start(certificates.has);
 
   const running = parts.move();
   return {
-    serving: { urls: listeners.urls(), sites: sites.sites() },
-    watchConfig: (listener) => sites.watchConfig(listener),
+    serving: { urls: listeners.urls(), sites: server.sites() },
+    watchConfig: (listener) => server.watchConfig(listener),
     drain: () => listeners.close(settings.stopTimeout),
     close: () => running.disposeAsync(),
   };

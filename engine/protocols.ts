@@ -25,8 +25,10 @@ export class Protocols implements ProtocolSwitcher {
   }
 
   start(wire: Wire, peer: Peer): void {
-    if (peer.alpn === "h2") return void (wire.user = new Http2Connection(this.#server, peer, wire));
-    const connection = wire.user = new Http1Connection(
+    if (peer.alpn === "h2") {
+      return void (wire.consumer = new Http2Connection(this.#server, peer, wire));
+    }
+    const connection = wire.consumer = new Http1Connection(
       this.#server,
       peer,
       wire,

@@ -8,7 +8,7 @@ import type { ChangeTracker } from "./files/changes.ts";
 import { FileTree } from "./files/tree.ts";
 import type { Kind, KindServices } from "./kinds/kind.ts";
 import { PluginKind } from "./kinds/plugin.ts";
-import { KINDS } from "./kinds/table.ts";
+import { KINDS } from "./kinds/registry.ts";
 import type { LoadedPlugin } from "./plugins/load.ts";
 
 /** What all sites of one root share: its files, its loaded code and its kinds of file. */

@@ -138,7 +138,7 @@ export class RootSnapshot implements AsyncDisposable {
   ): WalkEntry | undefined {
     const inner = access.enter(folder, name);
     if (inner) return { is: "folder", folder: inner, names: [...names, name] };
-    const file = access.named(folder, name);
+    const file = access.fileForOwner(folder, name);
     if (file) return { is: "file", file, names };
     if (isHiddenName(name) || !folder.real.isLink(name)) return undefined;
     const real = folder.real.child(name)?.path;

@@ -2,7 +2,7 @@ import { relative } from "node:path";
 import type { Site } from "../../site/core/site.ts";
 import { type OnFault, tolerate } from "../../site/errors/tolerate.ts";
 import type { FileAccess } from "../../site/files/access.ts";
-import { type Found, isPage } from "../../site/files/lookup.ts";
+import { type Found, isHtml } from "../../site/files/lookup.ts";
 import { parameterOf } from "../../site/files/route-names.ts";
 import type { SiteFile } from "../../site/files/site-file.ts";
 import type { SiteFolder } from "../../site/files/tree.ts";
@@ -60,7 +60,7 @@ export class RouteMap {
   }
 
   #ofRepeat(folder: SiteFolder, names: string[]): Route | undefined {
-    if (!this.#access.shows(folder)) return undefined;
+    if (!this.#access.isVisible(folder)) return undefined;
     const same = `${relative(this.#access.root.real.path, folder.real.path) || "."}/`;
     return this.#route(names, "/...", "symlink", `${this.#name(folder)}/`, [`the same as ${same}`]);
   }
@@ -86,7 +86,8 @@ export class RouteMap {
 
   #isServed(file: SiteFile): boolean {
     const { site } = this.#site;
-    return this.#access.open(file.folder, file.name) !== undefined && !isRouter(site, file);
+    return this.#access.fileForVisitor(file.folder, file.name) !== undefined &&
+      !isRouter(site, file);
   }
 
   #find(names: string[]): Found | undefined {
@@ -96,7 +97,7 @@ export class RouteMap {
 
   #to(file: SiteFile, names: string[], isIndex: boolean, notes: string[] = []): Route {
     const last = names.at(-1) ?? "";
-    if (this.#access.refusal(last, file)) {
+    if (this.#access.accessError(last, file)) {
       notes.push("disallowed: 403");
     }
     // A proxy that is an index only by its folder's name does not get the paths below.
@@ -148,10 +149,10 @@ function candidatePaths(file: SiteFile, folder: string[]): string[][] {
   const { name, kind } = file, own = [...folder, name];
   const stem = name.replace(kind?.ending ?? /\.[^.\]]*$/, "");
   if (parameterOf(stem)) return [[...folder, stem]];
-  if (!kind && !isPage(file)) return [own];
+  if (!kind && !isHtml(file)) return [own];
   const short = [...folder, stem], extension = kind?.extension?.(name);
   const typed = [...folder, stem + (extension ?? "")];
-  if (extension && !isPage(file)) return [typed, own];
+  if (extension && !isHtml(file)) return [typed, own];
   return [stem === "index" ? folder : short, typed, own];
 }
 

@@ -37,7 +37,7 @@ export function routeOf(text: string, snapshot: RootSnapshot, settings: Settings
 
   const found = site.find(path.segments.slice(match.prefix.split("/").length - 1), path.raw);
   const file = found ? found.file : site.file(fallback);
-  const refusal = site.access?.refusal(path.segments.at(-1) ?? "", file);
+  const refusal = site.access?.accessError(path.segments.at(-1) ?? "", file);
   if (refusal) return refused(`${refusal.status}: ${refusal.message}`);
   if (found?.listing) {
     return { site: key, file: `${relative(settings.root, found.listing.path)}/`, kind: "listing" };

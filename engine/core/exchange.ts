@@ -1,6 +1,6 @@
 import type { Clock } from "../transport/clock.ts";
 import type { Peer } from "../transport/listener.ts";
-import type { Channel, WireUser } from "../transport/wire.ts";
+import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { quote } from "../util/text.ts";
 import { WRITE_COST_BYTES, WritePacer } from "../util/write-pacer.ts";
 import type { IncomingBody } from "./body.ts";
@@ -93,7 +93,7 @@ export abstract class Exchange {
   /** Ends the response so that the client can tell that it is not whole. */
   protected abstract sendAbort(): void;
   /** Accepts the upgrade with these fields, or sends nothing without them. */
-  protected abstract sendUpgrade(fields: Fields | undefined, user: WireUser): Channel;
+  protected abstract sendUpgrade(fields: Fields | undefined, consumer: WireConsumer): Channel;
   /** Called once, when the response is over in whatever way. */
   protected abstract release(): void;
   /** Whether the protocol allows `upgrade` for this request. */
@@ -157,14 +157,14 @@ export abstract class Exchange {
   }
 
   /**
-   * Leaves HTTP, and gives `user` the bytes that follow the request. With `fields` the upgrade is
+   * Leaves HTTP, and gives `consumer` the bytes that follow the request. With `fields` the upgrade is
    * accepted first: by a 101 over HTTP/1.1, where they must name it, and by a 200 over HTTP/2.
    */
-  upgrade(fields: Fields | undefined, user: WireUser): Channel {
+  upgrade(fields: Fields | undefined, consumer: WireConsumer): Channel {
     if (this.state !== "waiting" || !this.upgradable) {
       throw new TypeError("Cannot upgrade: the request does not allow it, or has been answered");
     }
-    const channel = this.sendUpgrade(fields, user);
+    const channel = this.sendUpgrade(fields, consumer);
     this.#status = 101;
     this.#finish(true);
     return channel;

@@ -6,14 +6,14 @@ export interface FileStat {
   readonly path: string;
   readonly isFolder: boolean;
   readonly size: number;
-  /** The time of its last change, in ms. */
+  /** The time of the last change to its content (mtime), in ms. */
   readonly modified: number;
   /** Differs when the file has been written or replaced. */
   readonly stamp: string;
   /** The time of the last change to its content or metadata (ctime), in ms. */
   readonly changed: number;
   /** False when it was seen so soon after a change that another could carry the same times. */
-  readonly settled: boolean;
+  readonly timesReliable: boolean;
 }
 
 /** The worst resolution of file times, on systems that keep whole seconds and on the others. */
@@ -25,12 +25,23 @@ export function statFile(path: string, known?: FileStat): FileStat | undefined {
   if (!info || !(info.isFile || info.isDirectory)) return undefined;
   const modified = info.mtime?.getTime() ?? 0, changed = info.ctime?.getTime() ?? modified;
   const stamp = `${info.ino} ${info.size} ${modified}`;
-  if (known?.settled && known.path === path && known.stamp === stamp && known.changed === changed) {
+  if (
+    known?.timesReliable && known.path === path && known.stamp === stamp &&
+    known.changed === changed
+  ) {
     return known;
   }
   const step = changed % 1000 === 0 ? COARSE_TIME_STEP_MS : FINE_TIME_STEP_MS;
-  const settled = Math.abs(Date.now() - changed) > step;
-  return { path, isFolder: info.isDirectory, size: info.size, modified, stamp, changed, settled };
+  const timesReliable = Math.abs(Date.now() - changed) > step;
+  return {
+    path,
+    isFolder: info.isDirectory,
+    size: info.size,
+    modified,
+    stamp,
+    changed,
+    timesReliable,
+  };
 }
 
 /** Runs a file operation, giving undefined where its path leads to nothing. */

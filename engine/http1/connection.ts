@@ -4,7 +4,7 @@ import { headTimedOut, responseStalled } from "../core/deadlines.ts";
 import { HttpError } from "../core/errors.ts";
 import type { ServerContext } from "../core/exchange.ts";
 import type { Peer } from "../transport/listener.ts";
-import type { Wire, WireUser } from "../transport/wire.ts";
+import type { Wire, WireConsumer } from "../transport/wire.ts";
 import { NO_BYTES } from "../util/bytes.ts";
 import { type Grammar, Http1Parser } from "./codec/parser.ts";
 import { OtherProtocolError, PREFACE_LINE, type RequestHead } from "./codec/request.ts";
@@ -35,7 +35,7 @@ export interface ProtocolSwitcher {
  * There is at most one exchange, so responses leave in the order of their requests. After a parse
  * error no further request is read.
  */
-export class Http1Connection implements WireUser, Http1ConnectionContext {
+export class Http1Connection implements WireConsumer, Http1ConnectionContext {
   readonly server: ServerContext;
   readonly peer: Peer;
   readonly wire: Wire;
@@ -137,11 +137,11 @@ export class Http1Connection implements WireUser, Http1ConnectionContext {
     this.wire.setPaused(full || this.#parser.buffered > MAX_PIPELINED_BYTES);
   }
 
-  handTo(user: WireUser, onClose?: () => void, read = NO_BYTES): void {
+  handTo(consumer: WireConsumer, onClose?: () => void, read = NO_BYTES): void {
     this.#handedOver = true;
     clearTimeout(this.#probe);
-    this.wire.handTo(user, Buffer.concat([read, this.#parser.takeRest()]), onClose);
-    if (this.#stopping) queueMicrotask(() => user.onShutdown());
+    this.wire.handTo(consumer, Buffer.concat([read, this.#parser.takeRest()]), onClose);
+    if (this.#stopping) queueMicrotask(() => consumer.onShutdown());
   }
 
   /** Answers with an error and closes, since the framing can no longer be trusted. */

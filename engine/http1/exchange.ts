@@ -4,7 +4,7 @@ import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchang
 import { currentDate, type Fields, listOf } from "../core/fields.ts";
 import { allowsContent } from "../core/status.ts";
 import type { Peer } from "../transport/listener.ts";
-import type { Channel, Wire, WireUser } from "../transport/wire.ts";
+import type { Channel, Wire, WireConsumer } from "../transport/wire.ts";
 import type { RequestHead } from "./codec/request.ts";
 import { chunkStart, fieldLines, lastChunk } from "./codec/serialize.ts";
 
@@ -16,7 +16,7 @@ export interface Http1ConnectionContext {
   /** Tells the connection that the body has room again, or that the response is done. */
   advance(): void;
   /** Gives up the wire and what was read from it. `onClose` is called when it closes. */
-  handTo(user: WireUser, onClose: () => void): void;
+  handTo(consumer: WireConsumer, onClose: () => void): void;
 }
 
 /** The most of an unread body that is read and dropped to keep the connection. */
@@ -152,13 +152,13 @@ export class Http1Exchange extends Exchange {
     if (this.#framing === "close" || this.#probeBytes > 0) this.#wire.reset();
   }
 
-  protected sendUpgrade(fields: Fields | undefined, user: WireUser): Channel {
+  protected sendUpgrade(fields: Fields | undefined, consumer: WireConsumer): Channel {
     if (fields) {
       const lines = `connection: upgrade\r\n${fieldLines(fields)}`;
       this.#wire.write(`${this.#takePrefix()}101 Switching Protocols\r\n${lines}\r\n`);
     }
     this.#wire.omit(STATUS_LINE_PREFIX.slice(0, this.#probeBytes));
-    this.#connection.handTo(user, () => this.clientLeft());
+    this.#connection.handTo(consumer, () => this.clientLeft());
     return this.#wire;
   }
 

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { Clock } from "../transport/clock.ts";
-import type { Channel, WireUser } from "../transport/wire.ts";
+import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { ByteCollector } from "../util/bytes.ts";
 import { ErrorCode } from "./codec/errors.ts";
 import type { Session } from "./codec/session.ts";
@@ -10,10 +10,10 @@ import { isCongested } from "./pacing.ts";
 /** An HTTP/2 stream used as a byte stream, for a WebSocket (RFC 8441). */
 export class Http2Channel implements Channel {
   readonly clock: Clock;
-  readonly user: WireUser;
+  readonly consumer: WireConsumer;
   readonly #session: Session;
   readonly #stream: Stream;
-  /** What came while the user was not reading. */
+  /** What came while the consumer was not reading. */
   readonly #unread = new ByteCollector();
   #started = false;
   #paused = false;
@@ -22,11 +22,17 @@ export class Http2Channel implements Channel {
   #closed = false;
   #cause: "stalled" | undefined;
 
-  constructor(session: Session, stream: Stream, clock: Clock, user: WireUser, early: Uint8Array) {
+  constructor(
+    session: Session,
+    stream: Stream,
+    clock: Clock,
+    consumer: WireConsumer,
+    early: Uint8Array,
+  ) {
     this.#session = session;
     this.#stream = stream;
     this.clock = clock;
-    this.user = user;
+    this.consumer = consumer;
     this.#unread.add(early);
     this.#deliverSoon();
   }
@@ -76,12 +82,12 @@ export class Http2Channel implements Channel {
   onDrain(): void {
     if (!this.#drainPending || !this.open) return;
     this.#drainPending = false;
-    this.user.onDrain();
+    this.consumer.onDrain();
   }
 
   onClose(): void {
     this.#closed = true;
-    this.user.onClose(this.#cause);
+    this.consumer.onClose(this.#cause);
   }
 
   #deliverSoon(): void {
@@ -93,11 +99,11 @@ export class Http2Channel implements Channel {
 
   #deliver(): void {
     if (!this.#started || this.#paused || !this.open) return;
-    if (this.#unread.size > 0) this.user.onData(this.#unread.take());
+    if (this.#unread.size > 0) this.consumer.onData(this.#unread.take());
     if (this.#paused || !this.open) return;
     this.#session.replenishWindow(this.#stream);
     if (!this.#stream.remoteEnded || this.#endDelivered) return;
     this.#endDelivered = true;
-    this.user.onEnd();
+    this.consumer.onEnd();
   }
 }

@@ -4,10 +4,10 @@ import { HttpError } from "../core/errors.ts";
 import type { ServerContext } from "../core/exchange.ts";
 import type { Fields } from "../core/fields.ts";
 import type { Peer } from "../transport/listener.ts";
-import type { Wire, WireUser } from "../transport/wire.ts";
+import type { Wire, WireConsumer } from "../transport/wire.ts";
 import { ConnectionError, ErrorCode, Http2Error } from "./codec/errors.ts";
 import { type Http2Request, readRequest } from "./codec/request.ts";
-import { ServerSession, type ServerSessionUser } from "./codec/server-session.ts";
+import { ServerSession, type ServerSessionConsumer } from "./codec/server-session.ts";
 import type { Stream } from "./codec/stream.ts";
 import { type Http2ConnectionContext, Http2Exchange } from "./exchange.ts";
 import { pauseIfBacklogged, sendQueuedData } from "./pacing.ts";
@@ -20,9 +20,10 @@ const CLIENT_GRACE_MS = 1000;
  * and keeps the deadlines. It follows the session's states ("open", "draining", "closing"), and
  * ends the wire once the session is closing with no stream left, or at a connection error.
  *
- * Every stream's user is an `Http2Exchange`. No handler runs while frames are being read.
+ * Every stream's consumer is an `Http2Exchange`. No handler runs while frames are being read.
  */
-export class Http2Connection implements WireUser, ServerSessionUser, Http2ConnectionContext {
+export class Http2Connection
+  implements WireConsumer, ServerSessionConsumer, Http2ConnectionContext {
   readonly server: ServerContext;
   readonly peer: Peer;
   readonly session: ServerSession;
@@ -113,7 +114,7 @@ export class Http2Connection implements WireUser, ServerSessionUser, Http2Connec
     this.#drainingSince = this.server.clock.now;
     this.session.announceShutdown();
     for (const stream of this.session.streams.values()) {
-      shutDownExchange(stream.user as Http2Exchange);
+      shutDownExchange(stream.consumer as Http2Exchange);
     }
   }
 
@@ -134,7 +135,7 @@ export class Http2Connection implements WireUser, ServerSessionUser, Http2Connec
   }
 
   #accept(stream: Stream, request: Http2Request): void {
-    const exchange = stream.user = new Http2Exchange(this, stream, request);
+    const exchange = stream.consumer = new Http2Exchange(this, stream, request);
     const refusal = request.refusal ?? exchange.refusal();
     if (refusal) exchange.refuse(refusal);
     else this.#undispatched.push(exchange);
@@ -157,7 +158,7 @@ export class Http2Connection implements WireUser, ServerSessionUser, Http2Connec
   }
 
   #checkDeadlines(stream: Stream): void {
-    const exchange = stream.user as Http2Exchange, { clock, limits } = this.server;
+    const exchange = stream.consumer as Http2Exchange, { clock, limits } = this.server;
     // A stream that only waits for its turn is not stalled while the others move.
     const progressAt = Math.max(exchange.progressAt, stream.sendWindow > 0 ? this.#sentAt : 0);
     if (stream.local === "ended") {
@@ -166,7 +167,7 @@ export class Http2Connection implements WireUser, ServerSessionUser, Http2Connec
       this.#onStall(stream, exchange);
     } else if (exchange.channel) {
       if (stream.queued === 0) exchange.progressAt = clock.now;
-      if (exchange.channel.open) exchange.channel.user.onTick();
+      if (exchange.channel.open) exchange.channel.consumer.onTick();
     } else if (exchange.state !== "done") {
       const error = exchange.checkDeadlines();
       if (error) exchange.refuse(error);
@@ -200,6 +201,6 @@ export class Http2Connection implements WireUser, ServerSessionUser, Http2Connec
 }
 
 function shutDownExchange(exchange: Http2Exchange): void {
-  if (exchange.channel?.open) exchange.channel.user.onShutdown();
+  if (exchange.channel?.open) exchange.channel.consumer.onShutdown();
   else exchange.shutDown();
 }

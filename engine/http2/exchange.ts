@@ -2,13 +2,13 @@ import { IncomingBody } from "../core/body.ts";
 import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchange.ts";
 import { currentDate, type Fields, HOP_BY_HOP } from "../core/fields.ts";
 import type { Peer } from "../transport/listener.ts";
-import type { Channel, WireUser } from "../transport/wire.ts";
+import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { ByteCollector } from "../util/bytes.ts";
 import { Http2Channel } from "./channel.ts";
 import { ErrorCode, malformed } from "./codec/errors.ts";
 import { checkSize, type Http2Request } from "./codec/request.ts";
 import type { Session } from "./codec/session.ts";
-import type { Stream, StreamUser } from "./codec/stream.ts";
+import type { Stream, StreamConsumer } from "./codec/stream.ts";
 import { isCongested } from "./pacing.ts";
 
 /** What an exchange needs from the connection that carries it. */
@@ -23,7 +23,7 @@ export interface Http2ConnectionContext {
  * may outlive "done", while DATA waits for a window or the client is still uploading. After an
  * accepted extended CONNECT, every event of the stream goes to `channel`.
  */
-export class Http2Exchange extends Exchange implements StreamUser {
+export class Http2Exchange extends Exchange implements StreamConsumer {
   /** The clock's time when the response last moved, or had nothing to send. */
   progressAt: number;
   /** What the stream became after an upgrade. */
@@ -148,14 +148,14 @@ export class Http2Exchange extends Exchange implements StreamUser {
     this.#session.reset(this.#stream.id, ErrorCode.INTERNAL_ERROR);
   }
 
-  protected sendUpgrade(fields: Fields | undefined, user: WireUser): Channel {
+  protected sendUpgrade(fields: Fields | undefined, consumer: WireConsumer): Channel {
     this.#session.sender.headers(this.#stream, withStatus(200, fields ?? []), false);
     const early = this.#early!.take();
     return this.channel = new Http2Channel(
       this.#session,
       this.#stream,
       this.server.clock,
-      user,
+      consumer,
       early,
     );
   }

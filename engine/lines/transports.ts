@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import type { Wire, WireUser } from "../transport/wire.ts";
+import type { Wire, WireConsumer } from "../transport/wire.ts";
 import { TURN_BYTES, WritePacer } from "../util/write-pacer.ts";
 import type { WebSocketConnection } from "../websocket/connection.ts";
 
@@ -30,7 +30,7 @@ const WONT_TIMING_MARK = "\xff\xfc\x06";
  * Raw TCP or TLS. Reading is paused while input is held that the session has not asked for. Input
  * that is held when the peer stops sending is still given; at `end` or a close it is dropped.
  */
-export class TcpTransport implements LineTransport, WireUser {
+export class TcpTransport implements LineTransport, WireConsumer {
   readonly #wire: Wire;
   readonly #onClose: (cause?: "stalled") => void;
   readonly #held: Uint8Array[] = [];
@@ -41,7 +41,7 @@ export class TcpTransport implements LineTransport, WireUser {
   constructor(wire: Wire, onClose: (cause?: "stalled") => void) {
     this.#wire = wire;
     this.#onClose = onClose;
-    wire.user = this;
+    wire.consumer = this;
   }
 
   get open(): boolean {

@@ -13,11 +13,11 @@ export type Handler = (socket: Socket) => unknown;
 /** How a server tells of what happens. */
 export interface Observers {
   /**
-   * Hears of what handlers throw, and of each refused request as an `HttpError`. By default the
-   * former go to `console.error`.
+   * Is called with what handlers throw, and with an `HttpError` for each refused request. By
+   * default, all but `HttpError`s go to `console.error`.
    */
   onError?(error: unknown, client?: Client): void;
-  /** Hears of every request when its response is over. */
+  /** Is called for every request when its response is over. */
   onResponse?(record: ResponseRecord): void;
 }
 

@@ -1,7 +1,7 @@
 import { responseStalled } from "../core/deadlines.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { type Content, type Reply, toBytes } from "../core/reply.ts";
-import type { Channel, WireUser } from "../transport/wire.ts";
+import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { ByteCollector } from "../util/bytes.ts";
 import { WRITE_COST_BYTES, WritePacer } from "../util/write-pacer.ts";
 
@@ -34,7 +34,7 @@ export function handOver(reply: Reply): Duplex {
  * A connection as a pair of web streams. Its input is open, then ended by the client or cancelled
  * by the reader; its output closes separately. Once the connection is lost, writes fail.
  */
-class Handover implements Duplex, WireUser {
+class Handover implements Duplex, WireConsumer {
   readonly readable: Duplex["readable"];
   readonly writable: Duplex["writable"];
   readonly #exchange: Exchange;

@@ -31,8 +31,8 @@ export let replyOf: (socket: Socket) => Reply;
 export let socketFor: (reply: Reply) => Socket;
 
 /**
- * One request and its response, the same over every protocol. The response stays open until
- * `close`. Once the client has left, writes do nothing.
+ * What a handler reads its request from and writes its response to, the same over every protocol.
+ * The response stays open until `close`. Once the client has left, writes do nothing.
  */
 export class Socket {
   /** The request, and who sent it. */

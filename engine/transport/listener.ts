@@ -40,7 +40,7 @@ interface ListenerOptions {
   /** Time for the first byte and the TLS handshake together. */
   openingTimeout: number;
   stallTimeout: number;
-  /** Must set `wire.user`. */
+  /** Must set `wire.consumer`. */
   onWire(wire: Wire, peer: Peer): void;
   onOpeningTimeout(peer: Peer): void;
   onError(error: unknown): void;
@@ -58,7 +58,7 @@ const SPARE_POLL_INTERVAL_MS = 100, SPARE_POLL_DURATION_MS = 2;
  *
  * It listens from `listen` to `close`, once. A connection is first opening, until its first byte
  * and any TLS handshake, under `openingTimeout`. Then it is a wire, until it closes. `close` drops
- * those that are opening, asks each wire's user to finish, and destroys what is left at the
+ * those that are opening, asks each wire's consumer to finish, and destroys what is left at the
  * time-out.
  */
 export class Listener {
@@ -99,7 +99,7 @@ export class Listener {
     this.#spareServer?.close();
     this.#server.close();
     for (const socket of this.#opening) socket.destroy();
-    for (const wire of this.#wires) wire.user.onShutdown();
+    for (const wire of this.#wires) wire.consumer.onShutdown();
     if (this.#wires.size === 0) return;
     const cut = (): void => this.#wires.forEach((wire) => wire.destroy());
     const timer = setTimeout(cut, Math.min(timeout, MAX_DELAY_MS));

@@ -6,7 +6,7 @@ import { readFrom, setReading } from "./reading.ts";
 import { LARGE_PIECE_BYTES, WriteQueue } from "./write-queue.ts";
 
 /** The protocol that a wire carries. */
-export interface WireUser {
+export interface WireConsumer {
   onData(bytes: Uint8Array): void;
   /** The peer will send no more, though it may still be reading. */
   onEnd(): void;
@@ -18,7 +18,7 @@ export interface WireUser {
   onTick(): void;
   /** The server is stopping: finish what has begun, and close. */
   onShutdown(): void;
-  /** A write is about to leave. What the user writes now goes out with it. */
+  /** A write is about to leave. What the consumer writes now goes out with it. */
   onFlush?(): void;
   /** With this, a failed write loses only what was queued, and the peer is read to its end. */
   onWriteFailed?(): void;
@@ -30,7 +30,7 @@ export type Channel =
     Wire,
     "clock" | "open" | "backlog" | "congested" | "write" | "setPaused" | "end" | "destroy"
   >
-  & Partial<Pick<Wire, "endWriting" | "probeWhenQuiet" | "writeAtOnce">>;
+  & Partial<Pick<Wire, "endWriting" | "setKeepAlive" | "writeAtOnce">>;
 
 /** Queued bytes from which writers should wait. */
 const HIGH_WATER_BYTES = 64 * 1024;
@@ -49,12 +49,12 @@ const MAX_KEEP_ALIVE_DELAY_MS = 2 * 3600_000;
  *     open --end, endWriting--> ending --all sent--> lingering --peer closes, time-out--> closed
  *     any state --destroy, reset, an error, stallTimeout--> closed
  *
- * Only an open wire takes writes, and at most one write is under way. Input reaches `user` while
+ * Only an open wire takes writes, and at most one write is under way. Input reaches `consumer` while
  * the wire is open, and after `endWriting` until it closes; after `end` it is read and dropped.
- * `user.onClose` is called exactly once.
+ * `consumer.onClose` is called exactly once.
  */
 export class Wire {
-  user!: WireUser;
+  consumer!: WireConsumer;
   readonly clock: Clock;
   readonly #socket: NetSocket;
   readonly #writer: SocketWriter;
@@ -65,12 +65,12 @@ export class Wire {
   #paused = false;
   #state: "open" | "ending" | "lingering" | "closed" = "open";
   #linger = true;
-  /** Whether only our side has ended, and the user still hears the peer. */
+  /** Whether only our side has ended, and the consumer still hears the peer. */
   #halfOpen = false;
   #progressAt: number;
   #peerEnded = false;
   #omitted = "";
-  /** Bytes that the previous user had read beyond its own, kept for this one by `handTo`. */
+  /** Bytes that the previous consumer had read beyond its own, kept for this one by `handTo`. */
   #leftover: Uint8Array | undefined;
   #onClose: (() => void) | undefined;
 
@@ -83,7 +83,7 @@ export class Wire {
     readFrom(socket, (bytes) => this.receive(bytes));
     socket.on("end", () => {
       this.#peerEnded = true;
-      if (this.#delivering && !this.#leftover) this.user.onEnd();
+      if (this.#delivering && !this.#leftover) this.consumer.onEnd();
     });
     socket.on("error", () => this.destroy());
     socket.on("close", () => this.destroy());
@@ -106,21 +106,21 @@ export class Wire {
     return this.#owesDrain = true;
   }
 
-  /** Hands bytes to the user, and sends all that it wrote in return. */
+  /** Hands bytes to the consumer, and sends all that it wrote in return. */
   receive(bytes: Uint8Array): void {
     if (this.#leftover) this.#deliverLeftover();
     if (!this.#delivering) return;
     this.#flushDue = true;
     try {
-      this.user.onData(bytes);
+      this.consumer.onData(bytes);
     } finally {
       this.#flush();
     }
   }
 
   /** Gives the wire to another protocol, which hears nothing before this call has returned. */
-  handTo(user: WireUser, leftover: Uint8Array, onClose?: () => void): void {
-    this.user = user;
+  handTo(consumer: WireConsumer, leftover: Uint8Array, onClose?: () => void): void {
+    this.consumer = consumer;
     this.#leftover = leftover;
     this.#onClose = onClose;
     this.setPaused(false);
@@ -172,7 +172,7 @@ export class Wire {
   }
 
   /** Has the system look for a peer that has vanished, after `delay` ms of silence. 0 is never. */
-  probeWhenQuiet(delay: number): void {
+  setKeepAlive(delay: number): void {
     if (delay > 0) {
       this.#socket.setKeepAlive(true, Math.min(Math.max(delay, 1000), MAX_KEEP_ALIVE_DELAY_MS));
     }
@@ -204,7 +204,7 @@ export class Wire {
     this.#queue.clear();
     this.clock.delete(this);
     this.#socket.destroy();
-    this.user.onClose(cause);
+    this.consumer.onClose(cause);
     this.#onClose?.();
   }
 
@@ -222,7 +222,7 @@ export class Wire {
     }
     if (this.backlog === 0) this.#progressAt = this.clock.now;
     else if (this.clock.passed(this.#progressAt, this.#stallTimeout)) this.destroy("stalled");
-    if (this.#delivering) this.user.onTick();
+    if (this.#delivering) this.consumer.onTick();
   }
 
   get #delivering(): boolean {
@@ -243,11 +243,11 @@ export class Wire {
     if (!leftover) return;
     this.#leftover = undefined;
     if (leftover.length > 0) this.receive(leftover);
-    if (this.#peerEnded && this.#delivering) this.user.onEnd();
+    if (this.#peerEnded && this.#delivering) this.consumer.onEnd();
   }
 
   readonly #flush = (): void => {
-    if (this.#state === "open") this.user.onFlush?.();
+    if (this.#state === "open") this.consumer.onFlush?.();
     this.#flushDue = false;
     const socket = this.#socket, queue = this.#queue, writer = this.#writer;
     while (queue.size > 0 && !writer.pending && !socket.destroyed) {
@@ -262,15 +262,15 @@ export class Wire {
     }
     if (this.#owesDrain && this.backlog < HIGH_WATER_BYTES) {
       this.#owesDrain = false;
-      queueMicrotask(() => this.#state === "open" && this.user.onDrain());
+      queueMicrotask(() => this.#state === "open" && this.consumer.onDrain());
     }
   };
 
   #onWritten(failed: boolean): void {
     if (failed) {
-      if (!this.user.onWriteFailed) return this.destroy();
+      if (!this.consumer.onWriteFailed) return this.destroy();
       this.#queue.clear();
-      this.user.onWriteFailed();
+      this.consumer.onWriteFailed();
     }
     this.#progressAt = this.clock.now;
     this.#flush();

@@ -77,7 +77,8 @@ async function sendStream(
   signal.addEventListener("abort", cancel);
   try {
     hooks.onStart(cancel);
-    // Without the slots even a string comes as a stream, and should still go out with its length.
+    // Without access to a `Response`'s internals, a string body looks like a stream. It is read
+    // here so that it still gets a Content-Length.
     const whole = canReadResponseSlots() ? undefined : await reader.readIfComplete();
     if (whole) {
       hooks.onEnd();

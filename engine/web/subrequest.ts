@@ -3,7 +3,7 @@ import type { Client } from "../core/client.ts";
 import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchange.ts";
 import type { Fields } from "../core/fields.ts";
 import type { Reply } from "../core/reply.ts";
-import type { Channel, WireUser } from "../transport/wire.ts";
+import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { ResponseAbortedError } from "./response.ts";
 
 /** Bytes held for a reader who has not asked yet, before the writer is made to wait. */
@@ -104,9 +104,9 @@ export class Subrequest extends Exchange {
   }
 
   /** The new protocol needs its connection at once, so this answer does not wait for the router. */
-  protected sendUpgrade(fields: Fields | undefined, user: WireUser): Channel {
+  protected sendUpgrade(fields: Fields | undefined, consumer: WireConsumer): Channel {
     this.#outer.commit();
-    const channel = this.#outer.exchange.upgrade(fields, user);
+    const channel = this.#outer.exchange.upgrade(fields, consumer);
     this.#resolve(new Response(null, { status: 101 }), fields ?? []);
     return channel;
   }

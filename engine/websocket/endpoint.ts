@@ -1,6 +1,6 @@
 import { Buffer, isUtf8 } from "node:buffer";
 import type { Limits } from "../core/limits.ts";
-import type { Channel, WireUser } from "../transport/wire.ts";
+import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { FrameDecoder } from "./codec/decoder.ts";
 import { type Compression, Inflater } from "./codec/deflate.ts";
 import {
@@ -29,10 +29,10 @@ export interface WebSocketClose {
 }
 
 /** Whoever hears what an endpoint receives. None of these may throw. */
-export interface EndpointUser {
-  /** While this holds, nothing is read. The user calls `advance` when it may have passed. */
+export interface EndpointConsumer {
+  /** While this holds, nothing is read. The consumer calls `advance` when it may have passed. */
   readonly full: boolean;
-  /** Whether messages have come that the user has yet to deal with. */
+  /** Whether messages have come that the consumer has yet to deal with. */
   readonly behind: boolean;
   onFrame(frame: Frame): void;
   onError(error: ProtocolError): void;
@@ -44,32 +44,32 @@ interface EndpointOptions {
   role: Role;
   compression: Compression | undefined;
   limits: Pick<Limits, "maxMessage" | "maxFragments" | "maxQueued" | "heartbeat" | "stallTimeout">;
-  /** Finishes the handshake, and gives the channel that will feed `user`. */
-  connect(user: WireUser): Channel;
+  /** Finishes the handshake, and gives the channel that will feed `consumer`. */
+  connect(consumer: WireConsumer): Channel;
 }
 
 /** The time that a peer has to answer our close frame. */
 const CLOSE_TIMEOUT_MS = 5000;
-/** The time that the user has to answer what came before the peer's close frame or fault. */
+/** The time that the consumer has to answer what came before the peer's close frame or fault. */
 const CATCH_UP_TIMEOUT_MS = 500;
-/** Marks our own pings, whose answers are of no interest to the user. */
+/** Marks our own pings, whose answers are of no interest to the consumer. */
 const HEARTBEAT_PAYLOAD = Buffer.from("heartbeat\0");
 
 /**
  * Runs the WebSocket protocol on a channel, in either role: pings, closing and deadlines.
  *
- * - Open: frames pass both ways. Reading waits while the user is full or a message is inflating.
+ * - Open: frames pass both ways. Reading waits while the consumer is full or a message is inflating.
  * - Draining (`#pendingEnd`): the peer has closed, ended or broken a rule. Nothing more is read,
- *   and the user gets a moment to answer the messages that came before.
+ *   and the consumer gets a moment to answer the messages that came before.
  * - Closing (`#sentClose`): our close frame is sent. Only the peer's close frame is still of
  *   interest.
- * - Closed: the channel is ended, and the user has heard `onClose`.
+ * - Closed: the channel is ended, and the consumer has heard `onClose`.
  *
  * At most one close frame is sent, and nothing after it. Draining and closing both have a deadline.
  */
-export class WebSocketEndpoint implements WireUser {
+export class WebSocketEndpoint implements WireConsumer {
   readonly writer: FrameWriter;
-  readonly #user: EndpointUser;
+  readonly #consumer: EndpointConsumer;
   readonly #channel: Channel;
   readonly #limits: EndpointOptions["limits"];
   readonly #inflater: Inflater | undefined;
@@ -77,7 +77,7 @@ export class WebSocketEndpoint implements WireUser {
   #decoder: FrameDecoder | undefined;
   #closed = false;
   #sentClose: WebSocketClose | undefined;
-  /** What ends the WebSocket, once the user has caught up. */
+  /** What ends the WebSocket, once the consumer has caught up. */
   #pendingEnd: (() => void) | undefined;
   #advancing = false;
   #inflating = false;
@@ -86,9 +86,9 @@ export class WebSocketEndpoint implements WireUser {
   /** When the wait began: for any byte while open, and after that for the end. */
   #waitingSince: number;
 
-  constructor(user: EndpointUser, { role, compression, limits, connect }: EndpointOptions) {
+  constructor(consumer: EndpointConsumer, { role, compression, limits, connect }: EndpointOptions) {
     const { maxMessage, maxFragments } = limits;
-    this.#user = user;
+    this.#consumer = consumer;
     this.#limits = limits;
     this.#decoder = new FrameDecoder({
       role,
@@ -133,7 +133,7 @@ export class WebSocketEndpoint implements WireUser {
     if (this.#sentClose) this.#finish(this.#sentClose);
   }
 
-  /** Reads as far as the user lets it. */
+  /** Reads as far as the consumer lets it. */
   advance(): void {
     if (this.#advancing || this.#closed) return;
     this.#advancing = true;
@@ -143,7 +143,7 @@ export class WebSocketEndpoint implements WireUser {
       this.#rejectInput(error);
     }
     this.#advancing = false;
-    if (this.#pendingEnd && !(this.open && this.#user.behind)) this.#pendingEnd();
+    if (this.#pendingEnd && !(this.open && this.#consumer.behind)) this.#pendingEnd();
     if (!this.#closed) this.#channel.setPaused(this.#blocked);
   }
 
@@ -199,7 +199,7 @@ export class WebSocketEndpoint implements WireUser {
   }
 
   get #blocked(): boolean {
-    return this.#inflating || this.open && this.#user.full;
+    return this.#inflating || this.open && this.#consumer.full;
   }
 
   #noteActivity(): void {
@@ -224,7 +224,7 @@ export class WebSocketEndpoint implements WireUser {
     const { opcode, payload, compressed } = frame;
     if (opcode === PING) this.writer.answerPing(payload);
     if (opcode === PONG && HEARTBEAT_PAYLOAD.equals(payload)) return;
-    if (!compressed) return this.#user.onFrame(frame);
+    if (!compressed) return this.#consumer.onFrame(frame);
     const message = this.#inflater!.inflate(payload);
     if (message instanceof Uint8Array) return this.#receiveInflated(opcode, message);
     this.#inflating = true;
@@ -237,7 +237,7 @@ export class WebSocketEndpoint implements WireUser {
 
   #receiveInflated(opcode: number, payload: Uint8Array): void {
     if (opcode === TEXT && !isUtf8(payload)) throw notUtf8();
-    if (this.open) this.#user.onFrame({ opcode, payload, compressed: false });
+    if (this.open) this.#consumer.onFrame({ opcode, payload, compressed: false });
   }
 
   #receiveClose(frame: Frame): void {
@@ -270,13 +270,13 @@ export class WebSocketEndpoint implements WireUser {
 
   /** Fails the connection (RFC 6455, 7.1.7). */
   #fail(error: ProtocolError): void {
-    this.#user.onError(error);
+    this.#consumer.onError(error);
     this.end(error.code);
   }
 
   #drop(cause: string): void {
     if (this.#closed) return;
-    this.#user.onError(new ProtocolError(CloseCode.abnormal, cause));
+    this.#consumer.onError(new ProtocolError(CloseCode.abnormal, cause));
     this.#finishUnclean();
     this.#channel.destroy();
   }
@@ -291,7 +291,7 @@ export class WebSocketEndpoint implements WireUser {
     this.#decoder = this.#pendingEnd = undefined;
     this.writer.stop();
     this.writer.end();
-    if (last) this.#user.onFrame(last);
-    this.#user.onClose(close);
+    if (last) this.#consumer.onFrame(last);
+    this.#consumer.onClose(close);
   }
 }

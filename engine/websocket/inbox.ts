@@ -9,7 +9,7 @@ import {
   type ProtocolError,
   TEXT,
 } from "./codec/protocol.ts";
-import type { EndpointUser, WebSocketClose } from "./endpoint.ts";
+import type { EndpointConsumer, WebSocketClose } from "./endpoint.ts";
 import { ReceiveQueue, toMessage } from "./receive-queue.ts";
 
 /** A whole message, or a control frame. */
@@ -66,7 +66,7 @@ const NO_LISTENERS: readonly never[] = [];
  * and `close` are each emitted once, as soon as they have a listener. After a listener has thrown,
  * no more frames are emitted.
  */
-export class Inbox extends ReceiveQueue implements EndpointUser {
+export class Inbox extends ReceiveQueue implements EndpointConsumer {
   readonly #owner: InboxOwner;
   /** The lists are replaced, not changed, so that a listener may add or remove others. */
   readonly #listeners: { [N in Name]: readonly Listener<N>[] } = {

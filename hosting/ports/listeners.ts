@@ -2,16 +2,16 @@ import { serve, type ServeOptions, type Server } from "../../engine/mod.ts";
 import { messageOf } from "../../engine/util/text.ts";
 import { StartFault } from "../fault.ts";
 import { DescriptorsUnavailable } from "../runtime/descriptors.ts";
-import { authority, type Listener } from "./plan.ts";
+import { authority, type PortPlan } from "./plan.ts";
 import { SharedPort } from "./shared.ts";
 
 /** Binds the ports now, for workers that start later. They stay open for as long as `held`. */
 export async function reservePorts(
-  listeners: Listener[],
+  listeners: PortPlan[],
   workers: number,
   held: DisposableStack,
-): Promise<Listener[]> {
-  const reserved: Listener[] = [];
+): Promise<PortPlan[]> {
+  const reserved: PortPlan[] = [];
   for (const listener of listeners) {
     const bound = await bindFor(listener, workers, held).catch((error) => {
       throw error instanceof DescriptorsUnavailable ? error : cannotListen(listener, error);
@@ -26,7 +26,7 @@ export async function reservePorts(
  * evenly. With one shared socket, the first worker to wake would accept a whole burst.
  */
 async function bindFor(
-  { port: wanted, hostname }: Listener,
+  { port: wanted, hostname }: PortPlan,
   workers: number,
   held: DisposableStack,
 ): Promise<{ port: number; shared: SharedPort[] }> {
@@ -42,19 +42,19 @@ async function bindFor(
 }
 
 /** A worker's own socket for a port, and its neighbour's, to accept from when that one is stuck. */
-export function socketsOf({ shared = [] }: Listener, worker: number): SharedPort[] {
+export function socketsOf({ shared = [] }: PortPlan, worker: number): SharedPort[] {
   return shared.length < 2 ? shared : [shared[worker], shared[(worker + 1) % shared.length]];
 }
 
 /** The listeners of one server, opened and closed together. */
 export class Listeners {
-  readonly #open: (Listener & { server: Server })[] = [];
+  readonly #open: (PortPlan & { server: Server })[] = [];
   readonly #spares = new DisposableStack();
 
   /** If one cannot be opened, closes the others and throws. */
   async open(
-    listeners: Listener[],
-    options: Omit<ServeOptions, keyof Listener>,
+    listeners: PortPlan[],
+    options: Omit<ServeOptions, keyof PortPlan>,
     handler: Parameters<typeof serve>[1],
   ): Promise<void> {
     for (const listener of listeners) {
@@ -94,13 +94,13 @@ export class Listeners {
   }
 }
 
-function cannotListen(listener: Listener, error: unknown): StartFault {
+function cannotListen(listener: PortPlan, error: unknown): StartFault {
   const { hostname, port } = listener;
   const place = hostname ? authority(hostname, port) : `port ${port}`;
   return new StartFault(`Cannot listen on ${place}: ${explain(error, listener)}`);
 }
 
-function explain(error: unknown, { mode, port }: Listener): string {
+function explain(error: unknown, { mode, port }: PortPlan): string {
   switch (error instanceof Error && "code" in error && error.code) {
     case "EADDRINUSE":
       return `it is in use; stop what holds it, or pick another with --${mode}=PORT`;

@@ -11,7 +11,7 @@ const MODES = ["http", "https", "dyn"] as const;
 
 type Mode = typeof MODES[number];
 
-export interface Listener extends Endpoint {
+export interface PortPlan extends Endpoint {
   mode: Mode;
   /** Its sockets, when the port is open already. */
   shared?: SharedPort[];
@@ -24,7 +24,7 @@ type ListenSettings = Record<Mode, Endpoint[]> & {
 };
 
 export interface ListenerPlan {
-  listeners: Listener[];
+  listeners: PortPlan[];
   needsTls: boolean;
   warnings: string[];
 }
@@ -50,7 +50,7 @@ export function planListeners(settings: ListenSettings): ListenerPlan {
   }
   // With `clientCa`, a dyn port takes only TLS: plain text would bypass the certificate check.
   const dyn = !useTls ? "http" : clientCa ? "https" : "dyn";
-  const listeners = wanted.map((one): Listener => one.mode === "dyn" ? { ...one, mode: dyn } : one);
+  const listeners = wanted.map((one): PortPlan => one.mode === "dyn" ? { ...one, mode: dyn } : one);
   const needsTls = listeners.some(({ mode }) => mode !== "http"), warnings: string[] = [];
   if (clientCa && !needsTls) {
     throw new StartFault("clientCa is set, but no port takes TLS, so nobody would be checked");

@@ -100,7 +100,7 @@ function forwardEntries(send: Send): { write: WriteEntry; flush(): void } {
   return { write, flush };
 }
 
-/** Whether other workers may log the same. Not so during a request, or about one client. */
+/** True for server-wide messages, which every worker may log, and not for a request's. */
 function isServerMessage(message: string): boolean {
   return !currentReply() && !isIP(message.split(" ", 1)[0].replace(/:$/, ""));
 }

@@ -2,7 +2,7 @@ import { messageOf } from "../../engine/util/text.ts";
 import type { ConfigText } from "../../site/config/load.ts";
 import type { MetricsSnapshot } from "../admin/metrics.ts";
 import { socketsOf } from "../ports/listeners.ts";
-import type { Listener } from "../ports/plan.ts";
+import type { PortPlan } from "../ports/plan.ts";
 import type { LogEntry, WorkerMessage } from "./messages.ts";
 import type { SpawnWorker, WorkerHandle } from "./spawn.ts";
 import type { ServingInfo, WorkerSettings } from "./worker.ts";
@@ -18,7 +18,7 @@ export interface PoolContext {
   main: string;
   spawnWorker: SpawnWorker;
   settings: WorkerSettings & { workerTimeout: number };
-  listeners: Listener[];
+  listeners: PortPlan[];
   /** The newest valid config. A worker that starts while config.json is broken serves this one. */
   lastConfig?: ConfigText;
 }

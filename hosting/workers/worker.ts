@@ -3,7 +3,7 @@ import type { Config, ConfigText } from "../../site/config/load.ts";
 import { catchStrayErrors, refuseExits } from "../../site/runtime/stray.ts";
 import { Metrics, type MetricsSnapshot } from "../admin/metrics.ts";
 import type { Loggers, LogSettings } from "../log/logger.ts";
-import type { Endpoint, Listener } from "../ports/plan.ts";
+import type { Endpoint, PortPlan } from "../ports/plan.ts";
 import { SharedPort } from "../ports/shared.ts";
 import { initialiseParser } from "../runtime/parser.ts";
 
@@ -22,7 +22,7 @@ export interface WorkerSettings extends LogSettings {
 export interface WorkerInit<S> {
   settings: S;
   /** With `fds`, the port is open already, and the descriptors are the worker's to close. */
-  listeners: (Listener & { fds?: number[] })[];
+  listeners: (PortPlan & { fds?: number[] })[];
   lastConfig?: ConfigText;
 }
 
@@ -44,7 +44,7 @@ interface StartedWorker {
 
 export type StartWorker<S> = (
   settings: S,
-  listeners: Listener[],
+  listeners: PortPlan[],
   loggers: Loggers,
   lastConfig?: ConfigText,
 ) => Promise<StartedWorker>;

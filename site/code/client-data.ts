@@ -16,11 +16,11 @@ export function provideData(request: SiteRequest, streams: boolean): void | Prom
   }
   if (streams) {
     const cause = "client.data is not kept for a file that reads socket.body; use socket.text()";
-    return withhold(request, new TypeError(cause));
+    return makeDataThrow(request, new TypeError(cause));
   }
   return body.gather(maxBody).then((whole) => {
     // A router may pass a large body on to a file that streams it.
-    if (!whole && request.role === "router") return withhold(request, bodyTooLarge(maxBody));
+    if (!whole && request.role === "router") return makeDataThrow(request, bodyTooLarge(maxBody));
     if (!whole) throw bodyTooLarge(maxBody);
     const bytes = body.held;
     let text: string | undefined;
@@ -28,7 +28,7 @@ export function provideData(request: SiteRequest, streams: boolean): void | Prom
   });
 }
 
-function withhold(request: SiteRequest, error: Error): void {
+function makeDataThrow(request: SiteRequest, error: Error): void {
   define(request, () => {
     throw error;
   }, false);

@@ -103,7 +103,7 @@ export class Modules {
     return aliases.values().some((alias) => this.#graph.follow(alias) === path);
   }
 
-  /** No request may ever come for a module that is gone, so it is not left to wait for one. */
+  /** Disposes of a deleted module now, since no request will come to trigger that. */
   #evictIfGone(slot: Slot): void {
     if (slot.disposed || slot.loaded !== slot.last) return;
     if (this.#isReached(slot) && identityOf(dirname(slot.path)) === slot.folder) return;
@@ -113,7 +113,7 @@ export class Modules {
 
   async #replace(slot: Slot): Promise<Instance> {
     if (slot.loaded instanceof Promise) {
-      // One load at a time, and the requests that waited for the one before begin on it.
+      // Wait for the previous load, then a tick, so that its waiting requests start before it goes.
       await inTime(slot.loaded).catch(() => {});
       await new Promise((resolve) => setTimeout(resolve));
     }
@@ -141,7 +141,7 @@ export class Modules {
   }
 
   async #load(slot: Slot, version: Version): Promise<Instance> {
-    // A version whose `init` never ran has taken nothing over, so it passes on what it was left.
+    // If the last version never ran `init`, hand on its predecessor's exports.
     const past = slot.last?.started === false ? slot.last.past : slot.last?.exports;
     const { epoch } = this.#graph;
     try {

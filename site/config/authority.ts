@@ -1,4 +1,4 @@
-/** A host in its one spelling: lower case, no trailing dot, IPv6 shortened and in brackets. */
+/** A normalised host: lower case, no trailing dot, IPv6 shortened and in brackets. */
 export interface Authority {
   host: string;
   port?: number;

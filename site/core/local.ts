@@ -20,7 +20,7 @@ export function isLocal({ client, peer }: Exchange, configKeys: () => string[]):
     origin === new URL(`${peer.secure ? "https" : "http"}://${host}`).origin;
 }
 
-/** The owner of any public name can point it at this machine, and so pass the origin check. */
+/** Guards against DNS rebinding: only loopback names and configured `.test` hosts count. */
 function isLocalName(name: string, configKeys: () => string[]): boolean {
   if (LOOPBACK.test(name) || LOCALHOST.test(name)) return true;
   return name.endsWith(".test") &&

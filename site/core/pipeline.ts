@@ -7,16 +7,16 @@ import type { SiteRequest } from "./request.ts";
  * Deals with a request. What it throws or rejects with becomes an error page. It gives a promise
  * only when it has to wait, so that most requests are answered within the read that brought them.
  */
-export type Handler = (request: SiteRequest) => void | Promise<void>;
+export type SiteHandler = (request: SiteRequest) => void | Promise<void>;
 
 /** One step of a request: it answers, throws, or calls `next` for the steps after it. */
-export type Step = (request: SiteRequest, next: Handler) => void | Promise<void>;
+export type Step = (request: SiteRequest, next: SiteHandler) => void | Promise<void>;
 
 /** Answers a request with a file. */
 export type FileHandler = (request: SiteRequest, file: SiteFile) => void | Promise<void>;
 
 /** Joins steps into one handler. The last step must answer. */
-export function chain([step, ...rest]: readonly Step[]): Handler {
+export function chain([step, ...rest]: readonly Step[]): SiteHandler {
   const next = rest.length > 0 ? chain(rest) : pastTheEnd;
   return (request) => step(request, next);
 }

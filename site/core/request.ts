@@ -33,7 +33,7 @@ export class SiteRequest {
 
   // These are set by `enter`, in the step `matchSite`. Earlier steps must not read them.
   site!: Site;
-  /** The host in its one spelling. */
+  /** The normalised host: lower case, with no port or trailing dot. */
   host!: string;
   /** The number of path segments in the site's prefix. */
   prefixLength = 0;
@@ -49,8 +49,8 @@ export class SiteRequest {
   hops = 0;
   /** The file that is running, which errors are put down to. */
   file: SiteFile | undefined;
-  /** What that file is to this request. Only a page is guarded, checked and cached. */
-  role: "page" | "router" | "error page" = "page";
+  /** What that file is to this request. Only the main file is guarded, checked and cached. */
+  role: "main" | "router" | "error page" = "main";
   /** The `opt` that site code gets. */
   opt: RequestOpt = new RequestOpt(this);
 

@@ -36,7 +36,7 @@ export class Site {
     this.guarded = access && paths && new GuardedPaths(access, paths);
   }
 
-  /** What answers the segments below the site's prefix. `key` must tell such lists apart. */
+  /** What answers the segments below the site's prefix. `key` is their unique cache key. */
   find(segments: readonly string[], key: string): Found | undefined {
     let found = this.#found.get(key);
     if (!found && (found = this.#lookup?.find(segments))) {
@@ -47,7 +47,7 @@ export class Site {
 
   /** A file that the config names, relative to the site's folder. */
   file(path: string | undefined): SiteFile | undefined {
-    return path === undefined ? undefined : this.access?.namedAt(path.split("/"));
+    return path === undefined ? undefined : this.access?.fileForOwnerAt(path.split("/"));
   }
 
   errorPage(status: number): SiteFile | undefined {

@@ -19,7 +19,7 @@ import { Site } from "./site.ts";
 /** The site that a request belongs to. */
 export interface MatchedSite {
   site: Site;
-  /** The host in its one spelling. */
+  /** The normalised host. */
   host: string;
   /** The number of path segments in the site's prefix. */
   prefixLength: number;

@@ -41,7 +41,7 @@ export class Splice {
   }
 }
 
-/** UTF-16 is the one charset of the web in which ASCII is other bytes. Its mark beats the type. */
+/** UTF-16 is the only web charset that is not ASCII-compatible. A BOM overrides Content-Type. */
 function wideCharset([first, second]: Uint8Array, type: string): string | undefined {
   if (first === 0xff && second === 0xfe) return "utf-16le";
   if (first === 0xfe && second === 0xff) return "utf-16be";

@@ -9,13 +9,13 @@ import type { KindNaming, SiteFile } from "./site-file.ts";
 import type { SiteFolder } from "./tree.ts";
 
 /**
- * The one place that decides whether a file of a site may go out. It is also the only way from a
+ * The one place that decides whether a file of a site may be served. It is also the only way from a
  * name to a file, so look-ups, listings, links, routers and `check` all agree. There are 3 levels:
  *
- * - `named`: what the owner may name, in the config or a link. Source, keys, control files and
- *   hidden names do not exist even here.
- * - `open`: what a visitor may ask for, which every `serve.allow` above it must allow too.
- * - `refusal`: the last check before a file answers a visitor, however it was reached.
+ * - `fileForOwner`: what the owner may name, in the config or a link. Source, keys, control files
+ *   and hidden names do not exist even here.
+ * - `fileForVisitor`: what a visitor may ask for. Every `serve.allow` above it must allow it too.
+ * - `accessError`: the last check before a file answers a visitor, however it was reached.
  */
 export class FileAccess {
   readonly rules: AccessRules;
@@ -40,7 +40,7 @@ export class FileAccess {
     return folder;
   }
 
-  named(folder: SiteFolder, name: string): SiteFile | undefined {
+  fileForOwner(folder: SiteFolder, name: string): SiteFile | undefined {
     const stat = this.#child(folder, name);
     if (!stat || stat.isFolder) return undefined;
     // A symlink is judged by both names, so that it cannot give source a harmless one.
@@ -53,18 +53,18 @@ export class FileAccess {
   }
 
   /** The same, by a path of names. */
-  namedAt(names: readonly string[], from: SiteFolder = this.root): SiteFile | undefined {
+  fileForOwnerAt(names: readonly string[], from: SiteFolder = this.root): SiteFile | undefined {
     const folder = this.walk(names.slice(0, -1), from);
-    return folder && names.length > 0 ? this.named(folder, names.at(-1)!) : undefined;
+    return folder && names.length > 0 ? this.fileForOwner(folder, names.at(-1)!) : undefined;
   }
 
-  open(folder: SiteFolder, name: string): SiteFile | undefined {
-    const file = this.named(folder, name);
+  fileForVisitor(folder: SiteFolder, name: string): SiteFile | undefined {
+    const file = this.fileForOwner(folder, name);
     return file && !this.#isAuthModule(file) && this.#isAllowed(folder, name) ? file : undefined;
   }
 
-  /** Why a URL that ends in `segment` gets no answer from `file`, or from anything, if so. */
-  refusal(segment: string, file?: SiteFile): HttpError | undefined {
+  /** The 403 or 404 for a URL's last segment and the file that it led to. Undefined allows it. */
+  accessError(segment: string, file?: SiteFile): HttpError | undefined {
     const { disallow } = this.rules;
     if (hasEnding(disallow, segment)) return disallowed();
     if (!file) return undefined;
@@ -74,14 +74,14 @@ export class FileAccess {
   }
 
   /** Whether a visitor may learn of a folder: it is allowed, or something below it is. */
-  shows(folder: SiteFolder, seen: Set<string> = new Set()): boolean {
+  isVisible(folder: SiteFolder, seen: Set<string> = new Set()): boolean {
     const { real, parent, name } = folder;
     if (!parent || folder.path === this.root.path || this.#isAllowed(parent, name)) return true;
     if (seen.has(real.path)) return false;
     seen.add(real.path);
     return real.names.some((name) => {
       const below = this.enter(folder, name);
-      return below ? this.shows(below, seen) : this.open(folder, name);
+      return below ? this.isVisible(below, seen) : this.fileForVisitor(folder, name);
     });
   }
 

@@ -40,7 +40,7 @@ export class Lookup {
   }
 
   find(segments: readonly string[]): Found | undefined {
-    const found = this.#page(this.#root, segments, 0, new Set()) ??
+    const found = this.#wholePath(this.#root, segments, 0, new Set()) ??
       this.#gateway(this.#root, segments, 0, new Set());
     if (!found?.file) return found;
     const names = found.isIndex ? [] : [this.#stem(found.file.name)];
@@ -54,13 +54,13 @@ export class Lookup {
   /** The best file with that stem in a folder, whatever `serve.allow` says. */
   ownerFile(folder: SiteFolder, stem: string): SiteFile | undefined {
     for (const name of this.#ranked(folder.real.namesStartingWith(`${stem}.`))) {
-      const file = this.#ifOn(this.#access.named(folder, name));
+      const file = this.#ifOn(this.#access.fileForOwner(folder, name));
       if (file) return file;
     }
   }
 
   /** What answers the segments from `depth` on in a folder. Fixed names come before parameters. */
-  #page(
+  #wholePath(
     folder: SiteFolder,
     segments: readonly string[],
     depth: number,
@@ -74,7 +74,7 @@ export class Lookup {
     }
     const name = segments[depth], fixed = this.#access.enter(folder, name);
     const below = (folder: SiteFolder | undefined): Found | undefined =>
-      folder && this.#page(folder, segments, depth + 1, seen);
+      folder && this.#wholePath(folder, segments, depth + 1, seen);
     const beside = (file: SiteFile | undefined): Found | undefined => file && { file, consumed };
 
     if (depth < consumed - 1) {
@@ -82,7 +82,7 @@ export class Lookup {
         this.#rest(folder, consumed);
     }
     return (fixed && this.#indexAt(fixed, consumed)) ??
-      beside(this.#ifOn(this.#access.open(folder, name))) ??
+      beside(this.#ifOn(this.#access.fileForVisitor(folder, name))) ??
       beside(this.#best(folder, this.#withStem(folder, name))) ??
       below(fixed) ??
       first(this.#parameterFolders(folder, false), (folder) => this.#indexAt(folder, consumed)) ??
@@ -94,7 +94,7 @@ export class Lookup {
   /** The `[...name]` file or folder of a folder. */
   #rest(folder: SiteFolder, consumed: number): Found | undefined {
     const index = first(this.#parameterFolders(folder, true), (folder) => this.#index(folder));
-    if (index) return { file: index, consumed, isIndex: true, takesAll: true };
+    if (index) return { file: index, consumed, isIndex: true, coversSubpaths: true };
     const file = this.#best(folder, this.#parameterFiles(folder, true));
     return file && { file, consumed };
   }
@@ -125,7 +125,7 @@ export class Lookup {
     );
     if (nearer) return nearer;
     const index = among(folder.real.namesStartingWith("index."), depth);
-    return index && { ...index, isIndex: true, takesAll: true };
+    return index && { ...index, isIndex: true, coversSubpaths: true };
   }
 
   #parameterFolders(folder: SiteFolder, isRest: boolean): SiteFolder[] {
@@ -142,7 +142,7 @@ export class Lookup {
   #listing(folder: SiteFolder, consumed: number): Found | undefined {
     // Visitors never see a `[name]` folder as a folder, so it has no listing.
     const listed = this.#isListed(folder) && !parameterOf(folder.name);
-    return listed && this.#access.shows(folder) ? { listing: folder, consumed } : undefined;
+    return listed && this.#access.isVisible(folder) ? { listing: folder, consumed } : undefined;
   }
 
   #indexAt(folder: SiteFolder, consumed: number): Found | undefined {
@@ -181,7 +181,7 @@ export class Lookup {
 
   #best(folder: SiteFolder, names: string[]): SiteFile | undefined {
     for (const name of this.#ranked(names)) {
-      const file = this.#ifOn(this.#access.open(folder, name));
+      const file = this.#ifOn(this.#access.fileForVisitor(folder, name));
       if (file) return file;
     }
   }
@@ -196,7 +196,7 @@ export class Lookup {
     const { kinds } = this.#access.rules;
     const rank = (name: string): number => {
       const kind = this.#access.rules.kindOf(name);
-      return 2 * (kind ? kinds.indexOf(kind) : kinds.length) + (isPage({ name, kind }) ? 0 : 1);
+      return 2 * (kind ? kinds.indexOf(kind) : kinds.length) + (isHtml({ name, kind }) ? 0 : 1);
     };
     return names.map((name) => ({ name, rank: rank(name) }))
       .sort((a, b) => a.rank - b.rank)
@@ -211,7 +211,7 @@ export class Lookup {
 }
 
 /** Whether a file's name says that it gives an HTML page. */
-export function isPage({ name, kind }: Pick<SiteFile, "name" | "kind">): boolean {
+export function isHtml({ name, kind }: Pick<SiteFile, "name" | "kind">): boolean {
   return /\.html?$/i.test(kind ? kind.extension?.(name) ?? "" : name);
 }
 

@@ -8,7 +8,7 @@ const BACKUP_SUFFIX =
 const SOURCE = /\.(?:[cm]?ts|[jt]sx|dyn|link|cgi)$|^#?index\.sh$/i;
 
 /** Parts of a name that only our own kinds have. They mark a copy, whatever follows them. */
-const MARKED =
+const DYNAMIC_INFIX =
   /\.(?:(?:mod|deno|async)(?:[ (][^.]*)?\.[jt]s|(?:proxy|ai|term)(?:[ (][^.]*)?\.json|dyn)(?![a-z])/i;
 
 /** Names that are never served, listed or entered. */
@@ -24,7 +24,7 @@ export function isControlFile(name: string): boolean {
 
 /** Whether a file that is not run holds source, or is a copy of something that does. */
 export function isSourceName(name: string): boolean {
-  return MARKED.test(name) || originalNames(name).some((original) => SOURCE.test(original));
+  return DYNAMIC_INFIX.test(name) || originalNames(name).some((original) => SOURCE.test(original));
 }
 
 /** Whether a name ends as a backup's does. Unlike `originalNames`, it is cheap for a name of any length. */

@@ -10,7 +10,7 @@ export interface KindNaming {
   readonly takesRest?: boolean;
   /** Whether the kind may show visitors the text of its files, as a plugin's may. */
   readonly mayShowText?: boolean;
-  /** The extension of what the file gives, where its name says so. */
+  /** The extension of its output. With `.html`, a folder that has it as its index gets a `/`. */
   extension?(name: string): string;
   /** For a kind that a site must turn on. Where it is off, look-ups pass the file by. */
   isOn?(file: SiteFile, config: SiteConfig): boolean;
@@ -35,5 +35,5 @@ export interface FileTarget {
   readonly listing?: undefined;
   /** Whether the file stands for its folder, and whether that is for all paths below it too. */
   readonly isIndex?: boolean;
-  readonly takesAll?: boolean;
+  readonly coversSubpaths?: boolean;
 }

@@ -13,7 +13,7 @@ import type { KindNaming, SiteFile } from "../files/site-file.ts";
 export interface Kind extends KindNaming {
   /** What `routes` calls it. */
   readonly name: string;
-  /** Writes the response, through `request.socket`. Its type is HTML unless it sets another. */
+  /** Writes the response to a request of any method. Its type is HTML unless it sets another. */
   answer: FileHandler;
   /**
    * For `dynserve check`: throws the fault that a request for the file would meet, and logs what is

@@ -22,7 +22,7 @@ export function linkKind({ options, rules: { tree }, serveFile }: KindServices):
     for (const path of paths) {
       // From the site's folder where possible, which may be a symlink to anywhere.
       const from = [access.root, tree.top].find((folder) => namesBelow(folder.path, path));
-      const file = from && access.namedAt(namesBelow(from.path, path)!, from);
+      const file = from && access.fileForOwnerAt(namesBelow(from.path, path)!, from);
       if (file) return file;
     }
   }

@@ -33,11 +33,11 @@ export function moduleKind({ graph, imports, options }: KindServices): Kind {
       throw new FileFault(file.path, NO_HANDLER);
     }
     const { socket, opt } = request;
-    const url = wantsUrl.getOrInsertComputed(handler, takesMore) ? request.url : undefined;
+    const url = wantsUrl.getOrInsertComputed(handler, mayUseUrl) ? request.url : undefined;
     return runFor(request.reply, () => handler(socket, url, file.path, opt, ...more));
   }
 
-  /** Gives `init` its request, and tells whether that is still to be answered. */
+  /** Calls `init` with the first request. True if the handler must still answer it. */
   async function start(instance: Instance, request: SiteRequest, file: SiteFile): Promise<boolean> {
     const { promise, resolve } = Promise.withResolvers<void>(), { reply, hops } = request;
     const settle = (started: boolean): void => {
@@ -118,8 +118,8 @@ export function moduleKind({ graph, imports, options }: KindServices): Kind {
   };
 }
 
-/** Whether a handler can see any argument but its first. A URL costs more than a short handler. */
-function takesMore(handler: CallableFunction): boolean {
+/** False for a handler with one parameter, which is spared the cost of building a `URL`. */
+function mayUseUrl(handler: CallableFunction): boolean {
   const source = Function.prototype.toString.call(handler);
   return !/^(?:async )?(?:function ?\w*)?\(\w+\) ?(?:=>|\{)/.test(source) ||
     /\b(?:arguments|eval)\b/.test(source);

@@ -23,7 +23,7 @@ export function staticFiles(): FileHandler {
     let known = described.get(file);
     if (!known) {
       known = staticFile(file.stat, contentType(file.name), (ending) => {
-        const copy = site.access!.named(file.folder, file.name + ending);
+        const copy = site.access!.fileForOwner(file.folder, file.name + ending);
         return copy?.kind ? undefined : copy?.stat;
       });
       described.set(file, known);

@@ -2,7 +2,7 @@
 import { HttpError } from "../../engine/core/errors.ts";
 import { encodeSegments } from "../../engine/core/request-path.ts";
 import type { Step } from "../core/pipeline.ts";
-import { isPage } from "../files/lookup.ts";
+import { isHtml } from "../files/lookup.ts";
 import type { Kind } from "../kinds/kind.ts";
 import { staticFiles } from "../kinds/static.ts";
 import { HTML } from "../pages/layout.ts";
@@ -14,7 +14,7 @@ export const findFile: Step = (request, next) => {
     prefixLength ? path.segments.slice(prefixLength) : path.segments,
     prefixLength ? `${prefixLength}${path.raw}` : path.raw,
   );
-  // A router does not answer for its own name.
+  // The router's own file is never a target.
   if (found && !(routedBy && found.file?.stat.path === routedBy.file.stat.path)) {
     request.consumed = prefixLength + found.consumed;
     if (found.params) request.params = { ...found.params };
@@ -30,7 +30,8 @@ export const findFile: Step = (request, next) => {
 /** This comes after the sign-in, so that a stranger cannot tell what exists from what does not. */
 export const checkAccess: Step = (request, next) => {
   const { site, path, target, role } = request;
-  const refusal = role === "page" && site.access?.refusal(path.segments.at(-1) ?? "", target?.file);
+  const refusal = role === "main" &&
+    site.access?.accessError(path.segments.at(-1) ?? "", target?.file);
   if (refusal) throw refusal;
   if (!target) throw new HttpError(404, "No file answers this path");
   return next(request);
@@ -39,9 +40,10 @@ export const checkAccess: Step = (request, next) => {
 /** Redirects `/docs` to `/docs/`, or the relative links of its index page would lead astray. */
 export const addSlash: Step = (request, next) => {
   const { path, routedBy, socket: { client: { method } } } = request, target = request.target!;
-  const lacksSlash = target.file && target.isIndex && !target.takesAll && !path.raw.endsWith("/");
+  const lacksSlash = target.file && target.isIndex && !target.coversSubpaths &&
+    !path.raw.endsWith("/");
   const redirects = lacksSlash && !routedBy?.rewrote && (method === "GET" || method === "HEAD") &&
-    isPage(target.file);
+    isHtml(target.file);
   if (!redirects) return next(request);
   request.redirect(301, `${encodeSegments(path.segments)}/${path.query}`);
 };

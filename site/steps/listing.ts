@@ -24,11 +24,11 @@ function listed(request: SiteRequest, folder: SiteFolder, name: string): ListedF
   try {
     const inner = access.enter(folder, name);
     if (inner) {
-      const shown = access.shows(inner) && !guarded?.coversFolder(inner);
+      const shown = access.isVisible(inner) && !guarded?.coversFolder(inner);
       return shown ? { name, stat: folder.real.child(name)! } : undefined;
     }
-    const file = access.open(folder, name);
-    if (!file || file.kind || access.refusal(name, file)) return undefined;
+    const file = access.fileForVisitor(folder, name);
+    if (!file || file.kind || access.accessError(name, file)) return undefined;
     return guarded?.coversFile(file) ? undefined : file;
   } catch (error) {
     // One closed folder, such as lost+found, must not fail the whole listing.

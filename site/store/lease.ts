@@ -38,5 +38,5 @@ export async function takeLease(
   };
 }
 
-/** For a failed call on a key that has a time to live. */
+/** A `catch` handler that does nothing, as the key's time to live will clean up. */
 export function letExpire(): void {}

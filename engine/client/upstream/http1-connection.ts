@@ -4,7 +4,7 @@ import { DEFAULT_LIMITS } from "../../core/limits.ts";
 import { Http1Parser, UNTIL_CLOSE } from "../../http1/codec/parser.ts";
 import { responseGrammar, type ResponseHead } from "../../http1/codec/response.ts";
 import { chunkStart, lastChunk } from "../../http1/codec/serialize.ts";
-import { type Channel, Wire, type WireUser } from "../../transport/wire.ts";
+import { type Channel, Wire, type WireConsumer } from "../../transport/wire.ts";
 import { WRITE_COST_BYTES, WritePacer } from "../../util/write-pacer.ts";
 import type { Caller, ClientConnection, ConnectionOwner, Timing } from "./connection.ts";
 import {
@@ -48,7 +48,7 @@ const CONNECTION_AUTH = /^(?:ntlm|negotiate) /i;
  * It becomes idle only when both messages have ended and no byte is left over, so that nothing of
  * one exchange can be taken for part of the next.
  */
-export class Http1ClientConnection implements ClientConnection, WireUser {
+export class Http1ClientConnection implements ClientConnection, WireConsumer {
   readonly #owner: ConnectionOwner<Http1ClientConnection>;
   readonly #timing: Timing;
   readonly #wire: Wire;
@@ -77,7 +77,7 @@ export class Http1ClientConnection implements ClientConnection, WireUser {
       (error) => this.#fail(`broke the connection: ${error.message}`, { socketError: error }),
     );
     this.#wire = new Wire(socket, timing.clock, timing.limits.stallTimeout);
-    this.#wire.user = this;
+    this.#wire.consumer = this;
   }
 
   /** Whether nothing has moved for that long. */
@@ -186,7 +186,7 @@ export class Http1ClientConnection implements ClientConnection, WireUser {
         length,
         () => this.#exchange === exchange && this.#applyBackPressure(),
       ),
-      handTo: (user) => this.#handTo(user),
+      handTo: (consumer) => this.#handTo(consumer),
       close: () => exchange.response!.body.complete || this.#abort(exchange, callerLeft()),
     };
     const buffers = this.#isProxy && length > 0 && length <= MAX_BUFFERED_BODY_BYTES;
@@ -229,11 +229,11 @@ export class Http1ClientConnection implements ClientConnection, WireUser {
     if (this.quietFor(Math.min(announced, this.#timing.limits.idleTimeout))) this.close();
   }
 
-  #handTo(user: WireUser): Channel {
+  #handTo(consumer: WireConsumer): Channel {
     this.#exchange = undefined;
     this.#owner.forget(this);
-    this.#wire.handTo(user, this.#parser.takeRest());
-    if (!this.#wire.open) queueMicrotask(() => user.onClose());
+    this.#wire.handTo(consumer, this.#parser.takeRest());
+    if (!this.#wire.open) queueMicrotask(() => consumer.onClose());
     return this.#wire;
   }
 

@@ -1,9 +1,9 @@
 import type { Socket as NetSocket } from "node:net";
 import { ClientSession } from "../../http2/codec/client-session.ts";
 import { ConnectionError, ErrorCode } from "../../http2/codec/errors.ts";
-import type { SessionUser } from "../../http2/codec/session.ts";
+import type { SessionConsumer } from "../../http2/codec/session.ts";
 import { pauseIfBacklogged, sendQueuedData } from "../../http2/pacing.ts";
-import { Wire, type WireUser } from "../../transport/wire.ts";
+import { Wire, type WireConsumer } from "../../transport/wire.ts";
 import { messageOf } from "../../util/text.ts";
 import type { Caller, ClientConnection, ConnectionOwner, Timing } from "./connection.ts";
 import { Http2ClientExchange } from "./http2-exchange.ts";
@@ -18,10 +18,10 @@ import { UpstreamFault } from "./origin.ts";
  * - Retired: after a GOAWAY it takes none, and closes with its last stream.
  * - Closed: every request that was still open has failed, and the pool has forgotten it.
  *
- * Every stream's user is an `Http2ClientExchange`. A request is never queued here, and has no
+ * Every stream's consumer is an `Http2ClientExchange`. A request is never queued here, and has no
  * deadline: its caller ends it through `setCancel`.
  */
-export class Http2ClientConnection implements ClientConnection, WireUser, SessionUser {
+export class Http2ClientConnection implements ClientConnection, WireConsumer, SessionConsumer {
   readonly #owner: ConnectionOwner<Http2ClientConnection>;
   readonly #timing: Timing;
   readonly #wire: Wire;
@@ -40,7 +40,7 @@ export class Http2ClientConnection implements ClientConnection, WireUser, Sessio
     // Added before the wire's own listener, which closes without passing on the error.
     socket.on("error", (error) => this.#fail(`broke the connection: ${error.message}`, error));
     this.#wire = new Wire(socket, timing.clock, timing.limits.stallTimeout);
-    this.#wire.user = this;
+    this.#wire.consumer = this;
     this.#session = new ClientSession(timing.limits, this.#wire, this);
   }
 
@@ -113,7 +113,7 @@ export class Http2ClientConnection implements ClientConnection, WireUser, Sessio
   onShutdown(): void {}
 
   onStreamError(error: Error, id: number): void {
-    const exchange = this.#session.streams.get(id)?.user as Http2ClientExchange | undefined;
+    const exchange = this.#session.streams.get(id)?.consumer as Http2ClientExchange | undefined;
     const what = `sent a bad response: ${error.message}`;
     exchange?.fail(new UpstreamFault(this.#owner.origin, "sent", what));
   }
@@ -128,9 +128,9 @@ export class Http2ClientConnection implements ClientConnection, WireUser, Sessio
 
   #fail(what: string, socketError?: Error, code?: ErrorCode): void {
     const stage = this.#reused ? "stale" : "sent";
-    for (const { user } of this.#session.streams.values()) {
+    for (const { consumer } of this.#session.streams.values()) {
       const fault = new UpstreamFault(this.#owner.origin, stage, what, { socketError });
-      (user as Http2ClientExchange).fail(fault);
+      (consumer as Http2ClientExchange).fail(fault);
     }
     this.#end(code);
   }

@@ -1,6 +1,6 @@
 import { fieldName, type Fields, fieldText, getField, HOP_BY_HOP } from "../../core/fields.ts";
 import { isBodiless } from "../../http1/codec/response.ts";
-import type { ClientSession, ClientStreamUser } from "../../http2/codec/client-session.ts";
+import type { ClientSession, ClientStreamConsumer } from "../../http2/codec/client-session.ts";
 import { ErrorCode, errorName, malformed } from "../../http2/codec/errors.ts";
 import type { Http2Response } from "../../http2/codec/response.ts";
 import type { Stream } from "../../http2/codec/stream.ts";
@@ -23,7 +23,7 @@ type Owner = Pick<ConnectionOwner<never>, "origin" | "role">;
  * body; the upload runs beside both, and may outlast a successful response. The first failure goes
  * to whoever waits for the head or the body, and a response that is complete stays readable.
  */
-export class Http2ClientExchange implements ClientStreamUser {
+export class Http2ClientExchange implements ClientStreamConsumer {
   readonly #session: ClientSession;
   readonly #owner: Owner;
   readonly #request: UpstreamRequest;

@@ -1,7 +1,7 @@
 import type { IncomingBody } from "../../core/body.ts";
 import { fieldName, type Fields, fieldText } from "../../core/fields.ts";
 import type { ResponseHead } from "../../http1/codec/response.ts";
-import type { Channel, WireUser } from "../../transport/wire.ts";
+import type { Channel, WireConsumer } from "../../transport/wire.ts";
 
 /** A request's body that is read piece by piece, such as a proxied request's `IncomingBody`. */
 export interface BodySource {
@@ -32,8 +32,8 @@ export interface UpstreamResponse {
   head: ResponseHead;
   /** Reading it fails when it is cut short. */
   body: IncomingBody;
-  /** After a 101: gives the connection to `user`. */
-  handTo(user: WireUser): Channel;
+  /** After a 101: gives the connection to `consumer`. */
+  handTo(consumer: WireConsumer): Channel;
   /** Gives up what has not arrived, which costs the stream or, in HTTP/1.1, the connection. */
   close(): void;
 }

@@ -21,8 +21,8 @@ import { SharedDial } from "./shared-dial.ts";
 
 const MAX_IDLE_CONNECTIONS = 256;
 /**
- * A proxy sends a request that cannot be repeated on no connection that has been idle for longer,
- * since the server might be closing it at that moment. Common servers wait two seconds or more.
+ * A proxy sends a request that cannot be retried only on a connection idle for less than this,
+ * since the server might be closing an older one. Common servers wait two seconds or more.
  */
 const MAX_IDLE_FOR_UNREPEATABLE_MS = 1000;
 /** Enough for a burst that outlasts several connections, each ended by a GOAWAY. */

@@ -1,9 +1,9 @@
-import type { Channel, WireUser } from "../../transport/wire.ts";
+import type { Channel, WireConsumer } from "../../transport/wire.ts";
 
 /** How long one side may go on sending after the other has ended: enough for a close frame. */
 const HALF_CLOSE_TIMEOUT_MS = 2000;
 
-type Connect = (user: WireUser) => Channel;
+type Connect = (consumer: WireConsumer) => Channel;
 
 /** Passes bytes both ways between two channels, no faster than they are taken, until either ends. */
 export function tunnel(connectOne: Connect, connectOther: Connect): void {
@@ -15,7 +15,7 @@ export function tunnel(connectOne: Connect, connectOther: Connect): void {
 }
 
 /** Reads one channel and writes what it gets to the opposite one. */
-class TunnelEnd implements WireUser {
+class TunnelEnd implements WireConsumer {
   channel!: Channel;
   opposite!: TunnelEnd;
   /** When the opposite side stopped sending, by this channel's clock. */

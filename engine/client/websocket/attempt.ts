@@ -4,7 +4,7 @@ import { Http1Parser } from "../../http1/codec/parser.ts";
 import { responseGrammar } from "../../http1/codec/response.ts";
 import type { LoadedTls } from "../../tls/client-options.ts";
 import { Clock } from "../../transport/clock.ts";
-import { Wire, type WireUser } from "../../transport/wire.ts";
+import { Wire, type WireConsumer } from "../../transport/wire.ts";
 import { messageOf } from "../../util/text.ts";
 import type {
   ClientHandshake,
@@ -12,7 +12,7 @@ import type {
 } from "../../websocket/codec/client-handshake.ts";
 import type { Frame } from "../../websocket/codec/protocol.ts";
 import {
-  type EndpointUser,
+  type EndpointConsumer,
   type WebSocketClose,
   WebSocketEndpoint,
 } from "../../websocket/endpoint.ts";
@@ -27,8 +27,8 @@ export interface ClientSettings {
 }
 
 /** Whoever hears of an attempt. None of these may throw. */
-interface AttemptUser {
-  readonly inbox: Pick<EndpointUser, "full" | "behind">;
+interface AttemptConsumer {
+  readonly inbox: Pick<EndpointConsumer, "full" | "behind">;
   onOpen(answer: ClientHandshakeResult): void;
   onFrame(frame: Frame): void;
   /** Called once and last, when no socket or timer is left. */
@@ -51,11 +51,11 @@ const HANG_UP_TIMEOUT_MS = 1000;
  * It is dialling, then in the handshake (`#key` is set), then open (`endpoint` is set and has taken
  * the wire). It can fail at any step, and keeps only the first fault. `onOver` always comes last.
  */
-export class ConnectionAttempt implements WireUser {
+export class ConnectionAttempt implements WireConsumer {
   /** Set from the handshake on. */
   endpoint: WebSocketEndpoint | undefined;
   readonly outcome: AttemptOutcome = {};
-  readonly #user: AttemptUser;
+  readonly #consumer: AttemptConsumer;
   readonly #settings: ClientSettings;
   readonly #name: string;
   readonly #socket: NetSocket;
@@ -65,10 +65,10 @@ export class ConnectionAttempt implements WireUser {
   #cancelled = false;
   #hangUpTimer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(url: URL, settings: ClientSettings, user: AttemptUser) {
+  constructor(url: URL, settings: ClientSettings, consumer: AttemptConsumer) {
     const { headTimeout, stallTimeout, heartbeat } = settings.limits;
     const origin = originOf(new URL(url.href.replace("ws", "http")));
-    this.#user = user;
+    this.#consumer = consumer;
     this.#settings = settings;
     this.#name = url.origin;
     const socket = this.#socket = openSocket({ ...origin, ...settings.tls });
@@ -79,12 +79,12 @@ export class ConnectionAttempt implements WireUser {
     });
     const clock = new Clock(Math.min(headTimeout, stallTimeout, heartbeat || Infinity));
     this.#wire = new Wire(socket, clock, stallTimeout);
-    this.#wire.user = this;
+    this.#wire.consumer = this;
     // The headers may hold secrets, so they wait until the server has proved who it is.
     socket.once(origin.secure ? "secureConnect" : "connect", () => this.#sendRequest(url));
     socket.once("close", () => {
       clearTimeout(this.#hangUpTimer);
-      user.onOver(this.outcome);
+      consumer.onOver(this.outcome);
     });
   }
 
@@ -142,15 +142,15 @@ export class ConnectionAttempt implements WireUser {
   }
 
   #open(answer: ClientHandshakeResult): void {
-    const user = this.#user, wire = this.#wire;
+    const consumer = this.#consumer, wire = this.#wire;
     this.endpoint = new WebSocketEndpoint({
       get full() {
-        return user.inbox.full;
+        return consumer.inbox.full;
       },
       get behind() {
-        return user.inbox.behind;
+        return consumer.inbox.behind;
       },
-      onFrame: (frame) => user.onFrame(frame),
+      onFrame: (frame) => consumer.onFrame(frame),
       onError: (cause) => this.outcome.fault ??= { message: cause.message, cause },
       onClose: (close) => {
         this.outcome.close = close;
@@ -165,7 +165,7 @@ export class ConnectionAttempt implements WireUser {
         return wire;
       },
     });
-    user.onOpen(answer);
+    consumer.onOpen(answer);
   }
 
   /** `what` finishes the sentence. */

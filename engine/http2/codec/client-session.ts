@@ -6,11 +6,11 @@ import { FrameType, MAX_STREAM_ID, readUint31, uint32 } from "./frames.ts";
 import type { HeaderBlock } from "./header-block.ts";
 import { type Http2Response, readResponse } from "./response.ts";
 import type { FrameOutput } from "./sender.ts";
-import { Session, type SessionUser } from "./session.ts";
+import { Session, type SessionConsumer } from "./session.ts";
 import { clientSettings } from "./settings.ts";
-import { Stream, type StreamUser } from "./stream.ts";
+import { Stream, type StreamConsumer } from "./stream.ts";
 
-export interface ClientStreamUser extends StreamUser {
+export interface ClientStreamConsumer extends StreamConsumer {
   /** Whether the final response's head has yet to come. */
   readonly awaitsResponse: boolean;
   onResponse(response: Http2Response): void;
@@ -26,8 +26,8 @@ export class ClientSession extends Session {
   /** Why the server is closing the connection, if its GOAWAY named an error. */
   goAwayReason: string | undefined;
 
-  constructor(limits: Limits, output: FrameOutput, user: SessionUser) {
-    super("client", clientSettings(), limits, output, user);
+  constructor(limits: Limits, output: FrameOutput, consumer: SessionConsumer) {
+    super("client", clientSettings(), limits, output, consumer);
   }
 
   /** Whether the server is known to take another stream. Before its SETTINGS, that is not known. */
@@ -36,11 +36,11 @@ export class ClientSession extends Session {
   }
 
   /** Opens a stream by sending a request's head. `last` says that no body follows. */
-  request(user: ClientStreamUser, fields: Fields, last: boolean): Stream {
+  request(consumer: ClientStreamConsumer, fields: Fields, last: boolean): Stream {
     this.lastId += this.lastId === 0 ? 1 : 2;
     if (this.lastId === MAX_STREAM_ID) this.retired = true;
     const stream = new Stream(this.lastId, this.initialWindow);
-    stream.user = user;
+    stream.consumer = consumer;
     this.addStream(stream);
     // A server may reset each stream once without that being a flood.
     this.budget.earn(1);
@@ -59,14 +59,14 @@ export class ClientSession extends Session {
     if (!stream) return this.budget.spend("Frames on closed streams");
     // Blanks around a value are forbidden (RFC 9113, 8.2.1), but servers send them.
     block.fields = block.fields.map((text, i) => i % 2 === 1 ? trimBlanks(text) : text);
-    const user = stream.user as ClientStreamUser;
-    if (!user.awaitsResponse) return this.onTrailers(stream, block);
+    const consumer = stream.consumer as ClientStreamConsumer;
+    if (!consumer.awaitsResponse) return this.onTrailers(stream, block);
     const response = readResponse(block.fields);
     if (response.status < 200) {
       if (block.endStream) throw malformed("An interim response ends its stream");
       return this.budget.spend("Interim responses");
     }
-    user.onResponse(response);
+    consumer.onResponse(response);
     if (block.endStream) this.endRemote(stream);
   }
 

@@ -106,7 +106,7 @@ export class FrameSender {
       if (stream.sendWindow <= 0) continue;
       this.#sendFrame(stream);
       if (stream.queued > 0) this.#ready.add(stream);
-      stream.user.onSent();
+      stream.consumer.onSent();
     }
   }
 

@@ -4,12 +4,12 @@ import { ConnectionError, ErrorCode, protocolError, StreamError } from "./errors
 import { FrameType, MAX_STREAM_ID, uint32 } from "./frames.ts";
 import type { HeaderBlock } from "./header-block.ts";
 import type { FrameOutput } from "./sender.ts";
-import { checkDependency, Session, type SessionUser } from "./session.ts";
+import { checkDependency, Session, type SessionConsumer } from "./session.ts";
 import { serverSettings } from "./settings.ts";
 import { Stream } from "./stream.ts";
 
-export interface ServerSessionUser extends SessionUser {
-  /** A request has begun. Must set `stream.user`, or throw a `StreamError`. */
+export interface ServerSessionConsumer extends SessionConsumer {
+  /** A request has begun. Must set `stream.consumer`, or throw a `StreamError`. */
   onRequest(stream: Stream, fields: Fields): void;
 }
 
@@ -24,15 +24,15 @@ const SHUTDOWN_PING = "lastcall";
  */
 export class ServerSession extends Session {
   state: "open" | "draining" | "closing" = "open";
-  readonly #user: ServerSessionUser;
+  readonly #consumer: ServerSessionConsumer;
   readonly #maxStreams: number;
   #lastAccepted = 0;
   /** The latest run of ids that the client passed over lies between these two. */
   #skippedIds = { after: 0, before: 0 };
 
-  constructor(limits: Limits, output: FrameOutput, user: ServerSessionUser) {
-    super("server", serverSettings(limits), limits, output, user);
-    this.#user = user;
+  constructor(limits: Limits, output: FrameOutput, consumer: ServerSessionConsumer) {
+    super("server", serverSettings(limits), limits, output, consumer);
+    this.#consumer = consumer;
     this.#maxStreams = limits.maxStreams;
   }
 
@@ -73,7 +73,7 @@ export class ServerSession extends Session {
         `More than maxStreams (${this.#maxStreams}) are open`,
       );
     }
-    this.#user.onRequest(this.#open(id, block.endStream), block.fields);
+    this.#consumer.onRequest(this.#open(id, block.endStream), block.fields);
   }
 
   /** A client's GOAWAY concerns only pushed streams, of which there are none. */

@@ -22,8 +22,8 @@ import { readSettings, Setting } from "./settings.ts";
 import { StreamTable } from "./stream-table.ts";
 import type { Stream } from "./stream.ts";
 
-/** Receives the events of a session that are not those of one stream's user. */
-export interface SessionUser {
+/** Receives the events of a session that are not those of one stream's consumer. */
+export interface SessionConsumer {
   /** Stream `id` is about to be reset, because the peer broke the protocol on it. */
   onStreamError(error: StreamError, id: number): void;
   /** The last open stream has closed. */
@@ -55,7 +55,7 @@ export abstract class Session {
   protected initialWindow: number = INITIAL_WINDOW;
   /** The number of open streams that the peer allows. */
   protected peerMaxStreams = Infinity;
-  readonly #user: SessionUser;
+  readonly #consumer: SessionConsumer;
   readonly #reader: FrameReader;
   readonly #blocks: HeaderBlockReader;
   readonly #resets = new Set<number>();
@@ -71,9 +71,9 @@ export abstract class Session {
     settings: string,
     limits: Limits,
     output: FrameOutput,
-    user: SessionUser,
+    consumer: SessionConsumer,
   ) {
-    this.#user = user;
+    this.#consumer = consumer;
     this.#reader = new FrameReader(role === "server" ? PREFACE : "");
     this.budget = new FrameBudget(limits.frameBudget);
     this.#blocks = new HeaderBlockReader(limits, this.budget);
@@ -100,7 +100,7 @@ export abstract class Session {
         // RST_STREAM cannot be sent for a stream that was never opened.
         if (frame.id > this.lastId) throw protocolError(error.message);
         this.budget.spend("Provoked resets");
-        this.#user.onStreamError(error, frame.id);
+        this.#consumer.onStreamError(error, frame.id);
         this.reset(frame.id, error.code);
       }
     }
@@ -225,7 +225,7 @@ export abstract class Session {
     }
     if (bytes.length === 0 && !last) this.budget.spend("Empty DATA frames");
     this.budget.earnForContent(bytes.length);
-    stream.user.onData(bytes);
+    stream.consumer.onData(bytes);
     if (last && this.streams.has(stream.id)) this.endRemote(stream);
   }
 
@@ -282,7 +282,7 @@ export abstract class Session {
 
   protected endRemote(stream: Stream, trailers?: Fields): void {
     stream.remoteEnded = true;
-    stream.user.onEnd(trailers);
+    stream.consumer.onEnd(trailers);
     this.#closeIfDone(stream);
   }
 
@@ -296,8 +296,8 @@ export abstract class Session {
     if (!this.streams.delete(stream.id)) return;
     if (stream.windowGrown) this.#grownWindows--;
     this.sender.drop(stream);
-    stream.user?.onClose(finished);
-    if (this.streams.size === 0) this.#user.onIdle();
+    stream.consumer?.onClose(finished);
+    if (this.streams.size === 0) this.#consumer.onIdle();
   }
 }
 

@@ -2,7 +2,7 @@ import type { Fields } from "../../core/fields.ts";
 import { INITIAL_WINDOW } from "./frames.ts";
 
 /** Receives the events of one stream. */
-export interface StreamUser {
+export interface StreamConsumer {
   /** May throw a `StreamError`. */
   onData(bytes: Uint8Array): void;
   /** The peer has sent all. May throw a `StreamError`. */
@@ -21,7 +21,7 @@ export interface StreamUser {
  */
 export class Stream {
   readonly id: number;
-  user!: StreamUser;
+  consumer!: StreamConsumer;
   /** Bytes that we may send, and that the peer may. */
   sendWindow: number;
   receiveWindow: number = INITIAL_WINDOW;

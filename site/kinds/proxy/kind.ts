@@ -52,5 +52,5 @@ export function proxyKind({ options }: KindServices): Kind {
 /** Each symlink to a file has facts of its own. */
 function sameVersion(known: FileStat, stat: FileStat): boolean {
   return known === stat ||
-    known.settled && known.stamp === stat.stamp && known.changed === stat.changed;
+    known.timesReliable && known.stamp === stat.stamp && known.changed === stat.changed;
 }

@@ -33,7 +33,7 @@ export function passWebSocket(pass: ProxyPass): void {
   tunnel((user) => {
     const channel = exchange.upgrade(fields, user);
     // Frames pass unparsed, so we cannot send pings. The channel checks on the client instead.
-    channel.probeWhenQuiet?.(exchange.server.limits.heartbeat);
+    channel.setKeepAlive?.(exchange.server.limits.heartbeat);
     return channel;
   }, response.handTo);
 }

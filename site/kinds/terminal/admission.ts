@@ -29,7 +29,7 @@ function refusalOf(request: SiteRequest): string | undefined {
     ...request.user ? [] : [`no user is signed in; the site's "auth" must cover this file`],
   ];
   if (missing.length > 0) return missing.join(", and ");
-  if (request.role !== "page") return `a terminal cannot be a site's ${request.role}`;
+  if (request.role !== "main") return `a terminal cannot be a site's ${request.role}`;
   // Browsers send the user's credentials with a WebSocket that any page opens.
   const { origin } = client.headers;
   if (asksForWebSocket(client) && origin !== request.url.origin) {

@@ -2,7 +2,7 @@ import { HttpError } from "../../../engine/core/errors.ts";
 import { parsePath } from "../../../engine/core/request-path.ts";
 import type { ModuleGraph } from "../../code/graph.ts";
 import { Modules } from "../../code/modules.ts";
-import type { Handler, Step } from "../../core/pipeline.ts";
+import type { SiteHandler, Step } from "../../core/pipeline.ts";
 import type { SiteRequest } from "../../core/request.ts";
 import type { Logger } from "../../errors/logger.ts";
 import type { GuardedPaths } from "../../files/guarded-paths.ts";
@@ -42,7 +42,7 @@ export class Authenticator implements AsyncDisposable {
 
 function needsUser(request: SiteRequest): boolean {
   const { site: { guarded }, role, user, target, path, consumed } = request;
-  if (role !== "page" || user !== undefined) return false;
+  if (role !== "main" || user !== undefined) return false;
   if (!guarded || isPathGuarded(request, guarded)) return true;
   if (!target) return false;
   return target.file
@@ -63,7 +63,7 @@ function isPathGuarded(request: SiteRequest, guarded: GuardedPaths): boolean {
   return false;
 }
 
-function admit(request: SiteRequest, user: string | void, next: Handler): void | Promise<void> {
+function admit(request: SiteRequest, user: string | void, next: SiteHandler): void | Promise<void> {
   // The auth module has answered, the client has left, or the time is up.
   if (!request.reply.live) return;
   if (!user) {

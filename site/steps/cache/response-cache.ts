@@ -5,7 +5,7 @@ import type { FileStat } from "../../../engine/files/stat.ts";
 import { Lru } from "../../../engine/util/lru.ts";
 import type { ModuleGraph } from "../../code/graph.ts";
 import type { SiteConfig } from "../../config/site-config.ts";
-import type { Handler, Step } from "../../core/pipeline.ts";
+import type { SiteHandler, Step } from "../../core/pipeline.ts";
 import { authorityOf, type SiteRequest } from "../../core/request.ts";
 import { perVersion } from "../../files/per-version.ts";
 import type { SiteFile } from "../../files/site-file.ts";
@@ -58,7 +58,7 @@ export class ResponseCache {
   /** Answers from the cache, or else goes on and watches the response. Static files pass by. */
   readonly step: Step = (request, next) => {
     const file = request.target!.file!;
-    if (!file.kind || request.role !== "page") return next(request);
+    if (!file.kind || request.role !== "main") return next(request);
     const { method, headers } = request.socket.client;
     const likely = this.#cacheableFiles.has(file.stat.path) || this.#mentionsAge(file.stat);
     if (method !== "GET" && method !== "HEAD") {
@@ -70,7 +70,12 @@ export class ResponseCache {
     return next(request);
   };
 
-  #share(request: SiteRequest, file: SiteFile, next: Handler, until: number): void | Promise<void> {
+  #share(
+    request: SiteRequest,
+    file: SiteFile,
+    next: SiteHandler,
+    until: number,
+  ): void | Promise<void> {
     const { reply, socket } = request, url = urlKey(request, file), known = this.#urls.get(url);
     const key = known ? variantKey(request, known) : url;
     const kept = this.#responses.get(key);

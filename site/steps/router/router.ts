@@ -29,7 +29,7 @@ export function runRouter(serveFile: FileHandler, { root, log }: SiteOptions): S
       handOn: async (path) =>
         await attempt(reply, () => {
           if (!path) throw outside();
-          Object.assign(request, { path, role: "page", opt: new RequestOpt(request) });
+          Object.assign(request, { path, role: "main", opt: new RequestOpt(request) });
           request.routedBy = { file, rewrote: path !== asked };
           return next(request);
         }),

@@ -127,7 +127,7 @@ Deno.test("the frames of many streams leave in one write", async () => {
     secure: false,
     acceptedAt: 0,
   };
-  wire.user = new Http2Connection(host, peer, wire);
+  wire.consumer = new Http2Connection(host, peer, wire);
   const requests = ids(100).map((id) => h2.request(id, { ":path": `/${id}` }));
   wire.receive(Buffer.from(h2.PREFACE + h2.settings() + requests.join(""), "latin1"));
   await sleep(0);

@@ -14,7 +14,7 @@ function run(pieces: string[]) {
   const session = new ServerSession(DEFAULT_LIMITS, output, {
     onRequest(stream, fields) {
       events.push(["request", stream.id, readRequest(fields, DEFAULT_LIMITS).headers]);
-      stream.user = {
+      stream.consumer = {
         onData: (bytes) => events.push(["data", stream.id, Buffer.from(bytes).toString("latin1")]),
         onEnd: (trailers) => events.push(["end", stream.id, trailers]),
         onSent() {},

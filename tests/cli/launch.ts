@@ -1,9 +1,7 @@
-import { join } from "node:path";
 import { scratch } from "../support/scratch.ts";
-import { REPOSITORY, THREE_PERMISSIONS } from "../support/site.ts";
+import { MAIN, THREE_PERMISSIONS } from "../support/site.ts";
 import { sleep } from "../support/wait.ts";
 
-const MAIN = join(REPOSITORY, "main.ts");
 const DEADLINE = 60_000;
 
 interface Options {

@@ -6,6 +6,10 @@ import { until } from "./wait.ts";
 
 export const REPOSITORY = fileURLToPath(new URL("../..", import.meta.url));
 
+/** The checkout whose server the tests run. Name an older one to see that a new test fails there. */
+const CHECKOUT = Deno.env.get("TEST_CHECKOUT") ?? REPOSITORY;
+export const MAIN = join(CHECKOUT, "main.ts");
+
 const SWITCH = "DYNSERVE_TEST_NO_INTERNALS";
 
 /** What the manual promises to be enough, and the right to see the tests' switch when it is set. */
@@ -42,14 +46,14 @@ export function spawnSite({ files = {}, args = [], env, permissions, root: given
   const root = given ?? Deno.realPathSync(Deno.makeTempDirSync({ prefix: "dynserve-" }));
   writeFiles(root, files);
   const hasPort = args.some((arg) => /^--(http|https|dyn)(=|$)/.test(arg));
-  const pinned = pinVersions(join(REPOSITORY, "deno.lock"));
+  const pinned = pinVersions(join(CHECKOUT, "deno.lock"));
   const process = new Deno.Command(Deno.execPath(), {
     args: [
       "run",
       "--no-prompt",
       ...pinned.flags,
       ...permissions ?? THREE_PERMISSIONS,
-      join(REPOSITORY, "main.ts"),
+      MAIN,
       ...args,
       ...hasPort ? [] : ["--dyn=127.0.0.1:0"],
     ],

@@ -19,7 +19,6 @@ export const startWorker: StartWorker<Settings> = async (
   { log, hooks },
   lastConfig,
 ) => {
-  steerGarbageCollector();
   await using parts = new AsyncDisposableStack();
   const needsTls = ports.some(({ mode }) => mode !== "http");
 
@@ -49,6 +48,10 @@ export const startWorker: StartWorker<Settings> = async (
     acme?.wrap(server.handle) ?? server.handle,
   );
   acme?.start(certificates.has);
+
+  // Turning it on costs a whole collection, which the first requests should not wait for.
+  const steering = setTimeout(steerGarbageCollector, 250);
+  parts.defer(() => clearTimeout(steering));
 
   const running = parts.move();
   return {

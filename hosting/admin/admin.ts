@@ -1,4 +1,6 @@
-import { HttpError, serve, type Socket } from "../../engine/mod.ts";
+import { HttpError } from "../../engine/core/errors.ts";
+import type { Socket } from "../../engine/mod.ts";
+import { serve } from "../../engine/serve.ts";
 import { messageOf } from "../../engine/util/text.ts";
 import { StartFault } from "../fault.ts";
 import { authority, type Endpoint } from "../ports/plan.ts";

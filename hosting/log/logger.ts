@@ -1,4 +1,5 @@
-import { type Client, HttpError, type ResponseRecord } from "../../engine/mod.ts";
+import { HttpError } from "../../engine/core/errors.ts";
+import type { Client, ResponseRecord } from "../../engine/mod.ts";
 import { oneLine } from "../../engine/util/text.ts";
 import type { Logger } from "../../site/errors/logger.ts";
 import { accessFormatter } from "./access.ts";

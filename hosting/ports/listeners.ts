@@ -1,4 +1,4 @@
-import { serve, type ServeOptions, type Server } from "../../engine/mod.ts";
+import { serve, type ServeOptions, type Server } from "../../engine/serve.ts";
 import { messageOf } from "../../engine/util/text.ts";
 import { StartFault } from "../fault.ts";
 import { DescriptorsUnavailable } from "../runtime/descriptors.ts";

@@ -1,5 +1,6 @@
 import { join } from "node:path";
-import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlite";
+import process from "node:process";
+import type { DatabaseSync, SQLInputValue, StatementSync } from "node:sqlite";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../engine/util/text.ts";
 import { isGranted } from "../../site/processes/permissions.ts";
@@ -50,7 +51,7 @@ export class Database {
     try {
       this.#requirePermissions();
       Deno.statSync(this.#path);
-      using connection = new DatabaseSync(this.#path);
+      using connection = connect(this.#path);
       this.#formatOf(connection);
     } catch (error) {
       if (error instanceof NewerStoreFormat) throw error;
@@ -107,7 +108,7 @@ export class Database {
     this.#requirePermissions();
     Deno.mkdirSync(this.#folder, { recursive: true, mode: 0o700 });
     if (Deno.build.os !== "windows") Deno.chmodSync(this.#folder, 0o700);
-    const connection = new DatabaseSync(this.#path);
+    const connection = connect(this.#path);
     try {
       connection.exec("PRAGMA busy_timeout = 0");
       const format = this.#formatOf(connection);
@@ -139,4 +140,9 @@ export class Database {
     if (error instanceof NewerStoreFormat) return error;
     return new Error(`Cannot use the store ${this.#path}: ${messageOf(error)}`);
   }
+}
+
+/** The module is loaded only now, since most servers never open the store. */
+function connect(path: string): DatabaseSync {
+  return new (process.getBuiltinModule("node:sqlite").DatabaseSync)(path);
 }

@@ -6,7 +6,7 @@ import { WRITE_COST_BYTES, WritePacer } from "../util/write-pacer.ts";
 import type { IncomingBody } from "./body.ts";
 import type { Client, ResponseRecord } from "./client.ts";
 import { HttpError } from "./errors.ts";
-import type { Fields } from "./fields.ts";
+import { type Fields, HOP_BY_HOP } from "./fields.ts";
 import type { Limits } from "./limits.ts";
 import { allowsContent } from "./status.ts";
 
@@ -37,6 +37,10 @@ export type ResponseSink = Pick<Exchange, "respond" | "begin" | "write" | "end">
 /** nginx's status for a request whose client left before the answer; it is only ever logged. */
 const STATUS_CLIENT_LEFT = 499;
 const CLIENT_LEFT_MESSAGE = "The client has left";
+/** The most that the interim responses to one request may weigh. No flow control holds them back. */
+const MAX_INTERIM_BYTES = 256 * 1024;
+/** What an interim response weighs apart from its fields. */
+const INTERIM_COST_BYTES = 256;
 
 /**
  * One request and its response, whatever the protocol. This class keeps the rules that all
@@ -68,6 +72,7 @@ export abstract class Exchange {
   #status = STATUS_CLIENT_LEFT;
   #sent = 0;
   #length = -1;
+  #interimBytes = 0;
   #activeAt: number;
   readonly #startedAt: number;
   #abort: AbortController | undefined;
@@ -86,6 +91,7 @@ export abstract class Exchange {
     this.#startedAt = server.onResponse ? performance.now() : 0;
   }
 
+  protected abstract sendInterim(status: number, fields: Fields): void;
   /** `last` says that no content follows. */
   protected abstract sendHead(head: OutgoingHead, last: boolean): void;
   protected abstract sendData(bytes: Uint8Array): void;
@@ -113,6 +119,23 @@ export abstract class Exchange {
   /** Whether all that was written has left, so that the writer may reuse its buffers. */
   get flushed(): boolean {
     return false;
+  }
+
+  /**
+   * Sends an interim response, such as 103, ahead of the final one (RFC 9110, 15.2). The fields must
+   * have been checked. It does nothing once the response has begun, for an HTTP/1.0 client, or for
+   * 100 and 101, which reading the body and `upgrade` send.
+   */
+  interim(status: number, fields: Fields): void {
+    if (this.state !== "waiting" || !(status > 101 && status < 200)) return;
+    const sent: Fields = [];
+    this.#interimBytes += INTERIM_COST_BYTES;
+    for (let i = 0; i < fields.length; i += 2) {
+      if (HOP_BY_HOP.has(fields[i]) || fields[i] === "content-length") continue;
+      sent.push(fields[i], fields[i + 1]);
+      this.#interimBytes += fields[i].length + fields[i + 1].length;
+    }
+    if (this.#interimBytes <= MAX_INTERIM_BYTES) this.sendInterim(status, sent);
   }
 
   /** Sends a whole response. */

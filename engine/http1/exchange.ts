@@ -2,7 +2,7 @@ import { IncomingBody } from "../core/body.ts";
 import type { Client } from "../core/client.ts";
 import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchange.ts";
 import { currentDate, type Fields, listOf } from "../core/fields.ts";
-import { allowsContent } from "../core/status.ts";
+import { allowsContent, reasonPhrase } from "../core/status.ts";
 import type { Peer } from "../transport/listener.ts";
 import type { Channel, Wire, WireConsumer } from "../transport/wire.ts";
 import type { RequestHead } from "./codec/request.ts";
@@ -96,6 +96,12 @@ export class Http1Exchange extends Exchange {
   override shutDown(): void {
     this.keepAlive = false;
     super.shutDown();
+  }
+
+  protected sendInterim(status: number, fields: Fields): void {
+    if (this.#isHttp10) return;
+    const line = `${this.#takePrefix()}${status} ${reasonPhrase(status)}\r\n`;
+    this.#wire.write(`${line}${fieldLines(fields)}\r\n`);
   }
 
   protected sendHead({ status, message, fields, length }: OutgoingHead, last: boolean): void {

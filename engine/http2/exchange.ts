@@ -123,6 +123,10 @@ export class Http2Exchange extends Exchange implements StreamConsumer {
     if (this.#stream.local === "ended") this.#session.reset(this.#stream.id, ErrorCode.NO_ERROR);
   }
 
+  protected sendInterim(status: number, fields: Fields): void {
+    this.#session.sender.headers(this.#stream, [":status", String(status), ...fields], false);
+  }
+
   protected sendHead({ status, fields, length }: OutgoingHead, last: boolean): void {
     // 100 Continue cannot follow the head, and a streaming handler may read the body later.
     if (length < 0 && !last && status < 300) this.#sendContinue();

@@ -150,6 +150,15 @@ export class Socket {
     trailers.push(...fields);
   }
 
+  /**
+   * Sends `103 Early Hints` at once, so that a browser can fetch what a `Link` header names while
+   * the response is being made. It does nothing once the head is fixed, or over HTTP/1.0.
+   */
+  earlyHints(headers: HeaderList): void {
+    const fields = entriesOf(headers).flatMap(([name, value]) => toFields(name, value));
+    if (this.#reply.unanswered) this.#reply.exchange.interim(103, fields);
+  }
+
   /** Sends the head without waiting for content. */
   writeHead(status?: number, message?: string | HeaderList, headers?: HeaderList): Promise<void> {
     const reply = this.#reply;
@@ -212,7 +221,7 @@ export class Socket {
   }
 
   #setHeaders(headers: HeaderList): void {
-    const entries = Symbol.iterator in headers ? [...headers] : Object.entries(headers);
+    const entries = entriesOf(headers);
     for (const [name] of entries) this.removeHeader(name);
     for (const [name, value] of entries) this.appendHeader(name, value);
   }
@@ -220,6 +229,10 @@ export class Socket {
 
 /** What `close` gives. A handler that returns it has nothing left to wait for. */
 export const ALREADY_CLOSED: Promise<void> = Promise.resolve();
+
+function entriesOf(headers: HeaderList): (readonly [string, HeaderValue])[] {
+  return Symbol.iterator in headers ? [...headers] : Object.entries(headers);
+}
 
 function toFields(name: string, value: HeaderValue): string[] {
   const key = fieldName(name);

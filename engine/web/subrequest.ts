@@ -74,6 +74,11 @@ export class Subrequest extends Exchange {
     this.clientLeft();
   }
 
+  /** A `Response` cannot carry it, and it is of use only if it does not wait for the router. */
+  protected sendInterim(status: number, fields: Fields): void {
+    if (this.#outer.live) this.#outer.exchange.interim(status, fields);
+  }
+
   protected sendHead({ status, message, fields, length }: OutgoingHead, last: boolean): void {
     if (last) this.#detach();
     const body = last ? null : this.#whole as Uint8Array<ArrayBuffer> ?? this.#openStream();

@@ -4,6 +4,7 @@ import { SocketWriter } from "../runtime/socket-writer.ts";
 import type { Clock } from "./clock.ts";
 import { readFrom, setReading } from "./reading.ts";
 import { LARGE_PIECE_BYTES, WriteQueue } from "./write-queue.ts";
+import { WriteSize } from "./write-size.ts";
 
 /** The protocol that a wire carries. */
 export interface WireConsumer {
@@ -59,7 +60,10 @@ export class Wire {
   readonly #socket: NetSocket;
   readonly #writer: SocketWriter;
   readonly #stallTimeout: number;
+  /** Whether the peer has taken more after a long wait, and so is slow and not gone. */
+  #slow = false;
   readonly #queue = new WriteQueue();
+  readonly #writeSize = new WriteSize();
   #flushDue = false;
   #owesDrain = false;
   #paused = false;
@@ -220,8 +224,11 @@ export class Wire {
       if (this.clock.passed(this.#progressAt, LINGER_MS)) this.destroy();
       return;
     }
+    this.#writeSize.tick(this.backlog > 0);
+    // The system shows progress in uneven steps, so a steady reader near the limit needs slack.
+    const allowed = this.#slow ? 2 * this.#stallTimeout : this.#stallTimeout;
     if (this.backlog === 0) this.#progressAt = this.clock.now;
-    else if (this.clock.passed(this.#progressAt, this.#stallTimeout)) this.destroy("stalled");
+    else if (this.clock.passed(this.#progressAt, allowed)) this.destroy("stalled");
     if (this.#delivering) this.consumer.onTick();
   }
 
@@ -252,7 +259,9 @@ export class Wire {
     const socket = this.#socket, queue = this.#queue, writer = this.#writer;
     while (queue.size > 0 && !writer.pending && !socket.destroyed) {
       this.#progressAt = this.clock.now;
-      writer.write(queue.take());
+      const bytes = queue.take(this.#writeSize.most);
+      this.#writeSize.count(bytes.length);
+      writer.write(bytes);
     }
     if (!writer.pending) queue.release();
     if (this.#state === "ending" && this.backlog === 0) {
@@ -272,6 +281,7 @@ export class Wire {
       this.#queue.clear();
       this.consumer.onWriteFailed();
     }
+    this.#slow ||= this.clock.now - this.#progressAt > this.#stallTimeout / 3;
     this.#progressAt = this.clock.now;
     this.#flush();
   }

@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { view } from "../runtime/buffer-view.ts";
 import { writeLatin1 } from "../util/bytes.ts";
 
-/** The most that goes into one write, so that a slow reader's progress can be seen. */
+/** The most that goes into one write, however fast the peer. */
 const MAX_WRITE_BYTES = 256 * 1024;
 /** A piece this large gets a write of its own, which is cheaper than copying it. */
 export const LARGE_PIECE_BYTES = 96 * 1024;
@@ -21,6 +21,8 @@ const POOLS = [2048, 32 * 1024, MAX_WRITE_BYTES + LARGE_PIECE_BYTES].map((size) 
 export class WriteQueue {
   size = 0;
   #pieces: (Uint8Array | string)[] = [];
+  /** What the last write left of the bytes that were cut or joined for it. It goes first. */
+  #rest: Uint8Array | undefined;
   /** The pooled buffer that the last write uses, if any, and the pool that it goes back to. */
   #borrowed: ArrayBufferLike | undefined;
   #pool = POOLS[0];
@@ -34,25 +36,35 @@ export class WriteQueue {
   clear(): void {
     this.#pieces = [];
     this.size = 0;
-    this.#borrowed = undefined;
+    this.#borrowed = this.#rest = undefined;
   }
 
-  /** The bytes for the next write. The last write must be over. */
-  take(): Uint8Array {
-    this.release();
-    const pieces = this.#pieces, first = pieces[0];
-    const alone = first.length >= LARGE_PIECE_BYTES ||
-      pieces.length === 1 && typeof first !== "string";
-    const slice = alone ? this.#cut() : this.#join();
+  /** The bytes for the next write, up to `most`. The last write must be over. */
+  take(most: number): Uint8Array {
+    let slice = this.#rest ?? this.#next();
+    this.#rest = undefined;
+    if (slice.length > most) {
+      this.#rest = slice.subarray(most);
+      slice = slice.subarray(0, most);
+    }
     this.size -= slice.length;
     return slice;
   }
 
   /** Tells that the last write is over. */
   release(): void {
+    if (this.#rest) return;
     const { spare, maxSpare } = this.#pool;
     if (this.#borrowed && spare.length < maxSpare) spare.push(this.#borrowed);
     this.#borrowed = undefined;
+  }
+
+  #next(): Uint8Array {
+    this.release();
+    const pieces = this.#pieces, first = pieces[0];
+    const alone = first.length >= LARGE_PIECE_BYTES ||
+      pieces.length === 1 && typeof first !== "string";
+    return alone ? this.#cut() : this.#join();
   }
 
   #cut(): Uint8Array {

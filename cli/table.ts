@@ -111,6 +111,9 @@ const limits = {
   maxFragments: row(count(1), limit.maxFragments, "Fragments of a WebSocket message"),
   maxQueued: row(size(1), limit.maxQueued, "WebSocket output queued for one peer"),
   heartbeat: row(time(0), limit.heartbeat, "Silence before a WebSocket peer is pinged"),
+  bodyBudget: row(size(1), limit.bodyBudget, "All bodies that a worker holds whole at once"),
+  maxConnections: row(count(1), limit.maxConnections, "Open connections of a worker"),
+  maxConnectionsPerClient: row(count(1), limit.maxConnectionsPerClient, "Those from one client"),
   maxDataFile: row(size(1), limit.maxDataFile, "config.json, .link and JSON kinds"),
   maxNesting: row(count(1), limit.maxNesting, "Nesting in those files"),
 } satisfies Record<keyof Limits | keyof DataLimits, SettingSpec<number>>;

@@ -1,5 +1,7 @@
+import { Capacity } from "./capacity.ts";
 import { unknownClient } from "./core/client.ts";
 import { headTimedOut } from "./core/deadlines.ts";
+import { HttpError } from "./core/errors.ts";
 import { type Limits, resolveLimits } from "./core/limits.ts";
 import { ALPN, Protocols } from "./protocols.ts";
 import { Router } from "./router/router.ts";
@@ -43,6 +45,15 @@ export async function serve(
   options: ServeOptions,
   handler: Handler | FetchHandler | Router,
 ): Promise<Server> {
+  return await serveWithin(new Capacity(resolveLimits(options.limits)), options, handler);
+}
+
+/** Starts a server that shares `capacity` with others. */
+export async function serveWithin(
+  capacity: Capacity,
+  options: ServeOptions,
+  handler: Handler | FetchHandler | Router,
+): Promise<Server> {
   const { port, hostname, tls, mode = tls ? "https" : "http" } = options;
   if (!["http", "https", "dyn"].includes(mode)) {
     throw new TypeError(`Cannot serve in mode ${quote(mode)}: use "http", "https" or "dyn"`);
@@ -54,7 +65,7 @@ export async function serve(
   }
   const limits = resolveLimits(options.limits);
   const handle = socketHandler(handler);
-  const dispatcher = new Dispatcher(handle, limits, options);
+  const dispatcher = new Dispatcher(handle, limits, options, capacity.bodies);
   const protocols = new Protocols(dispatcher, mode === "https" || checksClients);
   const onError = (error: unknown): void => dispatcher.report(error);
 
@@ -67,6 +78,12 @@ export async function serve(
     clock: dispatcher.clock,
     openingTimeout: limits.headTimeout,
     stallTimeout: limits.stallTimeout,
+    admit: (remote, local) =>
+      capacity.connections.admit(
+        remote.hostname,
+        local.hostname,
+        (cause) => dispatcher.report(new HttpError(503, cause), unknownClient(remote)),
+      ),
     onWire: (wire, peer) => protocols.start(wire, peer),
     onOpeningTimeout: (peer) =>
       dispatcher.report(headTimedOut(limits), unknownClient(peer.address)),

@@ -2,16 +2,24 @@ import { NO_BYTES } from "../util/bytes.ts";
 import { HttpError } from "./errors.ts";
 import type { Exchange } from "./exchange.ts";
 
+/** Up to this size, bytes may be a buffer that the engine uses again. */
+const MAX_COPIED_BYTES = 1024 * 1024;
+
 /** The request's body as a stream. Nothing is asked of the client before the first read. */
 export function streamBody({ body }: Exchange): ReadableStream<Uint8Array<ArrayBuffer>> {
   return new ReadableStream({
     async pull(controller): Promise<void> {
       const bytes = await body?.read();
-      // A copy, since the memory around these bytes may hold other requests.
-      if (bytes) controller.enqueue(new Uint8Array(bytes));
+      if (bytes) controller.enqueue(ownBytes(bytes));
       else controller.close();
     },
   }, { highWaterMark: 0 });
+}
+
+/** Bytes for a handler. They are copied if there is memory around them: it may hold other requests. */
+export function ownBytes(bytes: Uint8Array): Uint8Array<ArrayBuffer> {
+  const alone = bytes.length > MAX_COPIED_BYTES && bytes.length === bytes.buffer.byteLength;
+  return alone ? new Uint8Array(bytes.buffer as ArrayBuffer) : new Uint8Array(bytes);
 }
 
 /** The request's whole body. It stays readable, for whoever handles the request next. */

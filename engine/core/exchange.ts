@@ -3,6 +3,7 @@ import type { Peer } from "../transport/listener.ts";
 import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { quote } from "../util/text.ts";
 import { WRITE_COST_BYTES, WritePacer } from "../util/write-pacer.ts";
+import { type BodyBudget, Claim } from "./body-budget.ts";
 import type { IncomingBody } from "./body.ts";
 import type { Client, ResponseRecord } from "./client.ts";
 import { HttpError } from "./errors.ts";
@@ -14,6 +15,7 @@ import { allowsContent } from "./status.ts";
 export interface ServerContext {
   readonly limits: Limits;
   readonly clock: Clock;
+  readonly bodies: BodyBudget;
   /** Runs the handler. */
   dispatch(exchange: Exchange): void;
   /** Reports the error, and answers with it if that is still possible. */
@@ -80,6 +82,7 @@ export abstract class Exchange {
   #dismissReason: Error | undefined;
   /** Made at the first `ready`, so that a response which is sent whole has none. */
   #pacer: WritePacer | undefined;
+  #claim: Claim | undefined;
 
   constructor(server: ServerContext, peer: Peer, client: Client) {
     this.server = server;
@@ -100,6 +103,8 @@ export abstract class Exchange {
   protected abstract sendAbort(): void;
   /** Accepts the upgrade with these fields, or sends nothing without them. */
   protected abstract sendUpgrade(fields: Fields | undefined, consumer: WireConsumer): Channel;
+  /** Drops what is queued of a response that is done, so that the client can tell. */
+  protected dropQueued(): void {}
   /** Called once, when the response is over in whatever way. */
   protected abstract release(): void;
   /** Whether the protocol allows `upgrade` for this request. */
@@ -114,6 +119,14 @@ export abstract class Exchange {
     this.#abort ??= new AbortController();
     if (this.#abortReason) this.#abort.abort(this.#abortReason);
     return this.#abort.signal;
+  }
+
+  /** Its share of `bodyBudget`, which is given back when the response has left. */
+  get claim(): Claim {
+    if (this.#claim) return this.#claim;
+    this.#claim = new Claim(this.server.bodies, this.peer.address.hostname, this);
+    if (this.state === "done") this.#claim.close();
+    return this.#claim;
   }
 
   /** Whether all that was written has left, so that the writer may reuse its buffers. */
@@ -179,6 +192,14 @@ export abstract class Exchange {
     this.#finish(false, "The response was cut short");
   }
 
+  /** For the budget: cuts the response short even if it is done, to free its memory. */
+  evict(error: Error): void {
+    this.server.report(error, this.client);
+    this.abort();
+    this.dropQueued();
+    this.#claim?.close();
+  }
+
   /**
    * Leaves HTTP, and gives `consumer` the bytes that follow the request. With `fields` the upgrade is
    * accepted first: by a 101 over HTTP/1.1, where they must name it, and by a 200 over HTTP/2.
@@ -217,11 +238,14 @@ export abstract class Exchange {
   /** For the protocol: writers may go on. */
   drained(): void {
     this.#pacer?.release();
+    // A queued response may well be the body over again, so that counts until it has left.
+    if (this.#claim && this.state === "done" && !this.congested) this.#claim.close();
   }
 
   /** For the protocol: the client is gone. */
   clientLeft(): void {
     if (this.state !== "done") return this.#finish(false, CLIENT_LEFT_MESSAGE);
+    this.#claim?.close();
     if (this.#status !== 101) return;
     this.#abortReason = new DOMException(CLIENT_LEFT_MESSAGE, "AbortError");
     this.#abort?.abort(this.#abortReason);
@@ -320,6 +344,7 @@ export abstract class Exchange {
       else this.failure ??= reason;
       if (abortCause) this.#abort?.abort(reason);
     }
+    if (!complete || this.#status === 101) this.#claim?.close();
     this.drained();
     this.release();
   }

@@ -30,11 +30,17 @@ export interface Limits {
   maxQueued: number;
   /** Silence after which a WebSocket peer is pinged, and then its time to answer. 0 is never. */
   heartbeat: number;
+  /** Size of all bodies and messages that are held whole at once. Past it: a wait, then 503. */
+  bodyBudget?: number;
+  /** Open connections. Past it: a close. */
+  maxConnections?: number;
+  /** Open connections of one IPv4 address or IPv6 /64, except this machine's. Past it: a close. */
+  maxConnectionsPerClient?: number;
 }
 
 const KiB = 1024, MiB = 1024 * KiB, GiB = 1024 * MiB;
 
-export const DEFAULT_LIMITS: Readonly<Limits> = {
+export const DEFAULT_LIMITS: Readonly<Required<Limits>> = {
   maxHead: 64 * KiB,
   maxFields: 256,
   maxTarget: 16 * KiB,
@@ -52,10 +58,14 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   maxFragments: 65_536,
   maxQueued: 16 * MiB,
   heartbeat: 30_000,
+  bodyBudget: 256 * MiB,
+  maxConnections: 65_536,
+  // Several hundred people behind one address, each with a browser's six connections.
+  maxConnectionsPerClient: 4096,
 };
 
 /** Fills in the defaults, and refuses a value that would silently turn a limit off. */
-export function resolveLimits(given: Partial<Limits> = {}): Limits {
+export function resolveLimits(given: Partial<Limits> = {}): Required<Limits> {
   const limits = { ...DEFAULT_LIMITS };
   for (const name of Object.keys(limits) as (keyof Limits)[]) {
     const value = given[name] ?? limits[name];

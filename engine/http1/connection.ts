@@ -42,6 +42,8 @@ export class Http1Connection implements WireConsumer, Http1ConnectionContext {
   readonly #parser: Http1Parser<RequestHead>;
   readonly #switcher: ProtocolSwitcher;
   #exchange: Http1Exchange | undefined;
+  /** The last exchange, until it has been told that its response is no longer held up. */
+  #unsent: Http1Exchange | undefined;
   /** Whether the current request has more to be parsed. */
   #readingBody = false;
   #discarded = 0;
@@ -90,6 +92,7 @@ export class Http1Connection implements WireConsumer, Http1ConnectionContext {
   onClose(cause?: "stalled"): void {
     clearTimeout(this.#probe);
     if (cause) this.server.report(responseStalled(this.server.limits), this.#client());
+    this.#unsent?.clientLeft();
     this.#exchange?.clientLeft();
   }
 
@@ -164,6 +167,7 @@ export class Http1Connection implements WireConsumer, Http1ConnectionContext {
     }
     if (this.#readingBody) return this.#readBody(exchange);
     if (exchange.state !== "done") return false;
+    this.#unsent = exchange;
     this.#exchange = undefined;
     this.#hasServed = true;
     this.#waitFor(this.#parser.idle ? "reuse" : "head");
@@ -173,6 +177,7 @@ export class Http1Connection implements WireConsumer, Http1ConnectionContext {
   #startRequest(): boolean {
     // A client that sends requests and reads no responses must not fill our memory.
     if (this.#parser.buffered > 0 && this.wire.congested) return false;
+    this.#noteSent();
     const event = this.#parser.next();
     if (event?.type !== "head") {
       // A stray line end after a request (RFC 9112, 2.2) is not the start of another.
@@ -203,6 +208,12 @@ export class Http1Connection implements WireConsumer, Http1ConnectionContext {
     while (this.#readingBody && this.#readBody(exchange));
     this.server.dispatch(exchange);
     return true;
+  }
+
+  #noteSent(): void {
+    if (!this.#unsent || this.wire.congested) return;
+    this.#unsent.drained();
+    this.#unsent = undefined;
   }
 
   #readBody(exchange: Http1Exchange): boolean {

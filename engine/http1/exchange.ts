@@ -55,7 +55,7 @@ export class Http1Exchange extends Exchange {
     this.keepAlive = head !== undefined && head.keepAlive && head.method !== "CONNECT";
     this.#maySwitchProtocol = head?.method === "CONNECT" || head?.headers.upgrade !== undefined;
     if (head && head.length !== 0) {
-      this.body = new IncomingBody(head.length, () => this.#onDemand());
+      this.body = new IncomingBody(head.length, () => this.#onDemand(), this);
       this.#continuePending = !head.isHttp10 && head.headers.expect !== undefined;
     }
   }
@@ -156,6 +156,10 @@ export class Http1Exchange extends Exchange {
     // A plain close would look like a complete body here: the close is the framing, or the zeros
     // from `probe` read as the last chunk.
     if (this.#framing === "close" || this.#probeBytes > 0) this.#wire.reset();
+  }
+
+  protected override dropQueued(): void {
+    this.#wire.reset();
   }
 
   protected sendUpgrade(fields: Fields | undefined, consumer: WireConsumer): Channel {

@@ -11,6 +11,9 @@ import type { Session } from "./codec/session.ts";
 import type { Stream, StreamConsumer } from "./codec/stream.ts";
 import { isCongested } from "./pacing.ts";
 
+/** A window with which an upload need not wait for round trips to gather speed. */
+const AMPLE_WINDOW = 1024 * 1024;
+
 /** What an exchange needs from the connection that carries it. */
 export interface Http2ConnectionContext {
   readonly server: ServerContext;
@@ -50,7 +53,7 @@ export class Http2Exchange extends Exchange implements StreamConsumer {
     if (request.isUpgrade) {
       this.#early = new ByteCollector();
     } else if (!stream.remoteEnded) {
-      this.body = new IncomingBody(length, () => this.#onDemand());
+      this.body = new IncomingBody(length, () => this.#onDemand(), this);
       this.#continuePending = headers.expect !== undefined;
     } else if (length > 0) {
       throw malformed("The request ends before its Content-Length");
@@ -152,6 +155,10 @@ export class Http2Exchange extends Exchange implements StreamConsumer {
     this.#session.reset(this.#stream.id, ErrorCode.INTERNAL_ERROR);
   }
 
+  protected override dropQueued(): void {
+    if (this.#stream.local !== "ended") this.#session.reset(this.#stream.id, ErrorCode.CANCEL);
+  }
+
   protected sendUpgrade(fields: Fields | undefined, consumer: WireConsumer): Channel {
     this.#session.sender.headers(this.#stream, withStatus(200, fields ?? []), false);
     const early = this.#early!.take();
@@ -176,7 +183,11 @@ export class Http2Exchange extends Exchange implements StreamConsumer {
 
   /** A body gets only the initial window until a handler reads it, which bounds memory. */
   #replenishWindow(): void {
-    if (this.body!.wanted && this.body!.hasRoom) this.#session.replenishWindow(this.#stream);
+    const body = this.body!;
+    if (!body.wanted || !body.hasRoom) return;
+    // What a window lets in cannot be refused, so it keeps to the body's room when that is scarce.
+    const least = this.server.bodies.scarce ? 0 : AMPLE_WINDOW;
+    this.#session.replenishWindow(this.#stream, Math.max(body.allowance, least));
   }
 
   #sendContinue(): void {

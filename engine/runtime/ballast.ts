@@ -13,6 +13,7 @@ import { INTERNALS_ENABLED } from "./switch.ts";
 
 const MiB = 1024 * 1024;
 const BYTES_BETWEEN_COLLECTIONS = 4 * MiB;
+const BYTES_BETWEEN_FULL_COLLECTIONS = 24 * MiB;
 /** Smaller reads make enough garbage inside the heap for V8 to collect in time. */
 const MIN_BULK_READ_BYTES = 4096;
 /** Once new buffers add up to this, V8 collects young objects before it allocates another. */
@@ -26,6 +27,7 @@ const MIN_EXTERNAL_BYTES = 128;
  */
 let permanentBallast: ArrayBuffer | undefined;
 let uncollectedBytes = 0;
+let droppedBytes = 0;
 
 /**
  * Turns steering on for this thread. It reserves 1 GiB of address space, so it is for a program
@@ -42,7 +44,22 @@ export function countRead(bytes: number): void {
   if (bytes < MIN_BULK_READ_BYTES || !permanentBallast) return;
   if ((uncollectedBytes += bytes) < BYTES_BETWEEN_COLLECTIONS) return;
   uncollectedBytes = 0;
-  const ballast = reserve(YOUNG_COLLECTION_BYTES);
+  provoke(YOUNG_COLLECTION_BYTES);
+}
+
+/**
+ * Counts a body that was held whole and is now garbage. It has lived too long for a collection of
+ * young objects to free it, and V8 would let a gigabyte of such bodies and their copies pile up.
+ */
+export function countDropped(bytes: number): void {
+  if (!permanentBallast || (droppedBytes += bytes) < BYTES_BETWEEN_FULL_COLLECTIONS) return;
+  droppedBytes = 0;
+  // The first starts a collection, and the next ones push it on without waiting for an idle moment.
+  for (let i = 1; i <= 3; i++) provoke(2 * permanentBallast.byteLength);
+}
+
+function provoke(ballastBytes: number): void {
+  const ballast = reserve(ballastBytes);
   new ArrayBuffer(MIN_EXTERNAL_BYTES); // V8 collects before it allocates this.
   ballast?.transfer(0); // Frees the ballast now, and not at some later collection.
 }

@@ -1,3 +1,4 @@
+import { BodyBudget } from "../core/body-budget.ts";
 import type { Client, ResponseRecord } from "../core/client.ts";
 import { HttpError } from "../core/errors.ts";
 import type { Exchange, ServerContext } from "../core/exchange.ts";
@@ -25,14 +26,21 @@ export interface Observers {
 export class Dispatcher implements ServerContext {
   readonly limits: Limits;
   readonly clock: Clock;
+  readonly bodies: BodyBudget;
   readonly onResponse?: (record: ResponseRecord) => void;
   readonly #handler: Handler;
   readonly #onError: NonNullable<Observers["onError"]>;
 
-  constructor(handler: Handler, limits: Limits, { onError, onResponse }: Observers) {
+  constructor(
+    handler: Handler,
+    limits: Required<Limits>,
+    { onError, onResponse }: Observers,
+    bodies: BodyBudget = new BodyBudget(limits),
+  ) {
     const { headTimeout, stallTimeout, idleTimeout, handlerTimeout, heartbeat } = limits;
     const times = [headTimeout, stallTimeout, idleTimeout, handlerTimeout, heartbeat || Infinity];
     this.limits = limits;
+    this.bodies = bodies;
     this.clock = new Clock(Math.min(...times));
     this.#handler = handler;
     this.#onError = onError ?? ((error) => error instanceof HttpError || console.error(error));

@@ -40,6 +40,8 @@ interface ListenerOptions {
   /** Time for the first byte and the TLS handshake together. */
   openingTimeout: number;
   stallTimeout: number;
+  /** Gives what to call when the connection has closed, or nothing to refuse it. */
+  admit?(remote: Address, local: Address): (() => void) | undefined;
   /** Must set `wire.consumer`. */
   onWire(wire: Wire, peer: Peer): void;
   onOpeningTimeout(peer: Peer): void;
@@ -129,13 +131,17 @@ export class Listener {
   }
 
   #accept(socket: NetSocket): void {
-    const { clock, handshaker, speaksFirst, openingTimeout, onOpeningTimeout } = this.#options;
+    const { clock, handshaker, speaksFirst, openingTimeout, onOpeningTimeout, admit } =
+      this.#options;
     const peer: Peer = {
       address: toAddress(socket.remoteAddress, socket.remotePort),
       localPort: socket.localPort ?? 0,
       secure: false,
       acceptedAt: clock.now,
     };
+    const leave = admit?.(peer.address, toAddress(socket.localAddress, peer.localPort));
+    if (leave) socket.on("close", leave);
+    else if (admit) return void socket.destroy();
     if (speaksFirst && !handshaker) return void this.#open(socket, peer);
     const drop = (): void => void socket.destroy();
     const deadline: Tickable = {
@@ -163,6 +169,7 @@ export class Listener {
       }
       socket.pause().unshift(first);
       handshaker(socket, (secured, certificate) => {
+        if (leave) secured.on("close", leave);
         const alpn = secured.alpnProtocol || undefined;
         this.#open(secured, { ...peer, secure: true, alpn, certificate });
         opened();

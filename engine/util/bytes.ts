@@ -73,14 +73,18 @@ export class ByteCollector {
     if (this.#size === 0) {
       this.#bytes = piece;
     } else {
-      if (size > this.#bytes.length) {
-        const grown = new Uint8Array(Math.max(size, this.#size * 2));
-        grown.set(this.peek());
-        this.#bytes = grown;
-      }
+      if (size > this.#bytes.length) this.reserve(Math.max(size, this.#size * 2));
       this.#bytes.set(piece, this.#size);
     }
     this.#size = size;
+  }
+
+  /** Makes room for `size` bytes in all, once there is a first piece, to spare growing in steps. */
+  reserve(size: number): void {
+    if (size <= this.#bytes.length) return;
+    const grown = new Uint8Array(size);
+    grown.set(this.peek());
+    this.#bytes = grown;
   }
 
   peek(): Uint8Array {

@@ -1,9 +1,9 @@
-import { IncomingBody } from "../core/body.ts";
+import type { IncomingBody } from "../core/body.ts";
 import type { Client } from "../core/client.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { fieldsToObject } from "../core/fields.ts";
 import { canForwardBody } from "./request.ts";
-import { bodyUsed } from "./whole-reads.ts";
+import { bodyUsed, pulledFrom } from "./whole-reads.ts";
 
 /** A `Request` in the engine's terms, to be handled within `outer` under the given path. */
 export function innerRequest(
@@ -21,20 +21,5 @@ export function innerRequest(
   // The headers may have been copied from a request with another body.
   delete headers["content-length"];
   delete headers["transfer-encoding"];
-  return { client, body: request.body && pulledFrom(request.body) };
-}
-
-function pulledFrom(stream: ReadableStream<Uint8Array>): IncomingBody {
-  const reader = stream.getReader();
-  let pulling = false;
-  const body: IncomingBody = new IncomingBody(-1, () => {
-    if (pulling || !body.hasRoom) return;
-    pulling = true;
-    reader.read().then(({ done, value }) => {
-      pulling = false;
-      if (done) body.end();
-      else body.push(value);
-    }).catch((error) => body.fail(error));
-  });
-  return body;
+  return { client, body: request.body && pulledFrom(request.body, outer) };
 }

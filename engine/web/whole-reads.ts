@@ -1,9 +1,11 @@
-import { parseBody } from "../core/content.ts";
-import { ByteCollector } from "../util/bytes.ts";
+import { type Claimant, IncomingBody } from "../core/body.ts";
+import { ownBytes, parseBody } from "../core/content.ts";
+import type { Exchange } from "../core/exchange.ts";
 
 /** How much a request may read whole, and the error for more. */
 export interface BodyLimit {
   readonly maxBody: number;
+  readonly claimant?: Pick<Exchange, "claim" | "body">;
   tooLarge(): Error;
 }
 
@@ -47,11 +49,31 @@ export async function readStream(
   limit: BodyLimit,
 ): Promise<Uint8Array<ArrayBuffer>> {
   if (request.bodyUsed) throw bodyUsed();
-  const read = new ByteCollector();
-  // Cancelling one branch of a clone would wait for the other.
-  for await (const bytes of request.body?.values({ preventCancel: true }) ?? []) {
-    if (read.size + bytes.length > limit.maxBody) throw limit.tooLarge();
-    read.add(bytes);
-  }
-  return new Uint8Array(read.take());
+  if (!request.body) return new Uint8Array(0);
+  const { claimant, maxBody } = limit, source = claimant?.body;
+  const body = pulledFrom(request.body, claimant, source?.length);
+  // A clone's stream leaves a copy in its twin, so the body first arrives where it is held once.
+  if (source && !await source.gather(maxBody)) throw limit.tooLarge();
+  if (!await body.gather(maxBody)) throw limit.tooLarge();
+  return ownBytes(body.held);
+}
+
+/** A stream as a body, which takes from it only what it has room for. */
+export function pulledFrom(
+  stream: ReadableStream<Uint8Array>,
+  claimant?: Claimant,
+  length = -1,
+): IncomingBody {
+  const reader = stream.getReader();
+  let pulling = false;
+  const body: IncomingBody = new IncomingBody(length, () => {
+    if (pulling || !body.hasRoom) return;
+    pulling = true;
+    reader.read().then(({ done, value }) => {
+      pulling = false;
+      if (done) body.end();
+      else body.push(value);
+    }).catch((error) => body.fail(error));
+  }, claimant);
+  return body;
 }

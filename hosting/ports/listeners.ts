@@ -1,5 +1,9 @@
-import { serve, type ServeOptions, type Server } from "../../engine/serve.ts";
+import { BlockList, isIP } from "node:net";
+import { Capacity } from "../../engine/capacity.ts";
+import { resolveLimits } from "../../engine/core/limits.ts";
+import { type serve, type ServeOptions, type Server, serveWithin } from "../../engine/serve.ts";
 import { messageOf } from "../../engine/util/text.ts";
+import type { AddressRange } from "../../site/core/options.ts";
 import { StartFault } from "../fault.ts";
 import { DescriptorsUnavailable } from "../runtime/descriptors.ts";
 import { authority, type PortPlan } from "./plan.ts";
@@ -56,14 +60,17 @@ export class Listeners {
     listeners: PortPlan[],
     options: Omit<ServeOptions, keyof PortPlan>,
     handler: Parameters<typeof serve>[1],
+    proxies: readonly AddressRange[] = [],
   ): Promise<void> {
+    const capacity = new Capacity(resolveLimits(options.limits), within(proxies));
     for (const listener of listeners) {
       try {
         const tls = listener.mode === "http" ? undefined : options.tls;
         const [own, next] = listener.shared ?? [];
         const spare = next && this.#spares.use(new SharedPort(next.copy()));
         const sockets = { fd: own?.copy(), spareFd: spare && (() => spare.copy()) };
-        const server = await serve({ ...options, ...listener, ...sockets, tls }, handler);
+        const all = { ...options, ...listener, ...sockets, tls };
+        const server = await serveWithin(capacity, all, handler);
         this.#open.push({ ...listener, port: server.addr.port, server });
       } catch (error) {
         await this.close(0);
@@ -92,6 +99,14 @@ export class Listeners {
     this.#spares.dispose();
     await Promise.all(closing);
   }
+}
+
+function within(ranges: readonly AddressRange[]): ((address: string) => boolean) | undefined {
+  if (ranges.length === 0) return undefined;
+  const list = new BlockList(),
+    familyOf = (address: string) => isIP(address) === 6 ? "ipv6" : "ipv4";
+  for (const { address, bits } of ranges) list.addSubnet(address, bits, familyOf(address));
+  return (address) => isIP(address) !== 0 && list.check(address, familyOf(address));
 }
 
 function cannotListen(listener: PortPlan, error: unknown): StartFault {

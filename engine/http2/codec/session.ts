@@ -107,12 +107,12 @@ export abstract class Session {
   }
 
   /** Sends WINDOW_UPDATE once half of a stream's window is used. The reader must have room. */
-  replenishWindow(stream: Stream): void {
+  replenishWindow(stream: Stream, most = Infinity): void {
     if (stream.remoteEnded || !this.streams.has(stream.id)) return;
     if (!stream.windowGrown) this.#grownWindows++;
     stream.windowGrown = true;
     const share = Math.floor(CONNECTION_WINDOW / this.#grownWindows);
-    const window = Math.max(INITIAL_WINDOW, Math.min(share, STREAM_WINDOW));
+    const window = Math.max(INITIAL_WINDOW, Math.min(share, STREAM_WINDOW, most));
     if (stream.receiveWindow > window / 2) return;
     this.sender.frame(FrameType.WINDOW_UPDATE, 0, stream.id, uint32(window - stream.receiveWindow));
     stream.receiveWindow = window;

@@ -64,6 +64,10 @@ export class WebCall implements RequestSource, StreamHooks {
     return this.#reply.exchange.maxBody;
   }
 
+  get claimant(): Exchange {
+    return this.#reply.exchange;
+  }
+
   /** Resolves when the response is over, in whatever way. */
   get completed(): Promise<void> {
     if (!this.#completion) {
@@ -150,7 +154,7 @@ export class WebCall implements RequestSource, StreamHooks {
     }
     const { status } = result;
     // Frameworks make a 500 of any error, but a body that is too large is the client's fault.
-    const bodyError = status === 500 ? this.#bodyError : undefined;
+    const bodyError = status === 500 ? this.#bodyError ?? this.claimant.claim.failure : undefined;
     if (!reply.unanswered || bodyError) {
       discard(result);
       if (!reply.live) return;

@@ -1,3 +1,4 @@
+import type { Claim } from "../core/body-budget.ts";
 import { IncomingBody } from "../core/body.ts";
 import type { Client } from "../core/client.ts";
 import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchange.ts";
@@ -42,6 +43,10 @@ export class Subrequest extends Exchange {
   /** Resolves with the head, and rejects when the request ends without one. */
   get answer(): Promise<Response> {
     return this.#answer.promise;
+  }
+
+  override get claim(): Claim {
+    return this.#outer.exchange.claim;
   }
 
   get upgradable(): boolean {
@@ -146,6 +151,7 @@ function unlogged(server: ServerContext): ServerContext {
   return {
     limits: server.limits,
     clock: server.clock,
+    bodies: server.bodies,
     dispatch: (exchange) => server.dispatch(exchange),
     fail: (exchange, error) => server.fail(exchange, error),
     report: (error, client) => server.report(error, client),

@@ -1,5 +1,7 @@
 import { Lru } from "../../../engine/util/lru.ts";
 
+export { clientOf } from "../../../engine/transport/address.ts";
+
 /** A client may fail this often at once, and is then forgiven one failure in each interval. */
 const BURST = 10;
 const INTERVAL_MS = 6000;
@@ -19,15 +21,4 @@ export class Throttle {
   fail(client: string, now: number = performance.now()): void {
     this.#clearAt.set(client, Math.max(now, this.#clearAt.get(client) ?? now) + INTERVAL_MS);
   }
-}
-
-/** What counts as one client: an IPv4 address, or the /64 that an IPv6 subscriber has at least. */
-export function clientOf(address: string): string {
-  if (!address.includes(":")) return address;
-  const host = URL.parse(`http://[${address.replace(/%.*/, "")}]`)?.hostname.slice(1, -1);
-  // IPv4 addresses in IPv6 form all lie in one /64.
-  if (!host || /^(?:::ffff|64:ff9b:):\w+:\w+$/.test(host)) return host ?? address;
-  const [head, tail = []] = host.split("::").map((part) => part ? part.split(":") : []);
-  const zeros = Array<string>(8 - head.length - tail.length).fill("0");
-  return `${[...head, ...zeros, ...tail].slice(0, 4).join(":")}::/64`;
 }

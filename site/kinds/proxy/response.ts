@@ -83,12 +83,12 @@ function dropByteSpecificFields(fields: Fields): void {
 }
 
 async function replace(
-  { exchange: { maxBody } }: Reply,
+  { exchange }: Reply,
   rules: Rules,
   { head, body }: UpstreamResponse,
 ): Promise<{ bytes: Uint8Array; type: string }> {
-  const coding = codingOf(head);
-  let text = await body.gather(maxBody) ? body.held : undefined;
+  const coding = codingOf(head), { maxBody } = exchange;
+  let text = await body.gather(maxBody, exchange) ? body.held : undefined;
   if (text?.length && isKnownCoding(coding)) text = await decompress(text, coding, maxBody);
   if (!text) {
     throw new HttpError(502, `The text for "replace" is larger than maxBody (${maxBody} bytes)`);

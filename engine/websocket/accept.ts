@@ -57,6 +57,7 @@ export function acceptWebSocket(
     role: "server",
     compression,
     limits,
+    account: { budget: server.bodies, address: exchange.peer.address.hostname },
     connect: (user) => exchange.upgrade([...fields, ...passedFields(reply.fields)], user),
   });
   const connection = connectionFor(endpoint, inbox, protocol);

@@ -1,4 +1,5 @@
 import { Buffer, isUtf8 } from "node:buffer";
+import type { BodyBudget } from "../core/body-budget.ts";
 import type { Limits } from "../core/limits.ts";
 import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { FrameDecoder } from "./codec/decoder.ts";
@@ -17,6 +18,7 @@ import {
   TEXT,
 } from "./codec/protocol.ts";
 import { FrameWriter } from "./frame-writer.ts";
+import { MessageRoom } from "./message-room.ts";
 
 /** How a WebSocket ended. */
 export interface WebSocketClose {
@@ -44,6 +46,8 @@ interface EndpointOptions {
   role: Role;
   compression: Compression | undefined;
   limits: Pick<Limits, "maxMessage" | "maxFragments" | "maxQueued" | "heartbeat" | "stallTimeout">;
+  /** For a server: what unfinished messages count against, and whose they are. */
+  account?: { budget: BodyBudget; address: string };
   /** Finishes the handshake, and gives the channel that will feed `consumer`. */
   connect(consumer: WireConsumer): Channel;
 }
@@ -73,6 +77,7 @@ export class WebSocketEndpoint implements WireConsumer {
   readonly #channel: Channel;
   readonly #limits: EndpointOptions["limits"];
   readonly #inflater: Inflater | undefined;
+  readonly #room: MessageRoom | undefined;
   /** Dropped, with all that it holds, once nothing more will be read. */
   #decoder: FrameDecoder | undefined;
   #closed = false;
@@ -86,7 +91,8 @@ export class WebSocketEndpoint implements WireConsumer {
   /** When the wait began: for any byte while open, and after that for the end. */
   #waitingSince: number;
 
-  constructor(consumer: EndpointConsumer, { role, compression, limits, connect }: EndpointOptions) {
+  constructor(consumer: EndpointConsumer, options: EndpointOptions) {
+    const { role, compression, limits, account, connect } = options;
     const { maxMessage, maxFragments } = limits;
     this.#consumer = consumer;
     this.#limits = limits;
@@ -98,6 +104,10 @@ export class WebSocketEndpoint implements WireConsumer {
     });
     this.#inflater = compression &&
       new Inflater(compression[role === "server" ? "client" : "server"], maxMessage);
+    this.#room = account && new MessageRoom(account.budget, account.address, {
+      resume: () => this.advance(),
+      fail: (cause) => this.#closed || this.#fail(new ProtocolError(CloseCode.tryLater, cause)),
+    });
     this.#channel = connect(this);
     this.#waitingSince = this.#channel.clock.now;
     this.writer = new FrameWriter(this.#channel, role, compression?.[role].windowBits);
@@ -199,7 +209,7 @@ export class WebSocketEndpoint implements WireConsumer {
   }
 
   get #blocked(): boolean {
-    return this.#inflating || this.open && this.#consumer.full;
+    return this.#inflating || this.open && this.#consumer.full || this.#room?.waiting === true;
   }
 
   #noteActivity(): void {
@@ -210,6 +220,7 @@ export class WebSocketEndpoint implements WireConsumer {
 
   #step(decoder: FrameDecoder): boolean {
     const frame = decoder.next();
+    this.#room?.hold(decoder.held, this.#limits.maxMessage);
     if (!frame) {
       if (this.#peerEnded) this.#endAfterCatchUp(() => this.#finishUnclean());
       return false;
@@ -289,6 +300,7 @@ export class WebSocketEndpoint implements WireConsumer {
     if (this.#closed) return;
     this.#closed = true;
     this.#decoder = this.#pendingEnd = undefined;
+    this.#room?.hold(0, 0);
     this.writer.stop();
     this.writer.end();
     if (last) this.#consumer.onFrame(last);

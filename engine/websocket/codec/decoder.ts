@@ -65,6 +65,11 @@ export class FrameDecoder {
     this.#options = options;
   }
 
+  /** The bytes of the message that is being read. */
+  get held(): number {
+    return this.#size;
+  }
+
   /** Takes bytes over: they are unmasked where they are. */
   feed(bytes: Uint8Array): void {
     this.#unread.add(bytes);

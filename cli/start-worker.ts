@@ -46,6 +46,7 @@ export const startWorker: StartWorker<Settings> = async (
     ports,
     { tls, limits, ...hooks },
     acme?.wrap(server.handle) ?? server.handle,
+    settings.trustProxy,
   );
   acme?.start(certificates.has);
 

@@ -10,8 +10,8 @@ export const FREE_BYTES = 64 * 1024;
 const MAX_SMALL_BYTES = 1024 * 1024;
 /** In that pool, a body gets room for this many times what it has sent. */
 const GROWTH = 4;
-/** A sender's pace is judged over this part of `stallTimeout`. */
-const PACE_CHECKS = 30;
+/** The time over which a sender's pace is judged, unless those who wait would give up first. */
+const PACE_WINDOW_MS = 2000;
 const RETRY_AFTER_SECONDS = 5;
 /** So many may wait, however small the budget. A larger one has a place for each `FREE_BYTES`. */
 const MIN_QUEUE_LENGTH = 256;
@@ -96,12 +96,13 @@ export class Claim {
     return Math.max(this.size, FREE_BYTES);
   }
 
-  /** Tells that a gatherer has stopped with `held` bytes. Room that nobody needs is given back. */
+  /** Tells that a gatherer has stopped with `held` bytes. From then on, just those are counted. */
   settle(gatherer: Gatherer, held: number): void {
-    if (!this.gatherers.delete(gatherer)) return;
+    this.gatherers.delete(gatherer);
+    if (this.#closed) return;
     this.settledAt = performance.now();
     this.#kept = Math.max(this.#kept, held);
-    if (this.gatherers.size === 0) this.#budget.shrink(this, this.#kept);
+    if (this.gatherers.size === 0) this.#budget.settle(this, this.#kept);
   }
 
   /** Gives all room back. Gatherers that have not settled are failed with `error`, if it is given. */
@@ -110,7 +111,7 @@ export class Claim {
     const gatherers = [...this.gatherers];
     this.gatherers.clear();
     this.#kept = this.waited = 0;
-    this.#budget.shrink(this, 0);
+    this.#budget.settle(this, 0);
     for (const gatherer of gatherers) {
       if (error) gatherer.fail(error);
       else gatherer.wake();
@@ -126,10 +127,10 @@ export class Claim {
 /**
  * Shares `bodyBudget` among the bodies that are held whole, for any number of listeners.
  *
- * A quarter is the pool for small bodies and the starts of large ones. Room in it follows what has
- * been sent, so a length that is only declared takes none. In the rest, a body reserves all that it
+ * One half is the pool for small bodies and the starts of large ones. Room in it follows what has
+ * been sent, so a length that is only declared takes none. In the other, a body reserves all that it
  * may need at once and never waits again, so bodies that are partly in cannot block each other.
- * Only a lone reservation can exceed its pool, which lets a body larger than the budget through.
+ * A lone reservation may exceed its pool, which lets a body larger than the budget through.
  *
  * A claim that finds no room waits, and is failed after half of `stallTimeout`. While any waits,
  * the clock runs, and room is taken from senders that are too slow and responses that last too long.
@@ -138,6 +139,7 @@ export class BodyBudget {
   readonly #total: number;
   readonly #stallTimeout: number;
   readonly #patience: number;
+  readonly #paceWindow: number;
   readonly #clock: Clock;
   readonly #holders = new Set<Claim>();
   /** In the order of arrival. */
@@ -152,12 +154,13 @@ export class BodyBudget {
     this.#stallTimeout = stallTimeout;
     // The wait must end before either deadline blames the client or the handler for it.
     this.#patience = Math.min(stallTimeout, handlerTimeout) / 2;
-    this.#clock = new Clock(Math.min(stallTimeout / PACE_CHECKS, this.#patience), { unref: true });
+    this.#paceWindow = Math.min(PACE_WINDOW_MS, this.#patience / 2);
+    this.#clock = new Clock(this.#paceWindow, { unref: true });
   }
 
-  /** Whether any claim is waiting. */
+  /** Whether a body that arrives may have to wait. */
   get scarce(): boolean {
-    return this.#waiting.size > 0;
+    return this.#waiting.size > 0 || this.#small + this.#reserved > this.#total / 2;
   }
 
   /** For `Claim`: grows it now, or when its turn comes. */
@@ -174,10 +177,10 @@ export class BodyBudget {
     this.#reserveInTurn();
   }
 
-  /** For `Claim`: it has stopped arriving, and needs no more than `size`. */
-  shrink(claim: Claim, size: number): void {
-    if (!this.#waiting.delete(claim) && size >= claim.size) return;
-    this.#resize(claim, Math.min(size, claim.size), claim.reserved && size > 0);
+  /** For `Claim`: it has stopped arriving, and holds `size`, which one read may have overshot. */
+  settle(claim: Claim, size: number): void {
+    if (!this.#waiting.delete(claim) && size === claim.size) return;
+    this.#resize(claim, size, size > this.#maxSmall);
     for (const [other, wish] of this.#waiting) {
       if (this.#fitsSmall(other, wish)) this.#grant(other, wish.step, false);
     }
@@ -199,14 +202,14 @@ export class BodyBudget {
 
   /** The likelier a body is to stay small, the more of the pool it may use. */
   #fitsSmall(claim: Claim, { step, whole, declared }: Wish): boolean {
-    const share = whole <= this.#maxSmall ? 1 : declared ? 1 / 2 : 3 / 4;
-    return step <= this.#maxSmall && this.#small - claim.size + step <= share * this.#total / 4;
+    const share = whole <= this.#maxSmall ? 1 : declared ? 1 / 4 : 1 / 2;
+    return step <= this.#maxSmall && this.#small - claim.size + step <= share * this.#total / 2;
   }
 
   #reserveInTurn(): void {
     for (let claim; (claim = this.#nextInTurn());) {
       const { whole } = this.#waiting.get(claim)!;
-      if (this.#reserved > 0 && this.#reserved + whole > this.#total * 3 / 4) return;
+      if (this.#reserved > 0 && this.#reserved + whole > this.#total / 2) return;
       this.#grant(claim, whole, true);
     }
     this.#clock.delete(this);
@@ -253,10 +256,12 @@ export class BodyBudget {
     for (const claim of this.#holders) {
       if (claim.gatherers.size === 0 || this.#waiting.has(claim)) continue;
       const { received } = claim, mark = claim.mark ??= { at: now, received };
-      if (!this.#clock.passed(mark.at, this.#stallTimeout / PACE_CHECKS)) continue;
+      if (!this.#clock.passed(mark.at, this.#paceWindow)) continue;
       claim.mark = { at: now, received };
+      // One that is nearly in may be slower, but not so slow that it never ends.
+      const rest = Math.max(claim.size - received, claim.size / 8);
       // A very large body is held to the pace of a usual one, not to one that no link has.
-      const due = Math.min(claim.size, this.#total / 8) * (now - mark.at) / this.#stallTimeout;
+      const due = Math.min(rest, this.#total / 8) * (now - mark.at) / this.#stallTimeout;
       const pace = (received - mark.received) / due;
       if (pace < 1) slow.push({ claim, pace });
     }

@@ -121,6 +121,8 @@ export class IncomingBody implements Gatherer {
       this.#overflow = claim;
       return false;
     } finally {
+      // A body can be complete before it has had to ask.
+      if (held.size > FREE_BYTES) claim ??= claimant?.claim;
       claim?.settle(this, held.size);
     }
   }

@@ -1,13 +1,14 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import * as h2 from "../../support/raw-http2.ts";
 import { Raw } from "../../support/raw.ts";
 import { startSite } from "../../support/site.ts";
 import { until } from "../../support/wait.ts";
 import { KiB, MiB, start, whole } from "../support.ts";
 import { TRANSPORTS } from "../transports.ts";
 
-/** Three quarters of it are for large bodies, so two of `LARGE` fit at once. */
-const BUDGET = 8 * MiB, LARGE = 3 * MiB;
+/** Half of it is for large bodies, so two of `LARGE` fit at once. */
+const BUDGET = 12 * MiB, LARGE = 3 * MiB;
 const [HTTP1, , HTTP2] = TRANSPORTS;
 
 const socketStyle = (code: string) => `export default async function (socket) { ${code} }`;
@@ -141,7 +142,7 @@ Deno.test("bodies that are held whole share bodyBudget", async ({ step }) => {
   });
 
   await step("a body larger than the budget is served where maxBody allows it", async () => {
-    const size = 2 * BUDGET;
+    const size = BUDGET + MiB;
     for (const chunked of [false, true]) {
       const { text } = await post(port, "/bytes", { size, chunked, host: "large.test" });
       assert.equal(text, `${size}`);
@@ -173,36 +174,51 @@ Deno.test("bodies that are held whole share bodyBudget", async ({ step }) => {
   });
 });
 
-for (const transport of [HTTP1, HTTP2]) {
-  Deno.test(`a response cannot keep its body's room for long [${transport.name}]`, async () => {
-    const size = 24 * MiB;
-    await using server = await start(async (socket) => {
-      const bytes = await socket.bytes(), { path } = socket.client;
-      if (path === "/endless") await socket.writeText("begun");
-      else socket.close(path === "/echo" ? bytes : "read");
-    }, { limits: { bodyBudget: MiB, stallTimeout: 1000 } });
+Deno.test("a response cannot keep its body's room for long", async ({ step }) => {
+  await using server = await start(async (socket) => {
+    const bytes = await socket.bytes(), { path } = socket.client;
+    if (path === "/endless") await socket.writeText("begun");
+    else socket.close(path === "/echo" ? bytes : "read");
+  }, { limits: { bodyBudget: MiB, stallTimeout: 1000 } });
+  async function evicted() {
+    await until(async () => (await post(server.port, "/", { size: MiB })).status === 200);
+    assert.match(String(server.errors.splice(0)), /kept its request's body while others waited/);
+  }
 
-    for (const path of ["/echo", "/endless"]) {
-      const keeper = transport.call(server.port, { method: "POST", path });
-      keeper.write(bodyOf(path === "/echo" ? size : MiB));
-      keeper.end();
-      const response = await keeper.response;
-      keeper.setReading(false);
-      server.errors.length = 0;
-      await until(async () => (await post(server.port, "/", { size: MiB })).status === 200);
-      assert.match(String(server.errors), /kept its request's body while others waited/);
-      if (path === "/endless") {
-        keeper.setReading(true);
-        await assert.rejects(whole(response));
-      }
-      keeper.abort();
-    }
-
-    // One that is read gives its room back, though its connection stays.
-    using reader = await Raw.connect(server.port);
-    server.errors.length = 0;
-    assert.equal((await reader.ask(head("/echo", MiB) + "a".repeat(MiB))).body.length, MiB);
+  await step("one that is read gives it back, though its connection stays", async () => {
+    using raw = await Raw.connect(server.port);
+    assert.equal((await raw.ask(head("/echo", MiB) + "a".repeat(MiB))).body.length, MiB);
     assert.equal((await post(server.port, "/", { size: MiB })).status, 200);
     assert.deepEqual(server.errors, []);
   });
-}
+
+  await step("one that is not read is cut, over HTTP/1.1", async () => {
+    using raw = await Raw.connect(server.port);
+    raw.send(head("/echo", 24 * MiB) + "a".repeat(24 * MiB));
+    await raw.head();
+    await evicted();
+    assert((await raw.rest()).length < 24 * MiB);
+  });
+
+  await step("one that is not read is cut, over HTTP/2", async () => {
+    const settings = { [h2.INITIAL_WINDOW_SIZE]: 0 };
+    using client = await h2.RawHttp2.connect(server.port, { settings });
+    client.send(
+      h2.request(1, { ":method": "POST", ":path": "/echo" }, false),
+      h2.data(1, "a".repeat(65_535)),
+    );
+    await client.expect(h2.WINDOW_UPDATE, 1);
+    client.send(h2.data(1, "a".repeat(MiB / 2), true));
+    await client.expect(h2.HEADERS, 1);
+    await evicted();
+    assert.equal((await client.expect(h2.RST_STREAM, 1)).code, "CANCEL");
+  });
+
+  await step("one that never ends is cut", async () => {
+    using raw = await Raw.connect(server.port);
+    raw.send(head("/endless", MiB) + "a".repeat(MiB));
+    await raw.head();
+    await evicted();
+    assert.equal(await raw.rest(), "5\r\nbegun\r\n");
+  });
+});

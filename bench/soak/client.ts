@@ -17,6 +17,8 @@ export interface Ask {
   leaveAfter?: number;
   /** Cancels the request when its body is sent, without ending that. */
   abandon?: boolean;
+  /** The time, in ms, for the whole answer. */
+  patience?: number;
 }
 
 export interface Answer {
@@ -45,7 +47,8 @@ export class Client implements Disposable {
     }
   }
 
-  ask(path: string, { headers, body, leaveAfter = Infinity, abandon }: Ask = {}): Promise<Answer> {
+  ask(path: string, ask: Ask = {}): Promise<Answer> {
+    const { headers, body, leaveAfter = Infinity, abandon, patience = PATIENCE } = ask;
     const { promise, resolve, reject } = Promise.withResolvers<Answer>();
     const method = body ? "POST" : "GET", pieces: Buffer[] = [];
     let head = { status: 0, headers: {} }, size = 0;
@@ -86,9 +89,9 @@ export class Client implements Disposable {
     else sent.end(body);
 
     const timer = setTimeout(() => {
-      reject(new Error(`No end to ${path} in ${PATIENCE} ms`));
+      reject(new Error(`No end to ${path} in ${patience} ms`));
       cancel();
-    }, PATIENCE);
+    }, patience);
     return promise.finally(() => clearTimeout(timer));
   }
 

@@ -7,7 +7,15 @@ import { same, SMALL } from "./content.ts";
 import { type Excess, FILES, SIZES, TIMES } from "./excesses.ts";
 import { conclude, messageOf, table } from "./report.ts";
 import { type Server, startServer } from "./server.ts";
-import { CROWD, crowd, download, downloadHttp2, type Transfer, upload } from "./slow.ts";
+import {
+  CROWD,
+  crowd,
+  download,
+  downloadHttp2,
+  downloadNarrowly,
+  type Transfer,
+  upload,
+} from "./slow.ts";
 
 /** The longest that a refusal or an ordinary answer may take. A smoke run does not judge it. */
 const QUICK = 3000;
@@ -17,8 +25,14 @@ const SHORT = { headTimeout: 2000, stallTimeout: 2000, idleTimeout: 2000, handle
 const PACES: [name: string, transfer: Transfer, rate: number, required: boolean][] = [
   ["Upload, HTTP/1.1", upload, 10, true],
   ["Download, HTTP/2", downloadHttp2, 100, true],
+  ...[250, 500, 1000, 2000].map((rate): typeof PACES[0] => [
+    "Download, HTTP/1.1, small buffers",
+    downloadNarrowly,
+    rate,
+    rate === 1000,
+  ]),
   ...[2, 4, 8, 16, 24, 32, 64, 128].map((rate): typeof PACES[0] => [
-    "Download, HTTP/1.1",
+    "Download, HTTP/1.1, 4 MiB buffer",
     download,
     rate * 1000,
     rate === 128,
@@ -94,7 +108,8 @@ class Trials {
 
 /** Goes past each limit while an ordinary client is served, and finds how slow a client may be. */
 export async function limits({ smoke }: { smoke: boolean }): Promise<string> {
-  const trials = new Trials(smoke), times: Limits = { ...DEFAULT_LIMITS, ...smoke && SHORT };
+  const trials = new Trials(smoke),
+    times: Required<Limits> = { ...DEFAULT_LIMITS, ...smoke && SHORT };
   await using server = await startServer(FILES);
   for (const excess of SIZES) await trials.exceed(server, excess, 0);
   await trials.exceed(server, {

@@ -9,6 +9,8 @@ interface Options {
 const PARTS: Record<string, (options: Options) => Promise<string>> = {
   traffic: async (options) => (await import("./traffic.ts")).traffic(options),
   limits: async (options) => (await import("./limits.ts")).limits(options),
+  uploads: async (options) => (await import("./uploads.ts")).uploads(options),
+  replaced: async (options) => (await import("./replaced.ts")).replaced(options),
   scaling: async (options) => (await import("./scaling.ts")).scaling(options),
   fuzz: async (options) => (await import("./fuzz.ts")).fuzz(options),
 };

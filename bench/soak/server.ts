@@ -14,8 +14,9 @@ export interface Sample extends Vitals {
 
 export interface Server extends AsyncDisposable {
   port: number;
+  root: string;
   /** Replaces a file of the site by renaming, so that none is read half written. */
-  save(name: string, content: string): void;
+  save(name: string, content: string | Uint8Array): void;
   /** What the server holds, after garbage collection. */
   sample(): Promise<Sample>;
   descriptors(): number;
@@ -25,10 +26,17 @@ export interface Server extends AsyncDisposable {
   faults(): string[];
   /** A sentence on its peak memory. */
   peak(): string;
+  peakBytes(): number;
 }
 
 /** Runs main.ts under a memory cap. V8 guards the heap, and a watchdog the whole process. */
-export async function startServer(files: Files, args: string[] = []): Promise<Server> {
+export async function startServer(
+  files: Files,
+  args: string[] = [],
+  cap = RESIDENT_CAP,
+): Promise<Server> {
+  // A capped heap is collected sooner, which would flatter the peak that a caller sets out to check.
+  const heapFlag = cap === RESIDENT_CAP ? `,--max-old-space-size=${HEAP_CAP / MiB}` : "";
   const site = await startSite({
     files: {
       ...files,
@@ -40,7 +48,7 @@ export async function startServer(files: Files, args: string[] = []): Promise<Se
     permissions: [
       ...THREE_PERMISSIONS,
       "--allow-run",
-      `--v8-flags=--expose-gc,--max-old-space-size=${HEAP_CAP / MiB}`,
+      `--v8-flags=--expose-gc${heapFlag}`,
       `--preload=${PROBE}`,
     ],
   });
@@ -56,7 +64,7 @@ export async function startServer(files: Files, args: string[] = []): Promise<Se
     try {
       // The high-water mark, so that a spike between two looks counts too.
       peak = Math.max(peak, memory("VmHWM"));
-      if (peak > RESIDENT_CAP) site.process.kill("SIGKILL");
+      if (peak > cap) site.process.kill("SIGKILL");
     } catch {
       clearInterval(watchdog);
     }
@@ -69,6 +77,8 @@ export async function startServer(files: Files, args: string[] = []): Promise<Se
 
   return {
     port: site.port,
+    root: site.root,
+    peakBytes: () => peak,
     descriptors,
     save(name, content) {
       site.write({ "saving": content });
@@ -80,10 +90,10 @@ export async function startServer(files: Files, args: string[] = []): Promise<Se
     },
     log: () => site.output().slice(banner).match(/(?<=^\S+Z )(warn|error) .*/gm) ?? [],
     faults() {
-      if (peak > RESIDENT_CAP) return [`The server was ended at ${mib(peak)}, past its cap`];
+      if (peak > cap) return [`The server was ended at ${mib(peak)}, past its cap`];
       return site.running() ? [] : [`The server ended:\n${site.output().slice(-3000)}`];
     },
-    peak: () => `Peak resident memory: ${mib(peak)}, under a cap of ${mib(RESIDENT_CAP)}.`,
+    peak: () => `Peak resident memory: ${mib(peak)}, under a cap of ${mib(cap)}.`,
     async [Symbol.asyncDispose]() {
       clearInterval(watchdog);
       removeEventListener("unload", abandon);

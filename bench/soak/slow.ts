@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import { TRUST } from "../../tests/engine/support.ts";
+import { connectNarrowly, type Link } from "../../tests/support/narrow-link.ts";
 import * as h2 from "../../tests/support/raw-http2.ts";
 import { Raw } from "../../tests/support/raw.ts";
 import { sleep, until } from "../../tests/support/wait.ts";
@@ -11,6 +12,8 @@ import type { Server } from "./server.ts";
 
 export const CROWD = 2000;
 const STEP = 100;
+/** More than a slow client reads and a narrow link's buffers hold. */
+const NARROW_BYTES = 1_500_000;
 
 /**
  * Holds a crowd of clients that add a byte to their heads each second. Every second one then ends
@@ -72,9 +75,24 @@ export const upload: Transfer = async (port, rate, duration) => {
   return await raw.response().then((answer) => answer.body === digest(body), () => false);
 };
 
-/** Reads straight from the system, with no buffer of a client's own to smooth the pace. */
 export const download: Transfer = async (port, rate, duration) => {
   using connection = await Deno.connect({ hostname: "127.0.0.1", port });
+  return await readSlowly(connection, rate, duration, HUGE.length);
+};
+
+/** With the small buffers of a slow link, through which the whole file would take too long. */
+export const downloadNarrowly: Transfer = async (port, rate, duration) => {
+  using connection = connectNarrowly(port);
+  return await readSlowly(connection, rate, duration, NARROW_BYTES);
+};
+
+/** Reads straight from the system, with no buffer of a client's own to smooth the pace. */
+async function readSlowly(
+  connection: Link,
+  rate: number,
+  duration: number,
+  length: number,
+): Promise<boolean> {
   await connection.write(Buffer.from(get("/huge.bin?slow", "Connection: close\r\n")));
   const buffer = Buffer.alloc(65536);
   for (let head = ""; !head.endsWith("\r\n\r\n"); head += String.fromCharCode(buffer[0])) {
@@ -89,9 +107,9 @@ export const download: Transfer = async (port, rate, duration) => {
     }
   }
   await pace(rate, duration, read);
-  await read(HUGE.length - at);
-  return at === HUGE.length;
-};
+  await read(length - at);
+  return at === length;
+}
 
 /** Sets the pace by its window. */
 export const downloadHttp2: Transfer = async (port, rate, duration) => {

@@ -4,8 +4,8 @@ import { readText } from "../data/text.ts";
 import { FileFault } from "../errors/fault.ts";
 import { locateFault } from "../errors/locate.ts";
 import { Lifetime } from "../store/lifetime.ts";
-import { streamsBody } from "./client-data.ts";
-import type { Version } from "./graph.ts";
+import { BodyProvider } from "./client-data.ts";
+import type { ModuleGraph, Version } from "./graph.ts";
 
 export type Exports = Readonly<Record<string, unknown>>;
 
@@ -13,8 +13,7 @@ export type Exports = Readonly<Record<string, unknown>>;
 export interface Instance {
   readonly version: Version;
   readonly exports: Exports;
-  /** Whether it reads the body as a stream. */
-  readonly streams: boolean;
+  readonly body: BodyProvider;
   /** Ends when it has been disposed of. */
   readonly lifetime: Lifetime;
   /** The exports of the version that it replaces, until `init` has had them. */
@@ -23,21 +22,21 @@ export interface Instance {
   started: boolean | Promise<void>;
 }
 
-/** `files` names what the version imports, for finding the cause when it does not load. */
 export async function loadInstance(
   version: Version,
   past: Exports | undefined,
-  files: () => string[],
+  graph: ModuleGraph,
 ): Promise<Instance> {
-  const streams = streamsBody(readText(version.path));
+  // Names the cause, if the file cannot be read as text.
+  readText(version.path);
   const exports = await load(version.url).catch((error) => {
     const { file = version.path, message } = locateFault(error);
-    if (message.startsWith("SyntaxError")) [file, ...files()].forEach(check);
+    if (message.startsWith("SyntaxError")) [file, ...graph.files(version)].forEach(check);
     throw error;
   });
   const started = typeof exports.init !== "function";
-  const lifetime = new Lifetime();
-  return { version, exports, streams, lifetime, past: started ? undefined : past, started };
+  const lifetime = new Lifetime(), body = new BodyProvider({ path: version.path }, graph);
+  return { version, exports, body, lifetime, past: started ? undefined : past, started };
 }
 
 async function load(url: string): Promise<Exports> {

@@ -145,7 +145,7 @@ export class Modules {
     const past = slot.last?.started === false ? slot.last.past : slot.last?.exports;
     const { epoch } = this.#graph;
     try {
-      return await loadInstance(version, past, () => this.#graph.files(version));
+      return await loadInstance(version, past, this.#graph);
     } catch (error) {
       if (slot.version !== version || slot.queued) throw error;
       this.#graph.watchNamed(error);

@@ -3,6 +3,8 @@ import { html, raw } from "../../engine/util/markup.ts";
 import type { SiteRequest } from "../core/request.ts";
 import { FileFault } from "../errors/fault.ts";
 import type { SiteFile } from "../files/site-file.ts";
+import { resolveNames } from "./analysis/scopes.ts";
+import { awaits, parseScript } from "./analysis/syntax.ts";
 import type { Imports } from "./imports.ts";
 
 /** Runs a template or a script for one request. `extra` is for the compiler's own use. */
@@ -14,25 +16,21 @@ export const EXTRA = "__dynserve";
 const SCOPE =
   `socket, url, get, opt, deno, imports, params, user, store, topics, raw, html, ${EXTRA}`;
 
-/** How the parser is to read site code that is the body of an async function. */
-export const SYNTAX = {
-  ecmaVersion: "latest",
-  allowAwaitOutsideFunction: true,
-  allowReturnOutsideFunction: true,
-} as const;
-
 /** Compiles the body of an async function. Its lines keep their numbers in stack traces. */
 export function compileScript(body: string, url: string, imports: Imports): Script {
+  // The parser goes first, since the runtime's own syntax errors name no line.
+  const program = parseScript(body), { free } = resolveNames(program);
+  const uses = (name: string): boolean => free.has(name) || free.has("eval");
   // Code that never waits can answer within the read that brought its request.
-  const kind = /\bawait\b/.test(body) ? "async " : "";
+  const kind = awaits(program) ? "async " : "";
   // Two functions, so that the code is free to declare a `url` or `html` of its own.
   const run = runInThisContext(`((${SCOPE}) => (${kind}() => {${body}\n})())`, {
     filename: url,
     importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER,
   }) as (...scope: unknown[]) => unknown;
   // Making a URL costs more than most templates do.
-  const needsUrl = /\b(?:url|eval)\b/.test(body);
-  const needsShared = /\b(?:store|topics|eval)\b/.test(body);
+  const needsUrl = uses("url");
+  const needsShared = uses("store") || uses("topics");
   return (request, file, extra) => {
     const { socket, opt, params, user } = request, url = needsUrl ? request.url : undefined;
     const store = needsShared && opt.store, topics = needsShared && opt.topics, get = file.path;

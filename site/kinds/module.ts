@@ -3,6 +3,7 @@ import { extendUpgradeWebSocket } from "../../engine/web/upgrade.ts";
 import { provideData } from "../code/client-data.ts";
 import type { Instance } from "../code/instance.ts";
 import { Modules } from "../code/modules.ts";
+import { UrlUse } from "../code/url-use.ts";
 import { type WebAnswer, webStyle } from "../code/web-style.ts";
 import { RequestOpt } from "../core/opt.ts";
 import type { SiteRequest } from "../core/request.ts";
@@ -20,7 +21,7 @@ export function moduleKind({ graph, imports, options }: KindServices): Kind {
   const styles = new WeakMap<Instance, WebAnswer | undefined>();
   const webAnswer = (instance: Instance): WebAnswer | undefined =>
     styles.getOrInsertComputed(instance, ({ exports }) => webStyle(exports));
-  const wantsUrl = new WeakMap<CallableFunction, boolean>();
+  const urlUse = new UrlUse();
   extendUpgradeWebSocket();
 
   function call(
@@ -33,7 +34,7 @@ export function moduleKind({ graph, imports, options }: KindServices): Kind {
       throw new FileFault(file.path, NO_HANDLER);
     }
     const { socket, opt } = request;
-    const url = wantsUrl.getOrInsertComputed(handler, mayUseUrl) ? request.url : undefined;
+    const url = urlUse.needsUrl(handler) ? request.url : undefined;
     return runFor(request.reply, () => handler(socket, url, file.path, opt, ...more));
   }
 
@@ -69,7 +70,7 @@ export function moduleKind({ graph, imports, options }: KindServices): Kind {
     const instance = await loading;
     // For `init`. A web-style handler reads the body as it likes, so it is not kept waiting.
     if (instance.started !== true) {
-      await provideData(request, instance.streams || !!webAnswer(instance));
+      await (webAnswer(instance) ? provideData(request, "stream") : instance.body.provide(request));
     }
     while (instance.started instanceof Promise) await instance.started;
     if (instance.started || await start(instance, request, file)) {
@@ -103,7 +104,7 @@ export function moduleKind({ graph, imports, options }: KindServices): Kind {
         ? result.then(check)
         : check(result);
     };
-    return provideData(request, instance.streams)?.then(answer) ?? answer();
+    return instance.body.provide(request)?.then(answer) ?? answer();
   }
 
   return {
@@ -116,11 +117,4 @@ export function moduleKind({ graph, imports, options }: KindServices): Kind {
     },
     close: () => modules.close(),
   };
-}
-
-/** False for a handler with one parameter, which is spared the cost of building a `URL`. */
-function mayUseUrl(handler: CallableFunction): boolean {
-  const source = Function.prototype.toString.call(handler);
-  return !/^(?:async )?(?:function ?\w*)?\(\w+\) ?(?:=>|\{)/.test(source) ||
-    /\b(?:arguments|eval)\b/.test(source);
 }

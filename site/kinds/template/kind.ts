@@ -2,8 +2,8 @@ import { getField } from "../../../engine/core/fields.ts";
 import type { FileStat } from "../../../engine/files/stat.ts";
 import { contentType } from "../../../engine/files/types.ts";
 import { escaped, joined } from "../../../engine/util/markup.ts";
-import { provideData, streamsBody } from "../../code/client-data.ts";
-import { compileScript, type Script } from "../../code/script.ts";
+import { BodyProvider } from "../../code/client-data.ts";
+import type { Script } from "../../code/script.ts";
 import type { SiteRequest } from "../../core/request.ts";
 import { readText } from "../../data/text.ts";
 import { perVersion } from "../../files/per-version.ts";
@@ -16,17 +16,20 @@ const MARKUP = /^[^;]*(?:html|xml)\b/i;
 
 interface Template {
   script: Script;
-  streams: boolean;
+  body: BodyProvider;
 }
 
 /** `*.dyn.<ext>`: the body of a template literal. */
 export function templateKind({ graph, imports }: KindServices): Kind {
   const ready = new WeakMap<FileStat, Template>();
   const compile = perVersion(async (stat): Promise<Template> => {
+    // Imported only now, as they load the parser.
     const { translate } = await import("./translate.ts");
-    const { path } = stat, source = readText(path);
-    const script = compileScript(translate(source, path), graph.scriptUrl(path), imports);
-    return ready.getOrInsert(stat, { script, streams: streamsBody(source) });
+    const { compileScript } = await import("../../code/script.ts");
+    const { path } = stat, code = translate(readText(path), path);
+    const script = compileScript(code, graph.scriptUrl(path), imports);
+    const body = new BodyProvider({ path, script: code }, graph);
+    return ready.getOrInsert(stat, { script, body });
   });
   const types = new WeakMap<SiteFile, OutputType>();
 
@@ -53,7 +56,7 @@ export function templateKind({ graph, imports }: KindServices): Kind {
   function answer(request: SiteRequest, file: SiteFile): void | Promise<void> {
     const template = ready.get(file.stat);
     if (!template) return compile(file.stat).then(() => answer(request, file));
-    const data = provideData(request, template.streams);
+    const data = template.body.provide(request);
     return data
       ? data.then(() => render(request, file, template))
       : render(request, file, template);

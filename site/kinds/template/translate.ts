@@ -1,5 +1,6 @@
 import { parseExpressionAt } from "acorn";
-import { EXTRA, SYNTAX, syntaxFault } from "../../code/script.ts";
+import { SYNTAX } from "../../code/analysis/syntax.ts";
+import { EXTRA, syntaxFault } from "../../code/script.ts";
 import { FileFault } from "../../errors/fault.ts";
 
 /** A hole, a backtick, an escape that JavaScript accepts, or a backslash that starts none. */

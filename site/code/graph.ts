@@ -1,11 +1,12 @@
 import { createHash } from "node:crypto";
 import { registerHooks } from "node:module";
-import { dirname, sep } from "node:path";
+import { dirname, isAbsolute, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { isWithin } from "../../engine/files/paths.ts";
 import { type FileStat, statFile } from "../../engine/files/stat.ts";
 import { VERSION_QUERY } from "../errors/locate.ts";
 import type { ChangeTracker } from "../files/changes.ts";
+import { forgetCommonJs, resolveRequire, watchRequires } from "../runtime/common-js.ts";
 
 /** One version of one file of site code. The runtime loads it once, under its own URL. */
 export interface Version {
@@ -18,6 +19,8 @@ interface Node extends Version {
   readonly digest: string | undefined;
   /** By the path as imported, since a symlink on it may be repointed. */
   readonly imports: Map<string, Node>;
+  /** What it has passed to `require`. The files among these are in `imports` too. */
+  readonly required: Set<string>;
   /** The last epoch in which it and all below it were found unchanged. */
   checked: number;
   /** Whether code that runs has imported it, so that it may hold state worth keeping. */
@@ -51,6 +54,7 @@ export class ModuleGraph {
   #revision = 0;
   #checkedIn = -1;
   #hooks: { deregister(): void } | undefined;
+  #requires: Disposable | undefined;
 
   constructor(changes: ChangeTracker) {
     this.#changes = changes;
@@ -132,6 +136,7 @@ export class ModuleGraph {
 
   close(): void {
     this.#hooks?.deregister();
+    this.#requires?.[Symbol.dispose]();
   }
 
   #checkAll(): void {
@@ -157,9 +162,11 @@ export class ModuleGraph {
       stat,
       digest: stat && digestOf(path),
       imports: new Map(),
+      required: new Set(),
       checked: this.#changes.epoch,
       inUse: false,
     };
+    if (count > 1) forgetCommonJs(path);
     this.#counts.set(path, count);
     this.#current.set(path, node);
     this.#all.set(node.url, node);
@@ -208,6 +215,7 @@ export class ModuleGraph {
   }
 
   #hook(): void {
+    this.#requires ??= watchRequires((parentPath, id) => this.#required(parentPath, id));
     this.#hooks ??= registerHooks({
       resolve: (specifier, context, next) => {
         const resolved = next(specifier, context), parent = context.parentURL;
@@ -219,6 +227,18 @@ export class ModuleGraph {
         return { ...resolved, url: this.#imported(parent, url) };
       },
     });
+  }
+
+  /** Notes a `require`, if it is site code that calls it. */
+  #required(parentPath: string, id: string): void {
+    const parent = this.#current.get(parentPath);
+    if (!parent || parent.required.has(id)) return;
+    const path = resolveRequire(parentPath, id);
+    if (path === undefined) return;
+    parent.required.add(id);
+    // A built-in module has no path, and a native addon cannot be loaded twice.
+    if (!isAbsolute(path) || path.endsWith(".node") || isShared(id, path)) return;
+    this.#imported(parent.url, pathToFileURL(path));
   }
 
   /** Notes that `parentUrl` imports `url`, and gives the URL of the version that it is to get. */

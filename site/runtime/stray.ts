@@ -1,24 +1,9 @@
-import process from "node:process";
+import timers from "node:timers";
 import { failReply } from "../../engine/socket/dispatcher.ts";
 import { describeFault } from "../errors/locate.ts";
 import type { Logger } from "../errors/logger.ts";
-import { currentReply } from "./async-context.ts";
-
-/** Makes the calls that would end the process, or a worker's thread, throw instead. */
-export function refuseExits(): void {
-  const owners: [prefix: string, owner: object, names: string[]][] = [
-    ["Deno.", Deno, ["exit"]],
-    ["process.", process, ["exit", "reallyExit", "abort"]],
-    ["", globalThis, ["close"]],
-  ];
-  for (const [prefix, owner, names] of owners) {
-    for (const name of names) {
-      Reflect.set(owner, name, () => {
-        throw new Error(`${prefix}${name}() was called, but site code may not stop the server`);
-      });
-    }
-  }
-}
+import { currentReply, runFor } from "./async-context.ts";
+import { replaceExports } from "./built-ins.ts";
 
 /** Keeps the process alive through errors that nothing catches, and fails the requests at fault. */
 export function catchStrayErrors(log: Logger): void {
@@ -35,17 +20,35 @@ export function catchStrayErrors(log: Logger): void {
     event.preventDefault();
     blame(event.reason);
   });
-  // By the time that a timer's error is announced, the runtime has forgotten whose timer it was.
-  for (const name of ["setTimeout", "setInterval", "setImmediate"]) {
-    const start = Reflect.get(globalThis, name) as (...args: unknown[]) => unknown;
-    const guarded = new Proxy(start, {
+  guardTimers(blame);
+}
+
+/** By the time that a timer's error is announced, the runtime has forgotten whose timer it was. */
+function guardTimers(blame: (error: unknown) => void): void {
+  const guarded = <Start extends CallableFunction>(start: Start): Start =>
+    new Proxy(start, {
       apply(target, self, [callback, ...rest]): unknown {
         const watched = typeof callback === "function" && currentReply() !== undefined;
         return Reflect.apply(target, self, [watched ? guard(callback, blame) : callback, ...rest]);
       },
     });
-    Reflect.set(globalThis, name, guarded);
-  }
+  const replacements = {
+    setTimeout: guarded(timers.setTimeout),
+    setInterval: guarded(timers.setInterval),
+    setImmediate: guarded(timers.setImmediate),
+  };
+  Object.assign(globalThis, replacements);
+  replaceExports("node:timers", timers, replacements);
+
+  // Its own timer runs listeners on behalf of no request, so the abort is relayed.
+  const { timeout } = AbortSignal;
+  AbortSignal.timeout = (delay) => {
+    const signal = timeout.call(AbortSignal, delay), reply = currentReply();
+    if (!reply) return signal;
+    const relay = new AbortController();
+    signal.addEventListener("abort", () => runFor(reply, () => relay.abort(signal.reason)));
+    return relay.signal;
+  };
 }
 
 function guard(callback: CallableFunction, blame: (error: unknown) => void): () => void {

@@ -1,6 +1,7 @@
 import { settlesWithin } from "../../engine/util/time.ts";
 import type { Config, ConfigText } from "../../site/config/load.ts";
-import { catchStrayErrors, refuseExits } from "../../site/runtime/stray.ts";
+import { refuseExits } from "../../site/runtime/exits.ts";
+import { catchStrayErrors } from "../../site/runtime/stray.ts";
 import { Metrics, type MetricsSnapshot } from "../admin/metrics.ts";
 import type { Loggers, LogSettings } from "../log/logger.ts";
 import type { Endpoint, PortPlan } from "../ports/plan.ts";

@@ -4,6 +4,7 @@ import { NO_BYTES } from "../util/bytes.ts";
 import { BINARY, CloseCode, MAX_CONTROL_BYTES, PING, PONG, TEXT } from "./codec/protocol.ts";
 import type { WebSocketEndpoint } from "./endpoint.ts";
 import type { Inbox, WebSocketEvents } from "./inbox.ts";
+import { TextBytes } from "./text-bytes.ts";
 
 /** Makes what a handler sees of an endpoint and its inbox. */
 export let connectionFor: (
@@ -112,7 +113,8 @@ export class WebSocketConnection implements AsyncIterable<string | Uint8Array> {
 }
 
 export function isBinary(message: Content): boolean {
-  return ArrayBuffer.isView(message) || message instanceof ArrayBuffer;
+  if (ArrayBuffer.isView(message)) return !(message instanceof TextBytes);
+  return message instanceof ArrayBuffer;
 }
 
 export function controlPayload(content: Content | undefined): Uint8Array {

@@ -11,6 +11,7 @@ import {
 } from "./codec/protocol.ts";
 import type { EndpointConsumer, WebSocketClose } from "./endpoint.ts";
 import { ReceiveQueue, toMessage } from "./receive-queue.ts";
+import { textBytes } from "./text-bytes.ts";
 
 /** A whole message, or a control frame. */
 export interface WebSocketFrame {
@@ -22,8 +23,8 @@ export interface WebSocketFrame {
   opname: "text" | "binary" | "close" | "ping" | "pong";
   /** The content, unmasked and inflated. */
   payload: Uint8Array;
-  /** What a close frame says. */
-  close?: { code: number; message: string };
+  /** What a close frame says. `message` is bytes that print as their text, and have its methods. */
+  close?: { code: number; message: Uint8Array & string };
 }
 
 /** The events of a WebSocket, and what the listeners of each are given. */
@@ -142,7 +143,7 @@ export class Inbox extends ReceiveQueue implements EndpointConsumer {
     const frame: WebSocketFrame = { fin: true, opcode, opname: OPNAMES[opcode], payload };
     if (opcode === CLOSE) {
       const { code, reason } = parseClose(payload);
-      frame.close = { code, message: reason };
+      frame.close = { code, message: textBytes(reason) };
     }
     this.#notify(frameListeners, frame);
   }

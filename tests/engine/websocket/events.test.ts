@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { textBytes } from "../../../engine/websocket/text-bytes.ts";
 import { sleep, until } from "../../support/wait.ts";
 import { accept, BINARY, CLOSE, closing, echo, everywhere, fragment, frame } from "./support.ts";
 import { hex, MORE, PING, PONG, TEXT } from "./support.ts";
@@ -26,7 +27,7 @@ everywhere("listeners that come late hear all that has happened, in order", asyn
       opcode: 8,
       opname: "close",
       payload: new Uint8Array(hex("0fa0 627965")),
-      close: { code: 4000, message: "bye" },
+      close: { code: 4000, message: textBytes("bye") },
     },
     { code: 4000, reason: "bye", clean: true },
   ]);

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { replyOf } from "../../../engine/socket/socket.ts";
 import { FrameWriter } from "../../../engine/websocket/frame-writer.ts";
 import type { Channel } from "../../../engine/transport/wire.ts";
 import { FLOOD, KiB, MiB, pattern, settled } from "../support.ts";
@@ -106,7 +107,13 @@ everywhere(
 everywhere("a heartbeat of 0 sends no pings", async (start) => {
   await using server = await start(echo, { limits: { heartbeat: 0, handlerTimeout: 100 } });
   const peer = await server.connect(), ws = await server.latest();
-  setTimeout(() => ws.send("first"), 100);
+  // The server's clock is moved on by a day at a time, so that any deadline would pass.
+  const { clock } = replyOf(server.sockets[0]).exchange.server;
+  for (let days = 0; days < 3; days++) {
+    const moved = clock.now += 86_400_000;
+    await until(() => clock.now > moved);
+  }
+  ws.send("first");
   await peer.expect(TEXT, "first");
 });
 

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import type { Fields } from "../../../engine/core/fields.ts";
-import { quote } from "../../../engine/util/text.ts";
 import { readFields } from "../../data/fields.ts";
 import { type DataLimits, type JsonNode, type JsonValue, parseJson } from "../../data/json.ts";
 import { readReplacements, type Replacement } from "../../data/replacements.ts";
 import { readText } from "../../data/text.ts";
+import { forOllama } from "./ollama.ts";
 
 /** What a `*.ai.json` file says. */
 export interface AiConfig {
@@ -21,13 +21,6 @@ export interface AiConfig {
 }
 
 const FIELDS = ["$schema", "type", "opt", "headers", "replace", "cycle", "stream", "maxPerHour"];
-
-/** The `options` of Ollama's own API that its compatible one takes, and their names there. */
-const OLLAMA_OPTIONS = new Map([
-  ["num_predict", "max_tokens"],
-  ...["temperature", "top_p", "seed", "stop", "frequency_penalty", "presence_penalty"]
-    .map((name) => [name, name] as const),
-]);
 
 /** Throws a `FileFault` for what cannot work, and adds what is merely ignored to `warnings`. */
 export function readAiConfig(path: string, limits: DataLimits, warnings: string[]): AiConfig {
@@ -47,7 +40,7 @@ export function readAiConfig(path: string, limits: DataLimits, warnings: string[
   return {
     version: createHash("sha256").update(text).digest("base64url"),
     type,
-    request: type === "ollama" ? forOllama(request, opt.field("options"), warnings) : request,
+    request: type === "ollama" ? forOllama(request, opt, warnings) : request,
     fields: readFields(file.field("headers"), warnings, "content-encoding"),
     replace,
     stream,
@@ -63,17 +56,4 @@ function readRequest(opt: JsonNode): Record<string, JsonValue> {
   for (const message of messages.items()) message.required("role").string();
   const kept = opt.entries().filter(([name]) => name !== "stream");
   return Object.fromEntries(kept.map(([name, node]) => [name, node.value]));
-}
-
-function forOllama(
-  { options: _, ...request }: Record<string, JsonValue>,
-  options: JsonNode | undefined,
-  warnings: string[],
-): Record<string, JsonValue> {
-  for (const [written, node] of options?.entries() ?? []) {
-    const name = OLLAMA_OPTIONS.get(written);
-    if (name) request[name] ??= node.value;
-    else warnings.push(node.fault(`${quote(written)} is ignored; set it in a Modelfile`).message);
-  }
-  return request;
 }

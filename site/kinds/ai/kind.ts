@@ -6,9 +6,9 @@ import type { Reply } from "../../../engine/core/reply.ts";
 import { perVersion } from "../../files/per-version.ts";
 import type { Kind, KindServices } from "../kind.ts";
 import { readAiConfig } from "./config.ts";
-import { type AiFile, type Generation, Pages } from "./pages.ts";
+import { type AiFile, type Generation, isGeneration, Pages } from "./pages.ts";
 import { Providers } from "./provider.ts";
-import type { Outcome } from "./rules.ts";
+import { hasPage, type Outcome } from "./rules.ts";
 import { PageStates } from "./states.ts";
 
 const NO_KEY = 'a page of the type "openai" needs the setting openai_key';
@@ -51,7 +51,7 @@ export function aiKind({ options, rules: { tree } }: KindServices): Kind {
       }
       const timeout = Math.ceil(reply.exchange.server.limits.handlerTimeout * PROVIDER_SHARE);
       const taken = await pages.take(source, timeout);
-      return "draft" in taken ? follow(reply, taken, config.fields) : send(reply, taken);
+      return isGeneration(taken) ? follow(reply, taken, config.fields) : send(reply, taken);
     },
     close(): void {
       states.close();
@@ -76,7 +76,7 @@ async function follow(reply: Reply, { draft, done }: Generation, fields: Fields)
 }
 
 function send(reply: Reply, outcome: Outcome): void {
-  if ("page" in outcome) {
+  if (hasPage(outcome)) {
     mergeFields(reply.fields, outcome.page.fields, "own");
     return reply.end(Buffer.from(outcome.page.text));
   }

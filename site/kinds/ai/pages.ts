@@ -4,7 +4,7 @@ import type { Logger } from "../../errors/logger.ts";
 import type { AiConfig } from "./config.ts";
 import { Draft } from "./draft.ts";
 import { ProviderFault, type Providers } from "./provider.ts";
-import { begin, fail, type Outcome, share, succeed, use } from "./rules.ts";
+import { begin, fail, hasPage, type Outcome, share, succeed, use } from "./rules.ts";
 import type { PageStates } from "./states.ts";
 
 /** How often, in ms, a generation that runs elsewhere is looked in on. */
@@ -25,6 +25,10 @@ export interface Generation {
   /** `whole` says that the verdict is this generation's own page. */
   readonly done: Promise<{ outcome: Outcome; whole: boolean }>;
   visitors: number;
+}
+
+export function isGeneration(taken: Outcome | Generation): taken is Generation {
+  return Object.hasOwn(taken, "draft");
 }
 
 /** Gives each request a remembered page or a share in a generation. */
@@ -54,7 +58,7 @@ export class Pages {
     let generation = this.#running.get(id);
     if (!generation) {
       const outcome = await this.#states.update(key, (state) => use(state, config, Date.now()));
-      if (outcome && "page" in outcome) return outcome;
+      if (outcome && hasPage(outcome)) return outcome;
       // The hourly limit may have been reached by a generation that is still running. Share that.
       if (outcome && !this.#running.has(id) && !await this.#states.isLeased(id)) {
         // It may also have ended just now.

@@ -9,6 +9,10 @@ export type Outcome =
   | { readonly page: Page }
   | { readonly barred: "pause" | "maxPerHour"; readonly until: number };
 
+export function hasPage(outcome: Outcome): outcome is { readonly page: Page } {
+  return Object.hasOwn(outcome, "page");
+}
+
 const HOUR_MS = 3_600_000;
 /** The pause doubles with each failure in a row. */
 const FIRST_PAUSE_MS = 5000, MAX_PAUSE_MS = 300_000;

@@ -1,4 +1,5 @@
 import { bodyTooLarge } from "../../engine/core/content.ts";
+import { bare } from "../../engine/util/records.ts";
 import type { SiteRequest } from "../core/request.ts";
 import type { BodyUse, Entry } from "./analysis/body-use.ts";
 import type { ModuleGraph, Version } from "./graph.ts";
@@ -81,7 +82,7 @@ function makeDataThrow(request: SiteRequest, error: Error): void {
 
 function define({ socket: { client } }: SiteRequest, get: () => string, enumerable: boolean): void {
   const set = (value: string): void => {
-    Object.defineProperty(client, "data", { value, writable: true, enumerable: true });
+    Object.defineProperty(client, "data", bare({ value, writable: true, enumerable: true }));
   };
-  Object.defineProperty(client, "data", { get, set, enumerable, configurable: true });
+  Object.defineProperty(client, "data", bare({ get, set, enumerable, configurable: true }));
 }

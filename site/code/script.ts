@@ -1,5 +1,6 @@
 import { constants, runInThisContext } from "node:vm";
 import { html, raw } from "../../engine/util/markup.ts";
+import { bare } from "../../engine/util/records.ts";
 import type { SiteRequest } from "../core/request.ts";
 import { FileFault } from "../errors/fault.ts";
 import type { SiteFile } from "../files/site-file.ts";
@@ -24,10 +25,11 @@ export function compileScript(body: string, url: string, imports: Imports): Scri
   // Code that never waits can answer within the read that brought its request.
   const kind = awaits(program) ? "async " : "";
   // Two functions, so that the code is free to declare a `url` or `html` of its own.
-  const run = runInThisContext(`((${SCOPE}) => (${kind}() => {${body}\n})())`, {
-    filename: url,
-    importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER,
-  }) as (...scope: unknown[]) => unknown;
+  const code = `((${SCOPE}) => (${kind}() => {${body}\n})())`;
+  const importModuleDynamically = constants.USE_MAIN_CONTEXT_DEFAULT_LOADER;
+  const run = runInThisContext(code, bare({ filename: url, importModuleDynamically })) as (
+    ...scope: unknown[]
+  ) => unknown;
   // Making a URL costs more than most templates do.
   const needsUrl = uses("url");
   const needsShared = uses("store") || uses("topics");

@@ -49,7 +49,8 @@ export function webStyle(exports: Exports): WebAnswer | undefined {
   }
   const get = handlers.get("GET"), app = exports.default as FetchHandler | undefined;
   if (get && !handlers.has("HEAD")) handlers.set("HEAD", get);
-  const fetch: WebHandler | undefined = typeof app?.fetch === "function"
+  const fetch: WebHandler | undefined = typeof app?.fetch === "function" &&
+      app.fetch !== Reflect.get(Object.prototype, "fetch")
     ? (request, context) => app.fetch(request, context)
     : undefined;
   if (!fetch && handlers.size === 0) return undefined;

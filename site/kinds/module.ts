@@ -1,4 +1,5 @@
 import { ALREADY_CLOSED } from "../../engine/socket/socket.ts";
+import { isResponse } from "../../engine/web/polyfills.ts";
 import { extendUpgradeWebSocket } from "../../engine/web/upgrade.ts";
 import { provideData } from "../code/client-data.ts";
 import type { Instance } from "../code/instance.ts";
@@ -95,7 +96,7 @@ export function moduleKind({ graph, imports, options }: KindServices): Kind {
     file: SiteFile,
   ): void | Promise<void> {
     const check = (result: unknown): void => {
-      if (!result || !request.reply.unanswered || !(result instanceof Response)) return;
+      if (!result || !request.reply.unanswered || !isResponse(result)) return;
       throw new FileFault(file.path, "to answer with a Response, export default { fetch } or GET");
     };
     const answer = (): void | Promise<void> => {

@@ -1,3 +1,4 @@
+import { newRecord } from "../util/records.ts";
 import { quote } from "../util/text.ts";
 
 /** Header fields in order, flat: lower-case name, value, lower-case name, value... */
@@ -101,7 +102,7 @@ function repeats(name: string, value: string, earlier: string): boolean {
 
 /** Fields as a plain object, with repeated ones joined (RFC 9110, 5.3; RFC 9113, 8.2.3). */
 export function fieldsToObject(fields: Fields): Record<string, string> {
-  const headers: Record<string, string> = {};
+  const headers = newRecord<string>();
   for (let i = 0; i < fields.length; i += 2) {
     const name = fields[i], earlier = headers[name];
     // Not a test for undefined: a field may be named "constructor".

@@ -1,5 +1,6 @@
 import { posix } from "node:path";
 import type { Cors } from "../../engine/socket/cors.ts";
+import { bare } from "../../engine/util/records.ts";
 import { quote } from "../../engine/util/text.ts";
 import type { JsonNode } from "../data/json.ts";
 import { nearest } from "../data/nearest.ts";
@@ -61,7 +62,7 @@ const FRAMING = /^(?:content-length|transfer-encoding|connection|upgrade)$/i;
 
 /** A site with no field set. */
 export function defaultSite(key: string): SiteConfig {
-  return { key, dir: ".", errors: "errors", headers: [], autoindex: false, escape: true };
+  return bare({ key, dir: ".", errors: "errors", headers: [], autoindex: false, escape: true });
 }
 
 /** Reads the value of one key, adding to `warnings` what is odd but harmless. */

@@ -3,19 +3,22 @@ import { FileFault } from "../errors/fault.ts";
 
 /** Wraps `make` so that it runs once for each version of a file. A fault is remembered too. */
 export function perVersion<T>(make: (stat: FileStat) => T): (stat: FileStat) => T {
-  const made = new WeakMap<FileStat, { value: T } | { error: unknown }>();
+  const made = new WeakMap<
+    FileStat,
+    { failed: false; value: T } | { failed: true; error: unknown }
+  >();
   return (stat) => {
     let result = made.get(stat);
     if (!result) {
       try {
-        result = { value: make(stat) };
+        result = { failed: false, value: make(stat) };
       } catch (error) {
         if (!(error instanceof FileFault)) throw error;
-        result = { error };
+        result = { failed: true, error };
       }
       made.set(stat, result);
     }
-    if ("error" in result) throw result.error;
+    if (result.failed) throw result.error;
     return result.value;
   };
 }

@@ -75,7 +75,7 @@ function clientFields(
     !(whole && RANGE.has(name)) && !(replacesStatus && CONDITION.test(name)) &&
     !(ours && name === "authorization");
   const fields: Fields = [];
-  for (const name in headers) fields.push(name, headers[name]);
+  for (const name of Object.keys(headers)) fields.push(name, headers[name]);
   return endToEnd(fields, headers.connection, keep);
 }
 

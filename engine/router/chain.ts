@@ -1,5 +1,6 @@
 import { failReply } from "../socket/dispatcher.ts";
 import { WebCall } from "../web/call.ts";
+import { isResponse } from "../web/polyfills.ts";
 import { contextFor, type RouteHandler } from "./context.ts";
 import type { Params } from "./pattern.ts";
 import type { RouteState } from "./route-state.ts";
@@ -26,7 +27,7 @@ export async function runChain(
   };
   try {
     const result = await handler(contextFor(route, params), next);
-    if (result instanceof Response) await new WebCall(route.socket).run(() => result);
+    if (isResponse(result)) await new WebCall(route.socket).run(() => result);
     // A downstream error is thrown again, unless the handler has caught it and answered.
     if (!settled || route.reply.live) await downstream;
   } finally {

@@ -24,6 +24,8 @@ export interface ResponseParts {
   size?: number;
   /** Whether `fetch` has undone the `Content-Encoding`. */
   decoded?: boolean;
+  /** Whether the slots were not read, so that even a string is given as a stream. */
+  opaque?: boolean;
 }
 
 const PLAIN_TEXT = "text/plain;charset=UTF-8";
@@ -47,7 +49,7 @@ function chosenReader(): (response: Response) => ResponseParts {
 }
 
 function publicParts(response: Response): ResponseParts {
-  return { headers: response.headers, content: response.body ? undefined : null };
+  return { headers: response.headers, content: response.body ? undefined : null, opaque: true };
 }
 
 function slotReader(): (response: Response) => ResponseParts {

@@ -7,6 +7,7 @@ import { Reply } from "../core/reply.ts";
 import { replyOf, type Socket } from "../socket/socket.ts";
 import { asksForWebSocket } from "../websocket/codec/handshake.ts";
 import { innerRequest } from "./inner-request.ts";
+import { isResponse, nativeResponse } from "./polyfills.ts";
 import { requestFor, type RequestSource } from "./request.ts";
 import { discard, sendResponse, type StreamHooks } from "./response.ts";
 import { Subrequest } from "./subrequest.ts";
@@ -142,13 +143,13 @@ export class WebCall implements RequestSource, StreamHooks {
     }
   }
 
-  #send(result: unknown): void | Promise<void> {
+  #send(given: unknown): void | Promise<void> {
     const reply = this.#reply;
-    if (!(result instanceof Response)) {
+    if (!isResponse(given)) {
       if (!reply.unanswered) return;
-      throw new TypeError(`The handler must return a Response, but gave ${describe(result)}`);
+      throw new TypeError(`The handler must return a Response, but gave ${describe(given)}`);
     }
-    const { status } = result;
+    const result = nativeResponse(given), { status } = result;
     // Frameworks make a 500 of any error, but a body that is too large is the client's fault.
     const bodyError = status === 500 ? this.#bodyError : undefined;
     if (!reply.unanswered || bodyError) {

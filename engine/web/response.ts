@@ -1,6 +1,6 @@
 import { type Fields, fieldText, getField, HOP_BY_HOP, mergeFields } from "../core/fields.ts";
 import { type Reply, toBytes } from "../core/reply.ts";
-import { canReadResponseSlots, partsOf, type ResponseParts } from "../runtime/response-slots.ts";
+import { partsOf, type ResponseParts } from "../runtime/response-slots.ts";
 import { NO_BYTES } from "../util/bytes.ts";
 import { BodyReader } from "./body-reader.ts";
 import { dropEncodingFields, isDecoded, mayBeDecoded } from "./decoded.ts";
@@ -69,7 +69,7 @@ function sendWhole(reply: Reply, bytes: Uint8Array): void {
 async function sendStream(
   reply: Reply,
   stream: ReadableStream<unknown>,
-  { size }: ResponseParts,
+  { size, opaque }: ResponseParts,
   hooks: StreamHooks,
 ): Promise<void> {
   const { exchange, fields } = reply, { signal } = exchange, reader = new BodyReader(stream);
@@ -79,7 +79,7 @@ async function sendStream(
     hooks.onStart(cancel);
     // Without access to a `Response`'s internals, a string body looks like a stream. It is read
     // here so that it still gets a Content-Length.
-    const whole = canReadResponseSlots() ? undefined : await reader.readIfComplete();
+    const whole = opaque ? await reader.readIfComplete() : undefined;
     if (whole) {
       hooks.onEnd();
       return sendWhole(reply, whole);

@@ -1,6 +1,7 @@
 import { NO_BYTES } from "../../../engine/util/bytes.ts";
 import { quote } from "../../../engine/util/text.ts";
 import { WebCall } from "../../../engine/web/call.ts";
+import { isResponse } from "../../../engine/web/polyfills.ts";
 import type { FetchContext } from "../../../engine/web/handler.ts";
 import { requestFor } from "../../../engine/web/request.ts";
 import type { Modules } from "../../code/modules.ts";
@@ -31,7 +32,7 @@ export async function askModule(modules: Modules, request: SiteRequest): Promise
     request.reply,
     () => authenticate(withoutBody(call), { remoteAddr }),
   );
-  if (verdict instanceof Response) return call.run(() => verdict);
+  if (isResponse(verdict)) return call.run(() => verdict);
   if (!verdict) return;
   if (typeof verdict === "string" && !/\p{Cc}/u.test(verdict)) return verdict;
   const given = typeof verdict === "string" ? "text with a control character" : typeof verdict;

@@ -4,6 +4,7 @@ import { parsePath, type RequestPath, splitRaw } from "../../../engine/core/requ
 import { socketFor } from "../../../engine/socket/socket.ts";
 import { quote } from "../../../engine/util/text.ts";
 import type { WebCall } from "../../../engine/web/call.ts";
+import { isRequest } from "../../../engine/web/polyfills.ts";
 import { RequestOpt } from "../../core/opt.ts";
 import type { SiteOptions } from "../../core/options.ts";
 import { attempt, type FileHandler, type Step } from "../../core/pipeline.ts";
@@ -66,7 +67,7 @@ export function runRouter(serveFile: FileHandler, { root, log }: SiteOptions): S
 function nextFor(call: WebCall, request: SiteRequest, answer: (subreply: Reply) => void): Next {
   // Async, so that a bad argument rejects.
   return async (target = call.request) => {
-    const forwarded = target instanceof Request ? target : call.request;
+    const forwarded = isRequest(target) ? target : call.request;
     return await call.forward(forwarded, targetOf(target, call, request), answer);
   };
 }
@@ -74,7 +75,7 @@ function nextFor(call: WebCall, request: SiteRequest, answer: (subreply: Reply) 
 /** The request target, prefix and query included, that the argument of `next` stands for. */
 function targetOf(target: unknown, call: WebCall, { path, prefixLength }: SiteRequest): string {
   if (target === call.request) return call.client.path;
-  if (target instanceof Request) return pathOf(target.url);
+  if (isRequest(target)) return pathOf(target.url);
   if (typeof target !== "string" || target[0] !== "/") {
     const rule = "next takes a Request, or a path that starts with /";
     throw new TypeError(`Cannot go on to ${quote(String(target))}: ${rule}`);

@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { type Content, toBytes } from "../core/reply.ts";
+import { TextDecoder } from "../runtime/globals.ts";
 import { NO_BYTES } from "../util/bytes.ts";
 import { BINARY, CloseCode, MAX_CONTROL_BYTES, PING, PONG, TEXT } from "./codec/protocol.ts";
 import type { WebSocketEndpoint } from "./endpoint.ts";

@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { TextDecoder } from "../runtime/globals.ts";
 
 /**
  * UTF-8 bytes that also pass for their text: they print and serialise as it, and have the methods

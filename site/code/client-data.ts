@@ -1,4 +1,5 @@
 import { bodyTooLarge } from "../../engine/core/content.ts";
+import { TextDecoder } from "../../engine/runtime/globals.ts";
 import { bare } from "../../engine/util/records.ts";
 import type { SiteRequest } from "../core/request.ts";
 import type { BodyUse, Entry } from "./analysis/body-use.ts";

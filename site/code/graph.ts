@@ -4,6 +4,7 @@ import { dirname, isAbsolute, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { isWithin } from "../../engine/files/paths.ts";
 import { type FileStat, statFile } from "../../engine/files/stat.ts";
+import { URL } from "../../engine/runtime/globals.ts";
 import { VERSION_QUERY } from "../errors/locate.ts";
 import type { ChangeTracker } from "../files/changes.ts";
 import { forgetCommonJs, resolveRequire, watchRequires } from "../runtime/common-js.ts";

@@ -1,4 +1,5 @@
 import timers from "node:timers";
+import { AbortController, AbortSignal } from "../../engine/runtime/globals.ts";
 import { failReply } from "../../engine/socket/dispatcher.ts";
 import { describeFault } from "../errors/locate.ts";
 import type { Logger } from "../errors/logger.ts";

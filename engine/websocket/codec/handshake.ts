@@ -2,6 +2,7 @@ import process from "node:process";
 import type { Client } from "../../core/client.ts";
 import { HttpError } from "../../core/errors.ts";
 import { type Fields, listOf, TOKEN, trimBlanks } from "../../core/fields.ts";
+import { URL } from "../../runtime/globals.ts";
 import { quote } from "../../util/text.ts";
 import type { Compression } from "./deflate.ts";
 import { acceptCompression } from "./extensions.ts";

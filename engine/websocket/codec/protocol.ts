@@ -1,4 +1,5 @@
 import { Buffer, isUtf8 } from "node:buffer";
+import { TextEncoder } from "../../runtime/globals.ts";
 import { asBuffer, NO_BYTES } from "../../util/bytes.ts";
 
 /** RFC 6455, 5.2. */

@@ -1,6 +1,7 @@
 import { isBuiltin } from "node:module";
 import { sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { URL } from "../../../engine/runtime/globals.ts";
 import { readText } from "../../data/text.ts";
 import { Flow, type Source } from "./flow.ts";
 import { parseModule, parseScript } from "./syntax.ts";

@@ -1,5 +1,5 @@
 import type { OpenAI } from "openai";
-import { fetch } from "../../../engine/runtime/globals.ts";
+import { AbortController, fetch, URL } from "../../../engine/runtime/globals.ts";
 import { quote } from "../../../engine/util/text.ts";
 import { MAX_DELAY_MS, retryDelay } from "../../../engine/util/time.ts";
 import { OpenAiSdk } from "../../code/openai.ts";

@@ -6,6 +6,10 @@ import { TextDecoder } from "../runtime/globals.ts";
  * of a string. Where both have a member, such as `length`, it is that of the bytes.
  */
 export class TextBytes extends Uint8Array {
+  override toString(): string {
+    return new TextDecoder("utf-8", { ignoreBOM: true }).decode(this);
+  }
+
   static {
     const { prototype } = TextBytes;
     const define = (name: PropertyKey, value: unknown): void =>
@@ -24,10 +28,6 @@ export class TextBytes extends Uint8Array {
     for (const name of ["toJSON", "toLocaleString", Symbol.for("nodejs.util.inspect.custom")]) {
       define(name, prototype.toString);
     }
-  }
-
-  override toString(): string {
-    return new TextDecoder("utf-8", { ignoreBOM: true }).decode(this);
   }
 }
 

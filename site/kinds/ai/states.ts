@@ -1,4 +1,5 @@
 import type { Fields } from "../../../engine/core/fields.ts";
+import { bare } from "../../../engine/util/records.ts";
 import { describeFault } from "../../errors/locate.ts";
 import type { Logger } from "../../errors/logger.ts";
 import type { StoreBackend } from "../../store/backend.ts";
@@ -95,9 +96,7 @@ export class PageStates {
       while (!this.#closed) {
         const text = await this.#backend.get(SPACE, `page:${key}`), copy = this.#copies.get(key);
         const missed = copy !== undefined && (copy.ahead || text === undefined);
-        const known: PageState | undefined = missed
-          ? copy.state
-          : JSON.parse(text ?? "null") ?? undefined;
+        const known: PageState | undefined = missed ? copy.state : parseState(text);
         const { state = known, result } = change(known);
         if (!state) return result;
         if (missed || state !== known) {
@@ -118,4 +117,9 @@ export class PageStates {
     if (state) this.#copies.set(key, { state, ahead: true });
     return result;
   }
+}
+
+function parseState(text: string | undefined): PageState | undefined {
+  const state: PageState | null = JSON.parse(text ?? "null");
+  return state ? bare(state) : undefined;
 }

@@ -3,13 +3,14 @@ import { page, serveAi } from "../../site/kinds/ai/support.ts";
 import { answering, onHost } from "../../site/support.ts";
 import { freeGlobals } from "./free-globals.ts";
 
-const ADDED = ["each", "auth", "redirect", "upgrade", "expect", "range", "error", "page", "fetch"];
+const ADDED = ["each", "auth", "router", "upgrade", "expect", "range", "error", "page", "fetch"];
 
 /** What a site may do to the globals, from the mildest on. Each stays in force for the next. */
 const CHANGES = {
   adds: `for (const name of ${JSON.stringify(ADDED)}) Object.prototype[name] = () => "added";`,
   extends: `for (const name of ["Request", "Response", "Headers", "URL"]) {
-    Object.defineProperty(globalThis, name, { value: class extends globalThis[name] {} });
+    const value = class extends globalThis[name] {};
+    Object.defineProperty(globalThis, name, { value, writable: true });
   }`,
   // As a polyfill that knows nothing of the runtime's class, and shows no stream.
   imitates: `globalThis.Response = class {

@@ -1,5 +1,3 @@
-import { join } from "node:path";
-import { isWithin } from "../engine/files/paths.ts";
 import { type Config, type Entry, loadConfig, tlsFilesOf } from "./config/load.ts";
 import { normalisePath } from "./config/site-config.ts";
 import { DNS_LABEL, type SiteMatch } from "./config/site-table.ts";
@@ -9,8 +7,7 @@ import { type OnFault, tolerate } from "./errors/tolerate.ts";
 import type { AccessRules } from "./files/access-rules.ts";
 import type { FileAccess } from "./files/access.ts";
 import { ChangeTracker } from "./files/changes.ts";
-import { isHiddenName } from "./files/names.ts";
-import type { SiteFile } from "./files/site-file.ts";
+import type { OnNotice, SiteFile } from "./files/site-file.ts";
 import type { SiteFolder } from "./files/tree.ts";
 import { type LoadedPlugin, loadPlugins } from "./plugins/load.ts";
 import { SiteServices } from "./services.ts";
@@ -34,7 +31,6 @@ type WalkEntry =
     | { is: "file"; file: SiteFile }
     /** A folder that is not entered, as symlinks have led there before. */
     | { is: "repeat"; folder: SiteFolder }
-    | { is: "broken symlink"; path: string; cause: string }
   );
 
 /** Symlinks can make endless paths to one folder even without a loop. Only these are walked. */
@@ -67,11 +63,12 @@ export class RootSnapshot implements AsyncDisposable {
     changes.close();
     this.#services = new SiteServices(options, changes, plugins, neverServes);
     this.rules = this.#services.rules;
+    this.rules.useConfig(this.config);
     for (const path of tlsFilesOf(this.config, options.root)) this.rules.withheld.add(path);
   }
 
-  open({ site, dir }: Pick<SiteMatch, "site" | "dir">): Site {
-    return new Site(site, dir, this.rules, new SiteSpace(this.#options, dir));
+  open({ site, dir }: Pick<SiteMatch, "site" | "dir">, onNotice: OnNotice = () => {}): Site {
+    return new Site(site, dir, this.rules, new SiteSpace(this.#options, dir), onNotice);
   }
 
   /** The sites of one entry: one, or for a `$1` as many as there are folders that fit. */
@@ -91,7 +88,7 @@ export class RootSnapshot implements AsyncDisposable {
   }
 
   /** All in a site's folder that its owner could name, whatever `serve.allow` says. */
-  *walk(access: FileAccess, onFault: OnFault): Generator<WalkEntry> {
+  *walk(access: FileAccess, onFault: OnFault, onNotice?: OnNotice): Generator<WalkEntry> {
     const visits = new Map<string, number>();
     const pending = [{
       folder: access.root,
@@ -110,7 +107,7 @@ export class RootSnapshot implements AsyncDisposable {
       yield { is: "folder", folder, names };
       const above = [...next.above, real.path], inner: SiteFolder[] = [];
       for (const name of real.names) {
-        const entry = tolerate(onFault, () => this.#see(access, folder, name, names));
+        const entry = tolerate(onFault, () => see(access, folder, [...names, name], onNotice));
         if (entry?.is === "folder") inner.push(entry.folder);
         else if (entry) yield entry;
       }
@@ -130,25 +127,6 @@ export class RootSnapshot implements AsyncDisposable {
     return this.#services[Symbol.asyncDispose]();
   }
 
-  #see(
-    access: FileAccess,
-    folder: SiteFolder,
-    name: string,
-    names: string[],
-  ): WalkEntry | undefined {
-    const inner = access.enter(folder, name);
-    if (inner) return { is: "folder", folder: inner, names: [...names, name] };
-    const file = access.fileForOwner(folder, name);
-    if (file) return { is: "file", file, names };
-    if (isHiddenName(name) || !folder.real.isLink(name)) return undefined;
-    const real = folder.real.child(name)?.path;
-    if (real && [access.root, this.rules.tree.top].some((top) => isWithin(top.real.path, real))) {
-      return;
-    }
-    const cause = real ? "leads out of http/" : "leads to nothing, or round in a loop";
-    return { is: "broken symlink", path: join(folder.path, name), cause, names };
-  }
-
   /** What `$1` may stand for, going by the names at the first place where it is used. */
   #labels(dir: string): string[] {
     const parts = dir.split("/"), at = parts.findIndex((part) => part.includes("$1"));
@@ -159,6 +137,18 @@ export class RootSnapshot implements AsyncDisposable {
     return names.flatMap((name) => pattern.exec(name)?.groups?.label ?? [])
       .filter((label) => DNS_LABEL.test(label));
   }
+}
+
+function see(
+  access: FileAccess,
+  folder: SiteFolder,
+  names: string[],
+  onNotice?: OnNotice,
+): WalkEntry | undefined {
+  const name = names.at(-1)!, inner = access.enter(folder, name);
+  if (inner) return { is: "folder", folder: inner, names };
+  const file = access.fileForOwner(folder, name, onNotice);
+  return file && { is: "file", file, names: names.slice(0, -1) };
 }
 
 function neverServes(): never {

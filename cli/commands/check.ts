@@ -7,6 +7,8 @@ import { FileFault } from "../../site/errors/fault.ts";
 import { tolerate } from "../../site/errors/tolerate.ts";
 import type { FileAccess } from "../../site/files/access.ts";
 import { readAllowList } from "../../site/files/allow-list.ts";
+import { auditRoot } from "../../site/files/audit.ts";
+import { ALLOW_LIST } from "../../site/files/near-misses.ts";
 import type { SiteFile } from "../../site/files/site-file.ts";
 import type { SiteFolder } from "../../site/files/tree.ts";
 import type { Kind } from "../../site/kinds/kind.ts";
@@ -31,7 +33,7 @@ export async function run(flags: Flags): Promise<number> {
   const { faults: { size: faults }, warnings: { size: odd } } = report;
   const found = `${counted(faults, "fault")}, ${counted(odd, "warning")}`;
   const summary = `Checked ${checked ?? "the settings, but no site"}: ${found}`;
-  console.log([...report.lines(), summary].join("\n"));
+  console.log([...report.notes(), ...report.lines(), summary].join("\n"));
   return faults > 0 ? 1 : 0;
 }
 
@@ -56,6 +58,7 @@ async function checkSites(settings: Settings, needsTls: boolean, report: Report)
   await using snapshot = await RootSnapshot.of(report.siteOptions(settings), report.fault);
   const { file, entries, warnings } = snapshot.config;
   for (const warning of warnings) report.warn(warning);
+  for (const warning of await auditRoot(settings.root, snapshot.config)) report.warn(warning);
   inspectCertificates(settings, needsTls, snapshot, report);
   const sites = entries.flatMap((entry) =>
     tolerate(report.fault, () => snapshot.sitesOf(entry)) ?? []
@@ -75,12 +78,11 @@ async function checkSites(settings: Settings, needsTls: boolean, report: Report)
     for (let above = access.root.parent; above; above = above.parent) {
       checkAllowList(above, settings, report);
     }
-    for (const entry of snapshot.walk(access, report.fault)) {
-      if (entry.is === "folder") checkAllowList(entry.folder, settings, report);
-      if (entry.is === "broken symlink") {
-        report.warn(`${entry.path}: the symlink ${entry.cause}, so it is not served`);
-      }
+    for (const entry of snapshot.walk(access, report.fault, report.notice)) {
+      if (entry.is === "folder") checkFolder(entry.folder, settings, report);
       if (entry.is !== "file") continue;
+      // A broken list is reported above, once, and not for each file that it should judge.
+      tolerate(() => {}, () => explainFile(entry.file, access, report));
       files.add(entry.file.stat.path);
       await checkFile(entry.file, access, report);
     }
@@ -91,17 +93,36 @@ async function checkSites(settings: Settings, needsTls: boolean, report: Report)
 function checkNamedFiles({ entry, site, dir }: SnapshotSite, report: Report): void {
   for (const field of ["router", "fallback"] as const) {
     const path = site.config[field];
-    if (dir === undefined || path === undefined || site.file(path)) continue;
+    if (
+      dir === undefined || path === undefined ||
+      (field === "router" ? site.router() : site.file(path))
+    ) continue;
     const cause = `the ${field} ${quote(path)} is no file in ${join("http", dir)} to be served`;
     report.fault(entry.node!.required(field).fault(cause));
   }
   if (dir !== undefined) checkAuth(site, entry.node?.field("auth"), dir, report);
 }
 
+function explainFile({ folder, name }: SiteFile, access: FileAccess, report: Report): void {
+  const file = access.fileForVisitor(folder, name, report.notice);
+  if (file) access.warnings(folder, file).forEach(report.notice);
+}
+
+function checkFolder(folder: SiteFolder, settings: Settings, report: Report): void {
+  if (folder.real.isUnlisted) {
+    const cause = "this account may not list the folder, so only files named in full are served";
+    report.fault(new FileFault(folder.path, cause));
+  }
+  checkAllowList(folder, settings, report);
+}
+
 function checkAllowList(folder: SiteFolder, { maxDataFile }: Settings, report: Report): void {
-  const path = join(folder.path, "serve.allow");
+  const path = join(folder.path, ALLOW_LIST);
   try {
-    if (folder.real.child("serve.allow")) readAllowList(path, maxDataFile);
+    if (folder.real.child(ALLOW_LIST)) readAllowList(path, maxDataFile);
+    else if (folder.real.has(ALLOW_LIST)) {
+      report.warn(`${path}: it cannot be read, so it allows nothing`);
+    }
   } catch (error) {
     report.fault(faultIn(path, error));
   }

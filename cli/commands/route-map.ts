@@ -169,6 +169,5 @@ export function kindName({ kind }: SiteFile): string {
 
 /** A router does not answer for its own name. */
 function isRouter(site: Site, file: SiteFile): boolean {
-  const { router } = site.config;
-  return router !== undefined && site.file(router)?.stat.path === file.stat.path;
+  return site.router()?.stat.path === file.stat.path;
 }

@@ -4,7 +4,7 @@ import { parsePath, type RequestPath } from "../../engine/core/request-path.ts";
 import { quote } from "../../engine/util/text.ts";
 import { StartFault } from "../../hosting/fault.ts";
 import { parseAuthority } from "../../site/config/authority.ts";
-import type { SiteFile } from "../../site/files/site-file.ts";
+import type { OnNotice, SiteFile } from "../../site/files/site-file.ts";
 import type { RootSnapshot } from "../../site/snapshot.ts";
 import type { Settings } from "../table.ts";
 import { kindName } from "./route-map.ts";
@@ -14,8 +14,13 @@ type Outcome = Partial<
   Record<"site" | "redirect" | "file" | "kind" | "as" | "params" | "status", string>
 >;
 
-/** Takes the steps of a request, short of running the file. */
-export function routeOf(text: string, snapshot: RootSnapshot, settings: Settings): Outcome {
+/** Takes the steps of a request, short of running the file. `onNotice` hears of files passed by. */
+export function routeOf(
+  text: string,
+  snapshot: RootSnapshot,
+  settings: Settings,
+  onNotice: OnNotice,
+): Outcome {
   const { scheme, host, port, path } = parseUrl(text, settings);
   const match = snapshot.config.match(scheme, host, port, path.decoded);
   if (!match) return { status: "404: no key of the config matches" };
@@ -24,12 +29,13 @@ export function routeOf(text: string, snapshot: RootSnapshot, settings: Settings
     return { site: key, redirect: `308 to ${redirect}` };
   }
 
-  const site = snapshot.open(match), refused = (status: string): Outcome => ({ site: key, status });
+  const site = snapshot.open(match, onNotice),
+    refused = (status: string): Outcome => ({ site: key, status });
   const answer = (file: SiteFile, more: Outcome): Outcome => (
     { site: key, file: relative(settings.root, file.path), kind: kindName(file), ...more }
   );
   if (router) {
-    const file = site.file(router);
+    const file = site.router();
     return file
       ? answer(file, { as: "router" })
       : refused(`500: the router ${quote(router)} is missing`);

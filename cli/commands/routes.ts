@@ -1,7 +1,9 @@
-import { posix } from "node:path";
+import { posix, relative } from "node:path";
 import { oneLine } from "../../engine/util/text.ts";
 import type { Entry } from "../../site/config/load.ts";
 import { tolerate } from "../../site/errors/tolerate.ts";
+import { auditRoot } from "../../site/files/audit.ts";
+import type { Notice, SiteFile } from "../../site/files/site-file.ts";
 import { RootSnapshot, type SnapshotSite } from "../../site/snapshot.ts";
 import type { Flags } from "../flags.ts";
 import { requirePermission } from "../permissions.ts";
@@ -23,9 +25,14 @@ export async function run(flags: Flags, url?: string): Promise<number> {
   requirePermission("read", [settings.certs], "to learn which files are keys");
   inspectCertificates(settings, false, snapshot, report);
 
-  const outcome = url === undefined ? undefined : routeOf(url, snapshot, settings);
+  for (const warning of await auditRoot(settings.root, snapshot.config)) report.warn(warning);
+
+  const notes = new Set<string>();
+  const onNotice = ({ path, text }: Notice): void =>
+    void notes.add(`${relative(settings.root, path)}: ${text}`);
+  const outcome = url === undefined ? undefined : routeOf(url, snapshot, settings, onNotice);
   const blocks = outcome
-    ? [columns(Object.entries(outcome))]
+    ? [columns([...Object.entries(outcome), ...[...notes].map((note) => ["note", note])])]
     : snapshot.config.entries.flatMap((entry) => describeEntry(entry, snapshot, report));
   console.log(blocks.map((lines) => lines.join("\n")).join("\n\n"));
   for (const line of report.lines()) console.error(line);
@@ -56,16 +63,20 @@ function rowsOf(
   report: Report,
 ): string[][] {
   const { site } = entrySite, { access, config: { router, fallback } } = site;
-  const named = (when: string, path: string | undefined, note: string): string[][] => {
+  const named = (
+    when: string,
+    path: string | undefined,
+    file: SiteFile | undefined,
+    note: string,
+  ): string[][] => {
     if (path === undefined) return [];
-    const file = site.file(path);
     return [[when, file ? kindName(file) : "missing", path, note]];
   };
   const routes = access ? new RouteMap(snapshot, entrySite, access).routes(report.fault) : [];
   return [
-    ...named("(all)", router, "the router; files answer only what it hands on"),
+    ...named("(all)", router, site.router(), "the router; files answer only what it hands on"),
     ...routes.map(({ path, kind, file, notes }) => [path, kind, file, notes.join("; ")]),
-    ...named("(else)", fallback, "the fallback"),
+    ...named("(else)", fallback, site.file(fallback), "the fallback"),
   ];
 }
 

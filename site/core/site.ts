@@ -4,7 +4,7 @@ import type { AccessRules } from "../files/access-rules.ts";
 import { FileAccess } from "../files/access.ts";
 import { GuardedPaths } from "../files/guarded-paths.ts";
 import { type Found, Lookup } from "../files/lookup.ts";
-import type { SiteFile } from "../files/site-file.ts";
+import type { OnNotice, SiteFile } from "../files/site-file.ts";
 import type { SiteSpace } from "../store/site-space.ts";
 
 /** Characters of paths whose look-up one site remembers in an epoch: some 13,000 short ones. */
@@ -21,18 +21,26 @@ export class Site {
   readonly guarded: GuardedPaths | undefined;
   /** Its `store` and `topics`. */
   readonly space: SiteSpace;
+  readonly #onNotice: OnNotice;
   readonly #lookup: Lookup | undefined;
   readonly #found = new Lru<string, Found>(MAX_REMEMBERED_CHARS);
 
-  /** `dir` is its folder, relative to `http/`. */
-  constructor(config: SiteConfig, dir: string | undefined, rules: AccessRules, space: SiteSpace) {
+  /** `dir` is its folder, relative to `http/`. `onNotice` hears why files are withheld. */
+  constructor(
+    config: SiteConfig,
+    dir: string | undefined,
+    rules: AccessRules,
+    space: SiteSpace,
+    onNotice: OnNotice = rules.logNotice,
+  ) {
+    this.#onNotice = onNotice;
     const root = dir === undefined ? undefined : rules.tree.documentRoot(dir);
     const access = this.access = root && new FileAccess(rules, root, config);
     const paths = config.auth?.paths;
     this.config = config;
     this.space = space;
     this.fields = config.headers.flatMap(([name, value]) => [name.toLowerCase(), value]);
-    this.#lookup = access && new Lookup(access, config);
+    this.#lookup = access && new Lookup(access, config, onNotice);
     this.guarded = access && paths && new GuardedPaths(access, paths);
   }
 
@@ -47,7 +55,13 @@ export class Site {
 
   /** A file that the config names, relative to the site's folder. */
   file(path: string | undefined): SiteFile | undefined {
-    return path === undefined ? undefined : this.access?.fileForOwnerAt(path.split("/"));
+    return path === undefined
+      ? undefined
+      : this.access?.fileForOwnerAt(path.split("/"), this.#onNotice);
+  }
+
+  router(): SiteFile | undefined {
+    return this.access?.router(this.#onNotice);
   }
 
   errorPage(status: number): SiteFile | undefined {

@@ -11,6 +11,7 @@ import {
 } from "../config/load.ts";
 import type { SiteConfig } from "../config/site-config.ts";
 import type { AccessRules } from "../files/access-rules.ts";
+import { auditRoot } from "../files/audit.ts";
 import { type ChangeTracker, PerEpoch } from "../files/changes.ts";
 import { SiteSpace } from "../store/site-space.ts";
 import type { SiteOptions } from "./options.ts";
@@ -118,6 +119,11 @@ export class Sites {
     const { root, dataLimits, log } = this.#options;
     const config = loadConfig(root, dataLimits, undefined, source);
     for (const path of tlsFilesOf(config, root)) this.#rules.withheld.add(path);
+    this.#rules.useConfig(config);
+    auditRoot(root, config).then(
+      (warnings) => warnings.forEach((line) => this.#rules.logOnce("warn", line)),
+      (error) => log.warn(`Cannot look for ignored guards: ${messageOf(error)}`),
+    );
     if (this.#isNewMessage(config.warnings.join())) {
       config.warnings.forEach((line) => log.warn(line));
     }

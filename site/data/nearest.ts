@@ -19,6 +19,12 @@ export function nearest(word: string, known: Iterable<string>): string | undefin
   return best;
 }
 
+/** Whether `word` is `meant` with a slip or two. Unlike with `nearest`, a longer form is not. */
+export function isSlipOf(word: string, meant: string): boolean {
+  const typed = fold(word), right = fold(meant), allowed = right.length < 8 ? 1 : 2;
+  return Math.abs(typed.length - right.length) <= allowed && editDistance(typed, right) <= allowed;
+}
+
 function fold(word: string): string {
   return word.toLowerCase().replace(/[-_\s]/g, "");
 }

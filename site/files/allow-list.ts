@@ -1,7 +1,11 @@
 import { readText } from "../data/text.ts";
+import { globSource } from "./glob.ts";
 
-/** Whether a path, relative to the list's folder and with forward slashes, may be served. */
-export type AllowList = (path: string) => boolean;
+/** `named` is allowed by a line that spells the file's own name, with no wildcard in it. */
+export type Allowance = "no" | "yes" | "named";
+
+/** Judges a path, relative to the list's folder and with forward slashes. */
+export type AllowList = (path: string) => Allowance;
 
 /**
  * Reads a `serve.allow` file: one glob a line. As in `.gitignore`, a glob without a slash matches
@@ -9,29 +13,24 @@ export type AllowList = (path: string) => boolean;
  * last line that matches decides.
  */
 export function readAllowList(file: string, maxBytes: number): AllowList {
-  const globs = readText(file, maxBytes).split(/\r\n?|\n/)
+  const lines = readText(file, maxBytes).normalize("NFC").split(/\r\n?|\n/)
     .map((line) => line.trim().replaceAll("\\", "/"))
     .filter((line) => line && !line.startsWith("#"))
-    .map((line) => ({ allows: line[0] !== "!", glob: toExpression(line.replace(/^!/, "")) }));
-  return (path) => globs.findLast(({ glob }) => glob.test(path))?.allows ?? false;
+    .map((line) => ({
+      allows: line[0] !== "!",
+      glob: toExpression(line.replace(/^!\s*/, "")),
+      lastName: line.slice(line.lastIndexOf("/") + 1),
+    }));
+  return (written) => {
+    const path = written.normalize("NFC"), name = path.slice(path.lastIndexOf("/") + 1);
+    const matching = lines.filter(({ glob }) => glob.test(path));
+    if (!matching.at(-1)?.allows) return "no";
+    return matching.some(({ allows, lastName }) => allows && lastName === name) ? "named" : "yes";
+  };
 }
 
 function toExpression(line: string): RegExp {
   const glob = line.replace(/\/$/, "");
   const anywhere = glob.includes("/") ? "" : "(?:.*/)?";
-  return new RegExp(`^${anywhere}${translate(glob.replace(/^\.?\//, ""))}(?:/|$)`, "s");
-}
-
-function translate(glob: string): string {
-  return glob.replace(/\*\*\/|\*+|\{[^{}]*\}|\[!?[\w.-]+\]|[^\w/]/g, (token) => {
-    if (token === "**/") return "(?:.*/)?";
-    if (token[0] === "*") return token === "*" ? "[^/]*" : ".*";
-    if (token === "?") return "[^/]";
-    if (token.length === 1) return RegExp.escape(token);
-    if (token[0] === "{") return `(?:${token.slice(1, -1).split(",").map(translate).join("|")})`;
-    const ranges = [...token.slice(1, -1).matchAll(/(.)-(?=(.))/g)];
-    if (ranges.some(([, from, to]) => from > to)) return RegExp.escape(token);
-    // Brackets are also how route files are named, so both readings match.
-    return `(?:(?!/)${token.replace("[!", "[^")}|${RegExp.escape(token)})`;
-  });
+  return new RegExp(`^${anywhere}${globSource(glob.replace(/^\.?\//, ""))}(?:/|$)`, "s");
 }

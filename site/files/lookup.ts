@@ -1,7 +1,8 @@
 import type { SiteConfig } from "../config/site-config.ts";
 import type { FileAccess } from "./access.ts";
+import { AUTOINDEX } from "./near-misses.ts";
 import { bindParameters, parameterOf } from "./route-names.ts";
-import type { FileTarget, SiteFile, Target } from "./site-file.ts";
+import type { FileTarget, OnNotice, SiteFile, Target } from "./site-file.ts";
 import type { SiteFolder } from "./tree.ts";
 
 /** What a path leads to. */
@@ -25,15 +26,18 @@ const MAX_DEPTH = 128;
  * tries the fixed name, then `[name]`, then `[...name]`. If that finds nothing, the second pass
  * looks for the deepest gateway (a proxy or CGI file), which takes the rest of the path.
  *
- * It keeps no state between searches. Every file comes from `FileAccess`, so one that may not go
- * out is passed by as if it were missing. No folder is tried twice at one depth.
+ * It keeps no state between searches. Every file comes from `FileAccess`, so one that may not be
+ * served is passed by as if it were missing. No folder is tried twice at one depth.
  */
 export class Lookup {
   readonly #access: FileAccess;
   readonly #root: SiteFolder;
   readonly #config: SiteConfig;
+  readonly #onNotice: OnNotice;
 
-  constructor(access: FileAccess, config: SiteConfig) {
+  /** `onNotice` hears why each file that could have answered was passed by. */
+  constructor(access: FileAccess, config: SiteConfig, onNotice: OnNotice) {
+    this.#onNotice = onNotice;
     this.#access = access;
     this.#root = access.root;
     this.#config = config;
@@ -42,7 +46,9 @@ export class Lookup {
   find(segments: readonly string[]): Found | undefined {
     const found = this.#wholePath(this.#root, segments, 0, new Set()) ??
       this.#gateway(this.#root, segments, 0, new Set());
-    if (!found?.file) return found;
+    if (!found) return undefined;
+    this.#access.warnings(found.listing ?? found.file.folder, found.file).forEach(this.#onNotice);
+    if (!found.file) return found;
     const names = found.isIndex ? [] : [this.#stem(found.file.name)];
     for (let folder = found.file.folder; folder !== this.#root; folder = folder.parent!) {
       names.unshift(folder.name);
@@ -54,7 +60,7 @@ export class Lookup {
   /** The best file with that stem in a folder, whatever `serve.allow` says. */
   ownerFile(folder: SiteFolder, stem: string): SiteFile | undefined {
     for (const name of this.#ranked(folder.real.namesStartingWith(`${stem}.`))) {
-      const file = this.#ifOn(this.#access.fileForOwner(folder, name));
+      const file = this.#ifOn(this.#access.fileForOwner(folder, name, this.#onNotice));
       if (file) return file;
     }
   }
@@ -72,7 +78,8 @@ export class Lookup {
       return this.#indexAt(folder, consumed) ?? this.#rest(folder, consumed) ??
         this.#listing(folder, consumed);
     }
-    const name = segments[depth], fixed = this.#access.enter(folder, name);
+    const name = folder.real.spellingOf(segments[depth]);
+    const fixed = this.#access.enter(folder, name, this.#onNotice);
     const below = (folder: SiteFolder | undefined): Found | undefined =>
       folder && this.#wholePath(folder, segments, depth + 1, seen);
     const beside = (file: SiteFile | undefined): Found | undefined => file && { file, consumed };
@@ -82,7 +89,7 @@ export class Lookup {
         this.#rest(folder, consumed);
     }
     return (fixed && this.#indexAt(fixed, consumed)) ??
-      beside(this.#ifOn(this.#access.fileForVisitor(folder, name))) ??
+      beside(this.#ifOn(this.#access.fileForVisitor(folder, name, this.#onNotice))) ??
       beside(this.#best(folder, this.#withStem(folder, name))) ??
       below(fixed) ??
       first(this.#parameterFolders(folder, false), (folder) => this.#indexAt(folder, consumed)) ??
@@ -116,7 +123,7 @@ export class Lookup {
     const below = (folder: SiteFolder | undefined): Found | undefined =>
       folder && this.#gateway(folder, segments, depth + 1, seen);
 
-    const next = segments.at(depth);
+    const next = depth < segments.length ? folder.real.spellingOf(segments[depth]) : undefined;
     const nearer = next === undefined ? undefined : (
       below(this.#access.enter(folder, next)) ??
         among([next, ...this.#withStem(folder, next)], depth + 1) ??
@@ -170,7 +177,9 @@ export class Lookup {
     const dot = wanted.lastIndexOf(".");
     const stem = wanted.slice(0, dot), extension = wanted.slice(dot);
     const short = real.namesStartingWith(`${wanted}.`).filter((name) =>
-      this.#stem(name) === wanted
+      // An index that takes all below its folder gets `/index` as one more path to pass on.
+      this.#stem(name) === wanted &&
+      !(wanted === "index" && this.#access.rules.kindOf(name)?.takesRest)
     );
     const typed = dot <= 0 ? [] : real.namesStartingWith(`${stem}.dyn`).filter((name) => {
       const kind = this.#access.rules.kindOf(name);
@@ -181,7 +190,7 @@ export class Lookup {
 
   #best(folder: SiteFolder, names: string[]): SiteFile | undefined {
     for (const name of this.#ranked(names)) {
-      const file = this.#ifOn(this.#access.fileForVisitor(folder, name));
+      const file = this.#ifOn(this.#access.fileByGuess(folder, name, this.#onNotice));
       if (file) return file;
     }
   }
@@ -205,7 +214,7 @@ export class Lookup {
 
   #isListed(folder: SiteFolder | undefined): boolean {
     if (!folder) return false;
-    return this.#config.autoindex || folder.real.child("serve.autoindex") !== undefined ||
+    return this.#config.autoindex || folder.real.child(AUTOINDEX) !== undefined ||
       this.#isListed(folder.parent);
   }
 }

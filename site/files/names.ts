@@ -1,15 +1,31 @@
-import type { FileStat } from "../../engine/files/stat.ts";
+// What a file's name says about it. Nothing here reads the disk.
+import { contentType } from "../../engine/files/types.ts";
 
 /** What editors, merges and compressors add to a name. */
 const BACKUP_SUFFIX =
   /(?:[~#]|\.(?:bak|backup|old|orig|rej|save|sw[a-p]|te?mp|new|copy|example|dist|gz|br|zst|map|~?\d+)|___jb_\w{1,32}___)$/i;
 
-/** Endings of files that are run or hold instructions, and of the source that they import. */
-const SOURCE = /\.(?:[cm]?ts|[jt]sx|dyn|link|cgi)$|^#?index\.sh$/i;
+/** TypeScript and JSX, which modules import. */
+const TYPESCRIPT = /\.(?:[cm]?ts|[jt]sx)$/i;
 
-/** Parts of a name that only our own kinds have. They mark a copy, whatever follows them. */
+/** Matches anywhere in a name, so it catches any copy of our own kinds, as `a.mod (2).ts.md` is. */
 const DYNAMIC_INFIX =
   /\.(?:(?:mod|deno|async)(?:[ (][^.]*)?\.[jt]s|(?:proxy|ai|term)(?:[ (][^.]*)?\.json|dyn)(?![a-z])/i;
+
+/** Pages and settings that other servers run, and that often hold passwords. */
+const FOREIGN_SOURCE =
+  /\.(?:php\d?|pht(?:ml)?|asp|as[pchm]x|asax?|(?:cs|vb)html|razor|jsp[xf]?|cf(?:ml?|c)|erb|rhtml|[fs]cgi|[pw]sgi)$|^web\.config$/i;
+
+const DATABASE = /\.(?:db3?|s3db|sqlite3?|sqlitedb|duckdb|mdb|accdb|fdb|rdb|aof|kv|realm)$/i;
+const DUMP = /\.(?:sql|psql|pgsql|dump|dmp|pgdump|bson)(?:\.(?:gz|bz2|xz|zst|br|zip|7z))?$/i;
+const ARCHIVE =
+  /\.(?:zip|tar|t[gbx]z2?|tzst|gz|bz2|xz|zst|br|lz(?:4|ma)?|z|7z|rar|cpio|[jwe]ar|phar|wpress|bundle)$/i;
+const KEY_OR_SETTINGS =
+  /\.(?:key|pem|p8|p12|pfx|ppk|jks|keystore|kdbx?|ovpn|env|ini|conf|cfg|cnf|htpasswd|log)$/i;
+
+/** Types that a browser shows or loads as part of a page. */
+const ASSET_TYPE =
+  /^(?:image|audio|video|font)\/|^text\/(?:html|css|javascript|markdown|csv|vtt)|[/+](?:json|xml|pdf|wasm|vnd\.apple\.mpegurl)(?:;|$)/;
 
 /** Names that are never served, listed or entered. */
 export function isHiddenName(name: string): boolean {
@@ -17,40 +33,39 @@ export function isHiddenName(name: string): boolean {
   return /^node_modules$/i.test(name);
 }
 
-/** Whether a name is that of a control file such as `serve.allow`. */
-export function isControlFile(name: string): boolean {
-  return /^#?serve\./i.test(name);
-}
-
-/** Whether a file that is not run holds source, or is a copy of something that does. */
-export function isSourceName(name: string): boolean {
-  return DYNAMIC_INFIX.test(name) || originalNames(name).some((original) => SOURCE.test(original));
-}
-
-/** Whether a name ends as a backup's does. Unlike `originalNames`, it is cheap for a name of any length. */
+/** Whether a name ends as a backup's does. It is cheap for a name of any length. */
 export function isBackupName(name: string): boolean {
   return BACKUP_SUFFIX.test(name);
 }
 
-/** A name on disk, and each name that it may be a backup of. */
+/** A name, and what is left as each backup suffix is taken off. */
 export function originalNames(name: string): string[] {
   const original = name.replace(BACKUP_SUFFIX, "");
   return original === name ? [name] : [name, ...originalNames(original)];
 }
 
-const PACKET = 188, SYNC = 0x47;
+export const isTypeScript = (name: string): boolean => TYPESCRIPT.test(name);
+export const hasDynamicInfix = (name: string): boolean => DYNAMIC_INFIX.test(name);
+export const isForeignSource = (name: string): boolean => FOREIGN_SOURCE.test(name);
+export const isDatabaseName = (name: string): boolean => DATABASE.test(name);
+export const isDumpName = (name: string): boolean => DUMP.test(name);
 
-/** Whether a `.ts` file is an MPEG transport stream: packets that each start alike, and no text. */
-export function isVideoSegment({ path }: FileStat): boolean {
-  using file = Deno.openSync(path);
-  const buffer = new Uint8Array(PACKET * 8);
-  const start = buffer.subarray(0, file.readSync(buffer) ?? 0);
-  if (start.length < PACKET) return false;
-  for (let at = 0; at < start.length; at += PACKET) if (start[at] !== SYNC) return false;
-  return start.some((byte) => byte < 0x09 || byte >= 0xf8);
+/** Whether a name is that of an archive, a key, a log or a file of settings. */
+export function isPrivateByCustom(name: string): boolean {
+  return ARCHIVE.test(name) || KEY_OR_SETTINGS.test(name);
 }
 
-/** Whether a name has one of these endings, in any letter case. */
-export function hasEnding(endings: readonly string[], name: string): boolean {
-  return endings.some((ending) => name.toLowerCase().endsWith(ending.toLowerCase()));
+/** Whether the extension is that of a page, or of something that a page loads. */
+export function isAssetName(name: string): boolean {
+  return ASSET_TYPE.test(contentType(name));
+}
+
+/** Whether a URL's segments end in the name of something that a page loads, and not of a page. */
+export function isAssetPath(segments: readonly string[]): boolean {
+  return /\.(?:[cm]?js|css|map|json|wasm|webmanifest|png|jpe?g|gif|svg|webp|avif|ico|woff2?|[ot]tf|mp[34]|webm)$/i
+    .test(segments.at(-1) ?? "");
+}
+
+export function hasKnownType(name: string): boolean {
+  return contentType(name) !== "application/octet-stream";
 }

@@ -37,3 +37,13 @@ export interface FileTarget {
   readonly isIndex?: boolean;
   readonly coversSubpaths?: boolean;
 }
+
+/** Something that a site's owner may want to know about a file, such as why it is not served. */
+export interface Notice {
+  readonly path: string;
+  readonly text: string;
+  /** False for what the manual leads one to expect, such as a dot-file that is withheld. */
+  readonly isSurprising: boolean;
+}
+
+export type OnNotice = (notice: Notice) => void;

@@ -1,6 +1,6 @@
 import { basename, dirname, join } from "node:path";
 import { type FileStat, statFile } from "../../engine/files/stat.ts";
-import { originalNames } from "./names.ts";
+import { originalsOf } from "./copies.ts";
 
 /**
  * The keys and certificates that settings name, wherever they lie. None is ever forgotten: the key
@@ -34,6 +34,7 @@ export class WithheldFiles {
   }
 
   #lists(folder: string, name: string): boolean {
-    return originalNames(name).some((one) => this.#paths.has(join(folder, one.replace(/^#/, ""))));
+    return [{ name }, ...originalsOf(name).filter(({ isCertain }) => isCertain)]
+      .some(({ name }) => this.#paths.has(join(folder, name)));
   }
 }

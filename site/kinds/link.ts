@@ -6,14 +6,17 @@ import { readText } from "../data/text.ts";
 import { FileFault } from "../errors/fault.ts";
 import type { FileAccess } from "../files/access.ts";
 import { perVersion } from "../files/per-version.ts";
-import type { SiteFile } from "../files/site-file.ts";
+import type { Notice, SiteFile } from "../files/site-file.ts";
 import type { Kind, KindServices } from "./kind.ts";
 
 /** `*.link`: the path of a file to process in its place, or a URL to redirect to. */
 export function linkKind({ options, rules: { tree }, serveFile }: KindServices): Kind {
   const read = perVersion(({ path }) => readLink(path, options.dataLimits.maxDataFile));
 
-  function follow(access: FileAccess, link: SiteFile, target: string): SiteFile | undefined {
+  /** The file that a link names, or the fault that says why there is none. */
+  function follow(access: FileAccess, link: SiteFile, target: string): SiteFile | FileFault {
+    let why = "";
+    const onNotice = ({ text }: Notice): string => why ||= `: ${text}`;
     const paths = [
       resolve(dirname(link.path), target),
       resolve(options.root, target),
@@ -22,9 +25,10 @@ export function linkKind({ options, rules: { tree }, serveFile }: KindServices):
     for (const path of paths) {
       // From the site's folder where possible, which may be a symlink to anywhere.
       const from = [access.root, tree.top].find((folder) => namesBelow(folder.path, path));
-      const file = from && access.fileForOwnerAt(namesBelow(from.path, path)!, from);
+      const file = from && access.fileForOwnerAt(namesBelow(from.path, path)!, onNotice, from);
       if (file) return file;
     }
+    return new FileFault(link.path, `${quote(target)} is no file in http/ to be served${why}`, 1);
   }
 
   const kind: Kind = {
@@ -41,7 +45,7 @@ export function linkKind({ options, rules: { tree }, serveFile }: KindServices):
         }
         passed.add(file.stat.path);
         const next = follow(access, file, target);
-        if (!next) throw dangling(file, target);
+        if (next instanceof FileFault) throw next;
         file = next;
       }
       // It may lie outside every site's folder, where nothing else would look at it.
@@ -51,17 +55,12 @@ export function linkKind({ options, rules: { tree }, serveFile }: KindServices):
       const target = read(link.stat);
       if (target instanceof URL) return request.redirect(302, target.href);
       const file = follow(request.site.access!, link, target);
-      if (file) return serveFile(request, file);
-      const fault = dangling(link, target);
-      options.log.warn(fault.message);
-      throw new HttpError(404, "The link leads to no file", { cause: fault });
+      if (!(file instanceof FileFault)) return serveFile(request, file);
+      options.log.warn(file.message);
+      throw new HttpError(404, "The link leads to no file", { cause: file });
     },
   };
   return kind;
-}
-
-function dangling(link: SiteFile, target: string): FileFault {
-  return new FileFault(link.path, `${quote(target)} is no file in http/ to be served`, 1);
 }
 
 function readLink(file: string, maxBytes: number): URL | string {

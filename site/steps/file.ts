@@ -2,30 +2,56 @@
 import { HttpError } from "../../engine/core/errors.ts";
 import { encodeSegments } from "../../engine/core/request-path.ts";
 import type { Step } from "../core/pipeline.ts";
-import { isHtml } from "../files/lookup.ts";
+import type { SiteRequest } from "../core/request.ts";
+import { type Found, isHtml } from "../files/lookup.ts";
+import { isAssetPath } from "../files/names.ts";
+import type { SiteFile } from "../files/site-file.ts";
 import type { Kind } from "../kinds/kind.ts";
 import { staticFiles } from "../kinds/static.ts";
 import { HTML } from "../pages/layout.ts";
 
 /** Looks the path up, or else takes the site's `fallback`. Finding nothing is no error yet. */
 export const findFile: Step = (request, next) => {
-  const { site, path, prefixLength, routedBy } = request;
-  const found = site.find(
-    prefixLength ? path.segments.slice(prefixLength) : path.segments,
-    prefixLength ? `${prefixLength}${path.raw}` : path.raw,
-  );
+  const found = lookUp(request);
   // The router's own file is never a target.
-  if (found && !(routedBy && found.file?.stat.path === routedBy.file.stat.path)) {
-    request.consumed = prefixLength + found.consumed;
+  if (found && !(found.file && found.file.stat.path === request.routedBy?.file.stat.path)) {
+    request.consumed = request.prefixLength + found.consumed;
     if (found.params) request.params = { ...found.params };
     request.pointAt(found);
   } else {
-    const file = site.file(site.config.fallback);
-    request.consumed = prefixLength;
+    const file = fallbackFor(request);
+    request.consumed = request.prefixLength;
     request.pointAt(file && { file });
   }
   return next(request);
 };
+
+function lookUp({ site, path, prefixLength }: SiteRequest): Found | undefined {
+  try {
+    return site.find(
+      prefixLength ? path.segments.slice(prefixLength) : path.segments,
+      prefixLength ? `${prefixLength}${path.raw}` : path.raw,
+    );
+  } catch (cause) {
+    if (!(cause instanceof Deno.errors.PermissionDenied)) throw cause;
+    // A 403 is not logged otherwise, and only the owner can mend this one.
+    site.access!.rules.logOnce("warn", cause.message);
+    throw new HttpError(403, "This account may not read a folder on the path", { cause });
+  }
+}
+
+/** An HTML page cannot stand in for a script or a picture, and a cache might keep it as one. */
+function fallbackFor({ site, path, socket }: SiteRequest): SiteFile | undefined {
+  const file = site.file(site.config.fallback), { headers } = socket.client;
+  if (!file || !isHtml(file)) return file;
+  const isAsset = isAssetPath(path.segments), destination = headers["sec-fetch-dest"];
+  if (isAsset) socket.appendHeader("vary", "Accept, Sec-Fetch-Dest");
+  // Browsers say what a request is for only over HTTPS, and `empty` is any `fetch`.
+  const wantsPage = destination === undefined || destination === "empty"
+    ? !isAsset || headers.accept?.includes("text/html")
+    : /^(?:document|i?frame|fencedframe|embed|object)$/.test(destination);
+  return wantsPage ? file : undefined;
+}
 
 /** This comes after the sign-in, so that a stranger cannot tell what exists from what does not. */
 export const checkAccess: Step = (request, next) => {

@@ -12,6 +12,7 @@ export const listFolder: Step = (request, next) => {
   if (socket.client.method !== "GET" && socket.client.method !== "HEAD") {
     throw new HttpError(405, "A listing can only be read", { headers: { allow: "GET, HEAD" } });
   }
+  if (folder.real.isUnlisted) throw new HttpError(403, "This account may not list the folder");
   const files = folder.real.names.flatMap((name) => listed(request, folder, name) ?? []);
   request.reply.defaultType = HTML;
   socket.close(listingPage(segments, files, segments.length > request.prefixLength));

@@ -21,7 +21,7 @@ export function runRouter(serveFile: FileHandler, { root, log }: SiteOptions): S
   return (request, next) => {
     const { site, reply, path: asked, prefixLength } = request, { router, key } = site.config;
     if (router === undefined) return next(request);
-    const file = site.file(router);
+    const file = site.router();
     if (!file) throw new FileFault(router, `the router of ${quote(key)} is missing`);
 
     // A socket-style router gives up its reply, so the same request goes on.

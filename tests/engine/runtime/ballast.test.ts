@@ -15,8 +15,17 @@ Deno.test("a library program reserves no ballast, and a bulk upload stays bounde
 
 Deno.test("the server reserves the ballast, unless the tests have internals off", async () => {
   await using site = await startSite({
-    files: { "http/a.mod.ts": "export default (s) => s.close(`${Deno.memoryUsage().external}`);" },
+    files: {
+      "http/a.mod.ts": "export default (s) => s.close(`${Deno.memoryUsage().external}`);",
+      "http/later.mod.ts": "export default (s) => void setTimeout(() => s.close(), 500);",
+    },
   });
-  const { status, text } = await site.request("/a");
-  assert.deepEqual([status, Number(text) >= GiB], [200, INTERNALS_ENABLED]);
+  const isReserved = async () => {
+    const { status, text } = await site.request("/a");
+    assert.equal(status, 200);
+    return Number(text) >= GiB;
+  };
+  // It is reserved shortly after the start. Timers fire in order, so this one is later.
+  await site.request("/later");
+  assert.equal(await isReserved(), INTERNALS_ENABLED);
 });

@@ -34,7 +34,8 @@ export function loadSettings(
   requirePermission("read", [root]);
   if (!isFolder(root)) throw new StartFault(`The root ${root} is not a folder`);
 
-  const fromFile = tolerate(onFault, () => sources.fileSource(join(root, ".env"), onFault));
+  const warnings: string[] = [], envFile = join(root, ".env");
+  const fromFile = tolerate(onFault, () => sources.fileSource(envFile, warnings, onFault));
   const environment = fromFile ? [fromProcess, fromFile] : [fromProcess];
   const value = <N extends SettingName>(name: N, from: sources.SettingSource[]): Settings[N] =>
     tolerate(onFault, () => read(name, from, root)) ?? read(name, [], root);
@@ -53,7 +54,7 @@ export function loadSettings(
 
   const ignored = [...flags].filter(([name]) => envonly && name !== "root" && name !== "envonly")
     .map(([name]) => `--${name}`);
-  const warnings = ignored.length ? [`envonly is set, so ignoring ${ignored.join(", ")}`] : [];
+  if (ignored.length > 0) warnings.push(`envonly is set, so ignoring ${ignored.join(", ")}`);
   return { settings, warnings };
 }
 

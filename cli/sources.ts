@@ -1,6 +1,8 @@
 import { existsSync } from "node:fs";
 import { parseEnv } from "node:util";
+import { quote } from "../engine/util/text.ts";
 import { readRequiredFile } from "../hosting/required-file.ts";
+import { isSlipOf } from "../site/data/nearest.ts";
 import { FileFault } from "../site/errors/fault.ts";
 import { type OnFault, tolerate } from "../site/errors/tolerate.ts";
 import type { Flags } from "./flags.ts";
@@ -47,8 +49,11 @@ export function processSource(read: (key: string) => string | undefined): Settin
   return fromVariables((key) => given(read(key), `Process variable ${key}`));
 }
 
-/** The keys of a `.env` file, in any letter case. A missing file has none. */
-export function fileSource(path: string, onFault?: OnFault): SettingSource {
+/**
+ * The keys of a `.env` file, in any letter case. A missing file has none. A key that is nearly a
+ * setting is added to `warnings`; any other may belong to some other program.
+ */
+export function fileSource(path: string, warnings: string[], onFault?: OnFault): SettingSource {
   // A folder of that name is usually a Python virtual environment.
   const text = existsSync(path) && !Deno.statSync(path).isDirectory ? readRequiredFile(path) : "";
   const entries = new Map<string, RawValue | undefined>();
@@ -64,10 +69,22 @@ export function fileSource(path: string, onFault?: OnFault): SettingSource {
           throw new FileFault(path, `${word} needs a pair of straight quotes, or none`, line);
         }
       }
+      const meant = key && !ours.has(key.toLowerCase()) && settingLike(key);
+      if (meant) {
+        const cause = `${quote(key)} is no setting, and is ignored; did you mean ${quote(meant)}?`;
+        warnings.push(new FileFault(path, cause, line).message);
+      }
       if (key) entries.set(key.toLowerCase(), given(value, `${path}:${line}: ${key}`));
     });
   }
   return fromVariables((key) => entries.get(key.toLowerCase()));
+}
+
+function settingLike(key: string): string | undefined {
+  const word = key.replace(/^dynserve_?/i, "");
+  // Short words are near each other by chance, as `PORT` and `root` are.
+  const names = SETTING_NAMES.flatMap((name) => spellings(name).toReversed());
+  return word.length > 4 ? names.find((name) => isSlipOf(word, name)) : undefined;
 }
 
 /** Splits a file into lines, keeping a quoted value that spans several in one piece. */

@@ -22,10 +22,11 @@ export function staticFiles(): FileHandler {
     }
     let known = described.get(file);
     if (!known) {
-      known = staticFile(file.stat, contentType(file.name), (ending) => {
-        const copy = site.access!.fileForOwner(file.folder, file.name + ending);
-        return copy?.kind ? undefined : copy?.stat;
-      });
+      known = staticFile(
+        file.stat,
+        contentType(file.name),
+        (ending) => site.access!.compressedCopy(file, ending),
+      );
       described.set(file, known);
     }
     return sender.send(reply, known);

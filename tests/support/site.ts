@@ -28,6 +28,8 @@ export interface SiteSetup {
   args?: string[];
   env?: Record<string, string>;
   permissions?: string[];
+  /** Makes file modes hold for the server even when the tests run as root. Needs `setpriv`. */
+  obeysModes?: boolean;
   /** An existing root, which is then kept. */
   root?: string;
 }
@@ -41,14 +43,24 @@ export function writeFiles(root: string, files: Files) {
   }
 }
 
+/** The words that start Deno, for root without its right to read any file if `obeysModes`. */
+export function denoCommand(obeysModes = false) {
+  const rights = "-dac_override,-dac_read_search";
+  const wrapper = ["setpriv", `--bounding-set=${rights}`, `--inh-caps=${rights}`];
+  return [...obeysModes && Deno.uid() === 0 ? wrapper : [], Deno.execPath()];
+}
+
 /** Runs main.ts in a temporary root, without waiting for it to listen. */
-export function spawnSite({ files = {}, args = [], env, permissions, root: given }: SiteSetup) {
+export function spawnSite(setup: SiteSetup) {
+  const { files = {}, args = [], env, permissions, root: given } = setup;
   const root = given ?? Deno.realPathSync(Deno.makeTempDirSync({ prefix: "dynserve-" }));
   writeFiles(root, files);
   const hasPort = args.some((arg) => /^--(http|https|dyn)(=|$)/.test(arg));
   const pinned = pinVersions(join(CHECKOUT, "deno.lock"));
-  const process = new Deno.Command(Deno.execPath(), {
+  const [program, ...before] = denoCommand(setup.obeysModes);
+  const process = new Deno.Command(program, {
     args: [
+      ...before,
       "run",
       "--no-prompt",
       ...pinned.flags,

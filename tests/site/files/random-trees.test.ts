@@ -25,10 +25,10 @@ const SECRET = [
   ...["lib.ts", "index.ts.bak2", "a.mod.ts~", "index.php", "a.php.txt", "b.proxy.jsonc", ".env"],
   ...["shop.db-wal", "a.sql", "a.sql.gz", "shop.sql~", "id_rsa", "index.key", "app.js", "app.js.1"],
 ];
-const LISTS = ["", "*.html", "*\n!a.txt", "*\n!b/"];
+const LISTS = ["", "*.html\n*.link", "*\n!a.txt", "*\n!b/"];
 const ALIASES = ["way", "index.htm", "a.txt.br", "b.txt", "[way]", "way.dyn.bak"];
 
-const folder = fc.constantFrom(...FOLDERS);
+const folder = fc.constantFrom(...FOLDERS, ".", "a", "shop");
 const inFolder = (names: string[]) =>
   fc.tuple(folder, fc.constantFrom(...names)).map(([folder, name]) => join(folder, name));
 const some = <T>(item: fc.Arbitrary<T>, most: number, least = 0) =>
@@ -36,17 +36,18 @@ const some = <T>(item: fc.Arbitrary<T>, most: number, least = 0) =>
 
 const trees = await fc.sample(
   fc.record({
-    files: some(inFolder([...PLAIN, ...SECRET]), 24, 12),
-    lists: some(fc.tuple(folder, fc.constantFrom(...LISTS)), 2),
+    files: fc.tuple(some(inFolder(PLAIN), 20, 14), some(inFolder(SECRET), 10, 6))
+      .map((both) => both.flat()),
+    lists: some(fc.tuple(folder, fc.constantFrom(...LISTS)), 3, 1),
     // A number picks the target among all that the tree has by then.
-    symlinks: some(fc.tuple(inFolder(ALIASES), fc.nat()), 5, 2),
-    links: some(fc.tuple(inFolder(["go.link", "index.link"]), fc.nat()), 2),
-    guards: fc.subarray(["a/b", "shop", "a.txt"], { maxLength: 2 }),
+    symlinks: some(fc.tuple(inFolder(ALIASES), fc.nat()), 8, 5),
+    links: some(fc.tuple(inFolder(["go.link", "to.link", "index.link"]), fc.nat()), 6, 3),
+    guards: fc.subarray(["a/b", "shop", "a.txt"], { maxLength: 3 }),
     prefix: fc.constantFrom("", "/a", "/p/q"),
     routed: fc.boolean(),
     autoindex: fc.boolean(),
   }),
-  { seed: SEED, numRuns: TREES },
+  { seed: SEED, numRuns: TREES, unbiased: true },
 );
 type Tree = typeof trees[number];
 

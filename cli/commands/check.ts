@@ -33,7 +33,9 @@ export async function run(flags: Flags): Promise<number> {
   const { faults: { size: faults }, warnings: { size: odd } } = report;
   const found = `${counted(faults, "fault")}, ${counted(odd, "warning")}`;
   const summary = `Checked ${checked ?? "the settings, but no site"}: ${found}`;
-  console.log([...report.notes(), ...report.lines(), summary].join("\n"));
+  // Notes call for no action, so they stay out of what a script reads.
+  for (const note of report.notes()) console.error(note);
+  console.log([...report.lines(), summary].join("\n"));
   return faults > 0 ? 1 : 0;
 }
 

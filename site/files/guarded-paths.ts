@@ -49,7 +49,12 @@ export class GuardedPaths {
   /** `rest` holds the segments that the file is left to read, as a proxy is. */
   coversFile(file: SiteFile, rest: readonly string[] = []): boolean {
     if (this.#verdicts.getOrInsertComputed(file, () => this.#judge(file))) return true;
-    return rest.length > 0 && this.#routes(file).some((route) => this.#covers(route, rest));
+    // Many applications take `/index/x` for `/x`, as their front controller has that name.
+    const paths = rest[0] === "index" && file.name.startsWith("index.")
+      ? [rest, rest.slice(1)]
+      : [rest];
+    return rest.length > 0 &&
+      this.#routes(file).some((route) => paths.some((path) => this.#covers(route, path)));
   }
 
   #judge(file: SiteFile): boolean {

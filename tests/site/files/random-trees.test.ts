@@ -112,7 +112,9 @@ function modelOf(tree: Tree, linked: Set<string>) {
       isSecret(path) || isGuarded(path) ||
       isRefused(path.replace(/\.gz$/, "")) && isRefused(path) && !isChosen(path),
     mustBeServed: (path: string) =>
-      basename(path) === "b.html" && !isSecret(path) && !isGuarded(path) && !isRefused(path),
+      // Guarding `a.txt` also guards wherever the symlink `a.txt.br` leads, which may be anywhere.
+      !tree.guards.includes("a.txt") && basename(path) === "b.html" && !isSecret(path) &&
+      !isGuarded(path) && !isRefused(path),
   };
 }
 

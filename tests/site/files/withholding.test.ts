@@ -120,7 +120,7 @@ Deno.test("private files stay in", async (t) => {
   });
 
   await t.step("check and routes say why", async () => {
-    const { stdout } = await command(site.root, ["check", "--disallow=.secret"]);
+    const { stdout, stderr } = await command(site.root, ["check", "--disallow=.secret"]);
     for (
       const line of [
         /^warning +http\/api\.proxy\.jsonc: .* named api\.proxy\.json,/m,
@@ -130,7 +130,7 @@ Deno.test("private files stay in", async (t) => {
         /^warning +http\/shop\/shop\.db: anyone/m,
         /^note +.*http\/lib\.ts\.bak2.*: it looks like a copy of lib\.ts,/m,
       ]
-    ) assert.match(stdout, line);
+    ) assert.match(stdout + stderr, line);
     const why = async (url: string) => (await command(site.root, ["routes", url])).stdout;
     assert.match(await why("/wp-config"), /404[^]*note +http\/wp-config\.php: it is the source/);
     assert.match(await why("/shop/"), /note +http\/shop\/shop\.db: .*only by its full name/);

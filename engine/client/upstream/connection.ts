@@ -5,8 +5,8 @@ import type { Origin } from "./origin.ts";
 /**
  * On whose behalf a pool sends requests.
  *
- * A "proxy" passes on the requests of many clients. It parses strictly, lets no client inherit a
- * connection that another has signed in on, and prefers a response that it can still retry.
+ * A "proxy" passes on the requests of many clients. It refuses doubtful framing, lets no client
+ * inherit a connection that another has signed in on, and prefers a response that it can retry.
  *
  * A "user-agent" sends a program's own requests. It parses leniently, hands over whatever arrives
  * as soon as it does, and its sockets never keep the program running.

@@ -1,6 +1,5 @@
 import type { Socket as NetSocket } from "node:net";
 import { getField } from "../../core/fields.ts";
-import { DEFAULT_LIMITS } from "../../core/limits.ts";
 import { Http1Parser, UNTIL_CLOSE } from "../../http1/codec/parser.ts";
 import { responseGrammar, type ResponseHead } from "../../http1/codec/response.ts";
 import { chunkStart, lastChunk } from "../../http1/codec/serialize.ts";
@@ -33,6 +32,8 @@ interface ClientExchange {
 
 /** A proxy waits a moment for a body up to this size, to pass it on or retry it whole. */
 const MAX_BUFFERED_BODY_BYTES = 64 * 1024;
+/** For a proxy, whose own limits are set for requests. Browsers take no larger head. */
+const UPSTREAM_HEAD_LIMITS = { maxHead: 256 * 1024, maxFields: 2048 };
 /** How long before a server's announced `Keep-Alive` time-out a connection is given up. */
 const KEEP_ALIVE_MARGIN_MS = 1000;
 /** These schemes sign in the connection, so any later request on it would be signed in too. */
@@ -66,10 +67,9 @@ export class Http1ClientConnection implements ClientConnection, WireConsumer {
     this.#owner = owner;
     this.#timing = timing;
     const isProxy = this.#isProxy = owner.role === "proxy";
-    // A proxy's limits are set for requests, and say nothing about the size of a response's head.
     this.#parser = new Http1Parser(
-      responseGrammar(() => this.#exchange!.request.method, !isProxy),
-      isProxy ? DEFAULT_LIMITS : timing.limits,
+      responseGrammar(() => this.#exchange!.request.method, owner.role),
+      isProxy ? UPSTREAM_HEAD_LIMITS : timing.limits,
     );
     // Added before the wire's own listener, which closes without passing on the error.
     socket.on(
@@ -178,7 +178,7 @@ export class Http1ClientConnection implements ClientConnection, WireConsumer {
     if (status === 101 && !exchange.request.upgrade) {
       return this.#fail("switched protocols without being asked");
     }
-    if (status < 200 && status !== 101) return;
+    if (status < 200 && status !== 101) return exchange.request.onInterim?.(head);
     exchange.response = {
       head,
       body: responseBody(

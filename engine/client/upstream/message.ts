@@ -26,6 +26,10 @@ export interface UpstreamRequest {
   body?: Uint8Array | BodySource;
   /** The protocol to switch to. Without one, a 101 is a fault. */
   upgrade?: string;
+  /** How HTTP/1.1 writes a lower-case name. It must change nothing but the case. */
+  spell?: (name: string) => string;
+  /** Gets each 1xx response of an HTTP/1.1 server, other than 101. */
+  onInterim?: (head: ResponseHead) => void;
 }
 
 export interface UpstreamResponse {
@@ -51,14 +55,15 @@ export function isStreamed(body: UpstreamRequest["body"]): body is BodySource {
 }
 
 /** The head as HTTP/1.1 text. Any part may come from a user's code, so all are checked. */
-export function requestHead({ method, target, fields, body, upgrade }: UpstreamRequest): string {
+export function requestHead(request: UpstreamRequest): string {
+  const { method, target, fields, body, upgrade, spell = String } = request;
   let text = `${fieldText("the request line", `${method} ${target} HTTP/1.1`)}\r\n`;
   for (let i = 0; i < fields.length; i += 2) {
-    text += `${fieldName(fields[i])}: ${fieldText(fields[i], fields[i + 1])}\r\n`;
+    text += `${spell(fieldName(fields[i]))}: ${fieldText(fields[i], fields[i + 1])}\r\n`;
   }
-  if (body && body.length < 0) text += "transfer-encoding: chunked\r\n";
-  else if (body) text += `content-length: ${body.length}\r\n`;
-  if (upgrade) text += `connection: upgrade\r\nupgrade: ${upgrade}\r\n`;
+  if (body && body.length < 0) text += `${spell("transfer-encoding")}: chunked\r\n`;
+  else if (body) text += `${spell("content-length")}: ${body.length}\r\n`;
+  if (upgrade) text += `${spell("connection")}: upgrade\r\n${spell("upgrade")}: ${upgrade}\r\n`;
   return `${text}\r\n`;
 }
 

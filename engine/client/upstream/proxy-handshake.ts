@@ -59,7 +59,7 @@ async function httpConnect(
   if (authorization) fields.push("proxy-authorization", authorization);
   socket.write(requestHead({ method: "CONNECT", target, fields }), "latin1");
   // Only the head matters, so the answer is read as one to HEAD.
-  const parser = new Http1Parser(responseGrammar(() => "HEAD", true), DEFAULT_LIMITS);
+  const parser = new Http1Parser(responseGrammar(() => "HEAD", "user-agent"), DEFAULT_LIMITS);
   for (;;) {
     const event = parser.next();
     if (!event) parser.feed(await receive());

@@ -13,13 +13,18 @@ export const CHUNKED = -1, UNTIL_CLOSE = -2;
 export interface Grammar<Head> {
   /** Accepts a bare LF in the head, and any text as a chunk extension. */
   lenient?: boolean;
+  /**
+   * Takes a field line that is not valid, and throws unless it can be mended or left out. With it,
+   * a bare LF is accepted in chunks and trailers too, and a trailer that is not valid is left out.
+   */
+  repairField?: (line: string, fields: Fields) => void;
   /** The longest start line, and the error for a longer one. */
   maxStartLine: number;
   startLineTooLong(): HttpError;
   /** Reads the start line. */
   start(line: string): Head;
-  /** Completes the head, and gives the length of its body. */
-  finish(head: Head, fields: Fields): number;
+  /** Completes the head, and gives the length of its body. `names` are spelled as they came. */
+  finish(head: Head, fields: Fields, names: string[]): number;
 }
 
 type ParserEvent<Head> =
@@ -55,9 +60,11 @@ export class Http1Parser<Head> {
   readonly #grammar: Grammar<Head>;
   readonly #limits: Pick<Limits, "maxHead" | "maxFields">;
   readonly #lenient: boolean;
+  readonly #repairs: boolean;
   #state: State = "start";
   #head: Head | undefined;
   #fields: Fields = [];
+  #names: string[] = [];
   /** The size so far of the head or trailers being read. */
   #headSize = 0;
   #chunked = false;
@@ -69,6 +76,7 @@ export class Http1Parser<Head> {
     this.#grammar = grammar;
     this.#limits = limits;
     this.#lenient = grammar.lenient ?? false;
+    this.#repairs = grammar.repairField !== undefined;
   }
 
   /** The number of bytes fed and not yet parsed. */
@@ -141,7 +149,7 @@ export class Http1Parser<Head> {
   }
 
   #readField(): ParserEvent<Head> | void {
-    const allowBareLf = this.#lenient && this.#state === "fields";
+    const allowBareLf = this.#repairs || this.#lenient && this.#state === "fields";
     const line = this.#input.line(this.#limits.maxHead - this.#headSize, allowBareLf);
     if (line === null) return;
     if (line === TOO_LONG) throw headTooLarge(this.#limits.maxHead);
@@ -149,21 +157,24 @@ export class Http1Parser<Head> {
     this.#headSize += line.length + 2;
     // RFC 9112, 5. The token check also refuses folded lines and a space before the colon.
     const colon = line.indexOf(":");
-    const name = colon < 0 ? undefined : lowerToken(line.slice(0, colon));
-    if (!name) throw new HttpError(400, `The line ${quote(line)} is not a header`);
+    const written = colon < 0 ? "" : line.slice(0, colon), name = lowerToken(written);
     const value = trimBlanks(line, colon + 1);
-    if (NOT_FIELD_TEXT.test(value)) {
-      throw new HttpError(400, `The header ${quote(name)} holds a control character`);
-    }
+    if (name && !NOT_FIELD_TEXT.test(value)) {
+      this.#fields.push(name, value);
+      this.#names.push(written);
+    } else if (!this.#repairs) {
+      throw name
+        ? new HttpError(400, `The header ${quote(name)} holds a control character`)
+        : new HttpError(400, `The line ${quote(line)} is not a header`);
+    } else if (this.#state === "fields") this.#grammar.repairField!(line, this.#fields);
     const { maxFields } = this.#limits;
-    if (this.#fields.push(name, value) > maxFields * 2) {
-      throw tooManyFields(maxFields);
-    }
+    if (this.#fields.length > maxFields * 2) throw tooManyFields(maxFields);
   }
 
   #finishFields(): ParserEvent<Head> {
-    const fields = this.#fields;
+    const fields = this.#fields, names = this.#names;
     this.#fields = [];
+    this.#names = [];
     this.#headSize = 0;
     if (this.#state === "trailers") {
       this.#state = "start";
@@ -171,7 +182,7 @@ export class Http1Parser<Head> {
     }
     const head = this.#head!;
     this.#head = undefined;
-    const length = this.#grammar.finish(head, fields);
+    const length = this.#grammar.finish(head, fields, names);
     this.#chunked = length === CHUNKED;
     this.#padding = 0;
     this.#remaining = length === UNTIL_CLOSE ? Infinity : length;
@@ -188,6 +199,7 @@ export class Http1Parser<Head> {
   #readChunkSize(): void {
     const line = this.#input.line(
       this.#lenient ? MAX_LENIENT_CHUNK_LINE_BYTES : MAX_CHUNK_LINE_BYTES,
+      this.#repairs,
     );
     if (line === null) return;
     if (line === TOO_LONG) throw new HttpError(400, "A chunk size line is too long");
@@ -205,7 +217,7 @@ export class Http1Parser<Head> {
   }
 
   #readChunkEnd(): void {
-    const line = this.#input.line(2);
+    const line = this.#input.line(2, this.#repairs);
     if (line === null) return;
     if (line !== "") throw new HttpError(400, "A chunk is longer than its size says");
     this.#state = "chunk size";

@@ -12,6 +12,8 @@ export interface RequestHead {
   /** Whether the client speaks HTTP/1.0. */
   isHttp10: boolean;
   headers: Record<string, string>;
+  /** The headers' names, spelled as they came. */
+  names: readonly string[];
   /** A number of bytes, or `CHUNKED`. */
   length: number;
   keepAlive: boolean;
@@ -20,7 +22,7 @@ export interface RequestHead {
 /** Room on the request line for the method and the version. */
 const METHOD_AND_VERSION_BYTES = 64;
 const ABSOLUTE_FORM = /^https?:\/\/([^/?]*)(.*)$/i;
-const NO_HEADERS = Object.freeze({});
+const NO_HEADERS = Object.freeze({}), NO_NAMES: readonly string[] = [];
 
 /** The first line of the HTTP/2 preface, made to be refused by HTTP/1.1 servers. */
 export const PREFACE_LINE = "PRI * HTTP/2.0";
@@ -58,14 +60,23 @@ function readRequestLine(line: string, maxTarget: number): RequestHead {
   }
   const target = cleanTarget(line.slice(first + 1, second), maxTarget);
   const isHttp10 = version === "HTTP/1.0";
-  return { method, target, isHttp10, headers: NO_HEADERS, length: 0, keepAlive: false };
+  return {
+    method,
+    target,
+    isHttp10,
+    headers: NO_HEADERS,
+    names: NO_NAMES,
+    length: 0,
+    keepAlive: false,
+  };
 }
 
 function notARequestLine(line: string): HttpError {
   return new HttpError(400, `The request line ${quote(line)} is not valid`);
 }
 
-function finish(head: RequestHead, fields: Fields): number {
+function finish(head: RequestHead, fields: Fields, names: string[]): number {
+  head.names = names;
   const headers = head.headers = fieldsToObject(fields);
   // RFC 9112, 3.2. Two Host fields are joined with a comma, which no authority has.
   if (headers.host !== undefined) checkAuthority(headers.host);

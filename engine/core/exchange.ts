@@ -59,6 +59,8 @@ export abstract class Exchange {
   peer: Peer;
   readonly client: Client;
   body: IncomingBody | null = null;
+  /** The request's header names as an HTTP/1.1 client spelled them. */
+  names: readonly string[] | undefined;
   state: "waiting" | "sending" | "done" = "waiting";
   /** The one `Reply` that may answer. An error page takes it from the handler that failed. */
   owner: object | undefined;
@@ -137,6 +139,9 @@ export abstract class Exchange {
     }
     if (this.#interimBytes <= MAX_INTERIM_BYTES) this.sendInterim(status, sent);
   }
+
+  /** Has the head's names written as `spell` gives them, where the protocol knows letter case. */
+  spellWith(_spell: (name: string) => string): void {}
 
   /** Sends a whole response. */
   respond(head: OutgoingHead, content: Uint8Array): void {

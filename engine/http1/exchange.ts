@@ -45,12 +45,14 @@ export class Http1Exchange extends Exchange {
   #framing: "length" | "chunks" | "close" = "length";
   /** The number of bytes that `probe` has sent ahead of the next write. */
   #probeBytes = 0;
+  #spell: ((name: string) => string) | undefined;
 
   constructor(connection: Http1ConnectionContext, client: Client, head?: RequestHead) {
     super(connection.server, connection.peer, client);
     this.#connection = connection;
     this.#wire = connection.wire;
     this.#isHttp10 = head?.isHttp10 ?? false;
+    this.names = head?.names;
     // After a CONNECT, what follows is not HTTP.
     this.keepAlive = head !== undefined && head.keepAlive && head.method !== "CONNECT";
     this.#maySwitchProtocol = head?.method === "CONNECT" || head?.headers.upgrade !== undefined;
@@ -93,6 +95,10 @@ export class Http1Exchange extends Exchange {
     }
   }
 
+  override spellWith(spell: (name: string) => string): void {
+    this.#spell = spell;
+  }
+
   override shutDown(): void {
     this.keepAlive = false;
     super.shutDown();
@@ -118,7 +124,7 @@ export class Http1Exchange extends Exchange {
       }
       dated ||= name === "date";
       upgrades ||= name === "upgrade";
-      text += `${name}: ${fields[i + 1]}\r\n`;
+      text += `${this.#spell?.(name) ?? name}: ${fields[i + 1]}\r\n`;
     }
     if (!dated) text += `date: ${currentDate()}\r\n`;
 

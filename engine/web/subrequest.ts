@@ -35,6 +35,7 @@ export class Subrequest extends Exchange {
     this.inherited = outer.fields.filter((_, i) => i % 2 === 0);
     this.body = body;
     this.maxBody = maxBody;
+    this.names = outer.exchange.names;
     // A router may well lose interest in an answer that it has asked for.
     this.#answer.promise.catch(() => {});
   }
@@ -60,6 +61,10 @@ export class Subrequest extends Exchange {
   override respond(head: OutgoingHead, content: Uint8Array): void {
     if (this.state === "waiting") this.#whole = content;
     super.respond(head, content);
+  }
+
+  override spellWith(spell: (name: string) => string): void {
+    this.#outer.exchange.spellWith(spell);
   }
 
   override isAlreadyHandled(error: unknown): boolean {

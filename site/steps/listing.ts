@@ -14,7 +14,8 @@ export const listFolder: Step = (request, next) => {
   }
   const files = folder.real.names.flatMap((name) => listed(request, folder, name) ?? []);
   request.reply.defaultType = HTML;
-  socket.close(listingPage(segments, files, segments.length > request.prefixLength));
+  const hasParent = segments.length > request.prefixLength;
+  socket.close(listingPage(segments, files, hasParent, request.forwardedPrefix));
 };
 
 /** An entry is shown only if it is a folder or a static file that this visitor could get. */

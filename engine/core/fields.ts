@@ -126,14 +126,61 @@ function isBlank(code: number): boolean {
 
 /** The members of a comma-separated list, in lower case (RFC 9110, 5.6.1). */
 export function listOf(value: string | undefined): string[] {
-  if (value === undefined) return [];
-  return value.toLowerCase().split(",").map((item) => trimBlanks(item)).filter((item) => item);
+  return membersOf(value?.toLowerCase());
+}
+
+/** The members of a list as they are written, without the empty ones. */
+export function membersOf(value: string | undefined): string[] {
+  return value === undefined ? [] : splitField(value, ",").filter((member) => member);
+}
+
+/**
+ * Cuts a field's value at each separator outside a quoted string (RFC 9110, 5.6.4), and trims the
+ * parts. It reads from the end, because that is where proxies add their word: a quote that a
+ * client has left open cannot swallow it. A quote with no partner is an ordinary character.
+ */
+export function splitField(value: string, separator: "," | ";"): string[] {
+  const parts: string[] = [];
+  let end = value.length, mayQuote = true;
+  for (let at = end - 1; at >= 0; at--) {
+    if (value[at] === separator) {
+      parts.push(trimBlanks(value.slice(at + 1, end)));
+      end = at;
+    } else if (value[at] === '"' && mayQuote) {
+      const opening = openingQuote(value, at);
+      if (opening < 0) mayQuote = false;
+      else at = opening;
+    }
+  }
+  parts.push(trimBlanks(value.slice(0, end)));
+  return parts.reverse();
+}
+
+/** The place of the last quote before `closing` that no backslash escapes, or -1. */
+function openingQuote(value: string, closing: number): number {
+  for (let at = closing - 1; at >= 0; at--) {
+    if (value[at] !== '"') continue;
+    let backslashes = 0;
+    while (value[at - backslashes - 1] === "\\") backslashes++;
+    if (backslashes % 2 === 0) return at;
+  }
+  return -1;
+}
+
+/** Takes `name=value` apart, and the quotes off the value (RFC 9110, 5.6.6). */
+export function parseParameter(text: string): [name: string, value: string | undefined] {
+  const equals = text.indexOf("=");
+  if (equals < 0) return [text.toLowerCase(), undefined];
+  const name = trimBlanks(text.slice(0, equals)).toLowerCase(),
+    value = trimBlanks(text, equals + 1);
+  const quoted = value.length > 1 && value[0] === '"' && value.endsWith('"');
+  return [name, quoted ? value.slice(1, -1).replace(/\\(.)/gs, "$1") : value];
 }
 
 /** The length that a `Content-Length` value gives, or NaN (RFC 9110, 8.6). */
 export function parseLength(value: string): number {
   if (/^\d{1,15}$/.test(value)) return Number(value);
-  const [first, ...others] = value.split(",").map((item) => trimBlanks(item));
+  const [first, ...others] = splitField(value, ",");
   return others.length > 0 && others.every((other) => other === first) ? parseLength(first) : NaN;
 }
 

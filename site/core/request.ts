@@ -31,6 +31,12 @@ export class SiteRequest {
   readonly socket: Socket;
   readonly reply: Reply;
 
+  /**
+   * The part of the client's path that a trusted proxy has removed, percent-encoded: empty, or a
+   * path such as `/site` with no closing slash. `publicPath` puts it back.
+   */
+  forwardedPrefix = "";
+
   // These are set by `enter`, in the step `matchSite`. Earlier steps must not read them.
   site!: Site;
   /** The normalised host: lower case, with no port or trailing dot. */
@@ -99,6 +105,7 @@ export class SiteRequest {
   fork(socket: Socket): SiteRequest {
     const request = new SiteRequest(socket);
     request.enter(this, this.path);
+    request.forwardedPrefix = this.forwardedPrefix;
     request.user = this.user;
     request.showFault = this.showFault;
     return request;
@@ -109,9 +116,22 @@ export class SiteRequest {
     this.target = target;
   }
 
+  /** The path by which the client reaches `path` of this server. Every URL we write needs it. */
+  publicPath(path: string): string {
+    return this.forwardedPrefix + path;
+  }
+
+  /** The reverse of `publicPath`, for a path and its query. One outside the prefix stays as it is. */
+  localPath(target: string): string {
+    const { forwardedPrefix } = this, rest = target.slice(forwardedPrefix.length);
+    if (!target.startsWith(forwardedPrefix) || !/^(?:[/?]|$)/.test(rest)) return target;
+    return rest[0] === "/" ? rest : `/${rest}`;
+  }
+
+  /** Sends the client to a whole URL, or to a path of this server, which gets its prefix here. */
   redirect(status: number, location: string): void {
     this.reply.status = status;
-    this.socket.setHeader("location", location);
+    this.socket.setHeader("location", location[0] === "/" ? this.publicPath(location) : location);
     this.reply.end();
   }
 }

@@ -1,4 +1,4 @@
-import { encodeSegments } from "../../engine/core/request-path.ts";
+import { encodeSegments, parsePath } from "../../engine/core/request-path.ts";
 import type { FileStat } from "../../engine/files/stat.ts";
 import type { Markup } from "../../engine/util/markup.ts";
 import { compact, page } from "./layout.ts";
@@ -18,18 +18,23 @@ export interface ListedFile {
   stat: FileStat;
 }
 
-/** The page that lists a folder. Links are whole paths, so the URL needs no closing slash. */
+/**
+ * The page that lists a folder. Links are whole paths, so the URL needs no closing slash. They
+ * start with `prefix`, the request's `forwardedPrefix`.
+ */
 export function listingPage(
   segments: readonly string[],
   files: ListedFile[],
   hasParent: boolean,
+  prefix: string,
 ): string {
-  const title = ["", ...segments, ""].join("/"), base = encodeSegments(segments);
+  const title = ["", ...parsePath(`${prefix}/`).segments, ...segments, ""].join("/");
+  const base = prefix + encodeSegments(segments);
   const { compare } = new Intl.Collator("en", { numeric: true });
   const rows = files
     .toSorted((a, b) => +b.stat.isFolder - +a.stat.isFolder || compare(a.name, b.name))
     .map((file) => row(base, file));
-  const up = tableRow(`${encodeSegments(segments.slice(0, -1))}/`, "../", "", "");
+  const up = tableRow(`${prefix}${encodeSegments(segments.slice(0, -1))}/`, "../", "", "");
   const content = compact`
     <h1>${title}</h1>
     <table>

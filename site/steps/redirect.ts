@@ -14,6 +14,6 @@ export function redirectSite({ tlsPort }: SiteOptions): Step {
     // A client that used port 80 reached us through a port forward, which serves 443 as well.
     const port = request.url.port === "" ? 443 : tlsPort() ?? 443;
     const authority = port === 443 ? host : `${host}:${port}`;
-    request.redirect(308, `https://${authority}${request.socket.client.path}`);
+    request.redirect(308, `https://${authority}${request.publicPath(request.socket.client.path)}`);
   };
 }

@@ -35,9 +35,9 @@ export function environmentOf(request: SiteRequest, file: SiteFile): Variables {
     // The request that failed must not be carried out for the sake of its error page.
     REQUEST_METHOD: failed ? "GET" : client.method,
     REQUEST_SCHEME: secure ? "https" : "http",
-    REQUEST_URI: asText(client.path),
+    REQUEST_URI: asText(request.publicPath(client.path)),
     QUERY_STRING: asText(path.query.slice(1)),
-    SCRIPT_NAME: name.replace(/\/+/g, "/"),
+    SCRIPT_NAME: decodePath(request.forwardedPrefix) + name.replace(/\/+/g, "/"),
     SCRIPT_FILENAME: file.stat.path,
     PATH_INFO: rest,
     DOCUMENT_ROOT: home,

@@ -74,7 +74,7 @@ export function cgiKind({ options: { log, cgi: { timeout, maxScripts } } }: Kind
       }
       running++;
       const target = await runScript(request, file).finally(() => running--);
-      if (target) await redirectLocally(request, target);
+      if (target) await redirectLocally(request, request.localPath(target));
     },
   };
 }

@@ -21,6 +21,8 @@ export class InputBuffer {
   #textAt = 0;
   /** The start of a line whose end has not arrived. */
   #partial = "";
+  /** Whether any line so far has ended in LF alone. */
+  sawBareLf = false;
 
   /** The number of unread bytes. */
   get size(): number {
@@ -69,11 +71,11 @@ export class InputBuffer {
       if (lineFeed < 0) {
         this.#partial += text.slice(from);
       } else if (this.#partial === "") {
-        return withoutCr(text, from, lineFeed, allowBareLf);
+        return this.#withoutCr(text, from, lineFeed, allowBareLf);
       } else {
         const line = this.#partial + text.slice(from, lineFeed);
         this.#partial = "";
-        return withoutCr(line, 0, line.length, allowBareLf);
+        return this.#withoutCr(line, 0, line.length, allowBareLf);
       }
     }
     return null;
@@ -89,13 +91,14 @@ export class InputBuffer {
     this.#at = this.#textAt = 0;
     this.#text = "";
   }
-}
 
-/** RFC 9112, 2.2 allows a bare LF, but a proxy in front may read it differently. */
-function withoutCr(text: string, from: number, lineFeed: number, allowBareLf: boolean): string {
-  if (lineFeed === from || text.charCodeAt(lineFeed - 1) !== 0x0d) {
-    if (allowBareLf) return text.slice(from, lineFeed);
-    throw new HttpError(400, "A line ends in LF without CR");
+  /** RFC 9112, 2.2 allows a bare LF, but a proxy in front may read it differently. */
+  #withoutCr(text: string, from: number, lineFeed: number, allowBareLf: boolean): string {
+    if (lineFeed === from || text.charCodeAt(lineFeed - 1) !== 0x0d) {
+      if (!allowBareLf) throw new HttpError(400, "A line ends in LF without CR");
+      this.sawBareLf = true;
+      return text.slice(from, lineFeed);
+    }
+    return text.slice(from, lineFeed - 1);
   }
-  return text.slice(from, lineFeed - 1);
 }

@@ -217,7 +217,8 @@ export class Http1Parser<Head> {
   }
 
   #readChunkEnd(): void {
-    const line = this.#input.line(2, this.#repairs);
+    // From a sender that writes CRLF, a bare LF means that a wrong size has made data of the CR.
+    const line = this.#input.line(2, this.#repairs && this.#input.sawBareLf);
     if (line === null) return;
     if (line !== "") throw new HttpError(400, "A chunk is longer than its size says");
     this.#state = "chunk size";

@@ -6,13 +6,16 @@ import { quote } from "../../util/text.ts";
 import { declaredLength } from "./framing.ts";
 
 const NOT_TEXT = /[^\t\x20-\x7e\x80-\xff]/g;
-const FRAMING_NAME = /^(?:content-length|transfer-encoding)$/;
+const FRAMING_NAME = /^(?:content-length|transfer-encoding)$/i;
 /** A framing field that another reader might find in the line. */
-const HIDDEN_FRAMING = /(?:^|[^!-~])(?:content-length|transfer-encoding)[^!-~]*(?::|$)/i;
+const HIDDEN_FRAMING = /(?:^|[^!-~])(?:content-length|transfer-encoding)[^!-~]*:/i;
 /** A lone word or a second status line. Other text without a colon may be the body, begun early. */
 const STRAY_LINE = /^(?:[!-~]+$|HTTP\/\d\.\d \d{3}\b)/;
 /** Takes any version, more blanks or none, and the sub-status of IIS, as in `403.1`. */
 const LOOSE_STATUS_LINE = /^HTTP\/(\d)\.(\d{1,3})[ \t]+([1-9]\d\d)(?!\d)(?:\.\d+)?(.*)$/s;
+
+/** Names a line that is left out, until the head ends, so that its folded lines go with it. */
+export const LEFT_OUT = "";
 
 /** The status line in its proper form, or as it is when it cannot be read. */
 export function repairStatusLine(line: string): string {
@@ -40,8 +43,9 @@ export function repairField(line: string, fields: Fields): void {
   } else if (colon >= 0) {
     // RFC 9112, 5.1: blanks before the colon are removed. No other bad name can be passed on.
     const trimmed = lowerToken(trimBlanks(line.slice(0, colon)));
-    if (trimmed) fields.push(trimmed, cleanText(line.slice(colon + 1)));
-  } else if (!STRAY_LINE.test(line)) throw framingInDoubt(line);
+    fields.push(trimmed ?? LEFT_OUT, cleanText(line.slice(colon + 1)));
+  } else if (STRAY_LINE.test(line) && !FRAMING_NAME.test(line)) fields.push(LEFT_OUT, "");
+  else throw framingInDoubt(line);
 }
 
 /**

@@ -1,9 +1,15 @@
 import { HttpError } from "../../core/errors.ts";
-import { type Fields, fieldsToObject, listOf, NOT_FIELD_TEXT } from "../../core/fields.ts";
+import {
+  type Fields,
+  fieldsToObject,
+  listOf,
+  NOT_FIELD_TEXT,
+  removeField,
+} from "../../core/fields.ts";
 import { quote } from "../../util/text.ts";
 import { declaredLength, keepsAlive } from "./framing.ts";
 import { CHUNKED, type Grammar, UNTIL_CLOSE } from "./parser.ts";
-import { repairField, repairLength, repairStatusLine } from "./repair.ts";
+import { LEFT_OUT, repairField, repairLength, repairStatusLine } from "./repair.ts";
 
 export interface ResponseHead {
   status: number;
@@ -57,6 +63,7 @@ export function responseGrammar(
       };
     },
     finish(head: ResponseHead, fields: Fields, names: string[]): number {
+      if (repairs) removeField(fields, LEFT_OUT);
       const { status, isHttp10 } = head, headers = head.headers = fieldsToObject(fields);
       const bodiless = isBodiless(method(), status);
       let declared: number | undefined, regular = true;

@@ -75,9 +75,9 @@ export function why(error: Error): string {
 
 /** Begins a TLS handshake, on a new connection or within `socket`. */
 function startTls(origin: Origin, socket?: NetSocket): NetSocket {
-  const { hostname: host, port, ca, cert, key, verify, protocols } = origin;
+  const { hostname: host, port, ca, cert, key, verify, protocols, serverName } = origin;
   // RFC 6066, 3: an address is not a server name.
-  const servername = isIP(host) ? undefined : host;
+  const servername = serverName ?? (isIP(host) ? undefined : host);
   return process.getBuiltinModule("node:tls").connect({
     host,
     port,

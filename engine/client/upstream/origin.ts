@@ -9,6 +9,8 @@ export interface Origin extends Readonly<Partial<LoadedTls>> {
   readonly port: number;
   /** A Unix socket, which is used in place of the host and port. */
   readonly socketPath?: string;
+  /** A name for SNI and the certificate's check, which is tried before `hostname`. */
+  readonly serverName?: string;
   /** The protocols to offer by ALPN, best first. Default: no ALPN, and so HTTP/1.1. */
   readonly protocols?: readonly ("h2" | "http/1.1")[];
   /** A forward proxy to tunnel through. */

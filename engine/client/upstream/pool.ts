@@ -1,3 +1,4 @@
+import type { Socket as NetSocket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { nextTurn } from "../../util/time.ts";
 import type {
@@ -44,6 +45,8 @@ export class Pool implements ConnectionOwner<ClientConnection> {
   /** Connections that are being dialled, in use or idle. */
   #size = 0;
   #closed = false;
+  /** Whether the server last proved itself by `hostname`, though it has a `serverName`. */
+  #knownByHostname = false;
 
   constructor(origin: Origin, role: ClientRole = "proxy") {
     this.#origin = origin;
@@ -154,18 +157,43 @@ export class Pool implements ConnectionOwner<ClientConnection> {
 
   async #dial(timing: Timing, caller: Caller): Promise<ClientConnection> {
     this.#size++;
-    const socket = await dial(this.#origin, timing, caller, this.role === "user-agent").catch(
-      (error) => {
-        this.#size--;
-        throw error;
-      },
-    );
+    const socket = await this.#connect(timing, caller).catch((error) => {
+      this.#size--;
+      throw error;
+    });
     this.#expectsHttp2 = this.#origin.secure && (socket as TLSSocket).alpnProtocol === "h2";
     if (!this.#expectsHttp2) return new Http1ClientConnection(this, socket, timing);
     const connection = new Http2ClientConnection(this, socket, timing);
     this.#multiplexed.push(connection);
     return connection;
   }
+
+  /** A certificate may be for `serverName` or for `hostname`. The one that last worked goes first. */
+  async #connect(timing: Timing, caller: Caller): Promise<NetSocket> {
+    const origin = this.#origin, byHostname = this.#knownByHostname;
+    const connect = (byHostname: boolean): Promise<NetSocket> =>
+      dial(
+        byHostname ? { ...origin, serverName: undefined } : origin,
+        timing,
+        caller,
+        this.role === "user-agent",
+      );
+    try {
+      return await connect(byHostname);
+    } catch (error) {
+      if (origin.serverName === undefined || !failedInHandshake(error)) throw error;
+      const socket = await connect(!byHostname).catch(() => Promise.reject(error));
+      this.#knownByHostname = !byHostname;
+      return socket;
+    }
+  }
+}
+
+function failedInHandshake(error: unknown): boolean {
+  const cause: NodeJS.ErrnoException | undefined = error instanceof UpstreamFault
+    ? error.socketError
+    : undefined;
+  return cause !== undefined && cause.syscall !== "connect";
 }
 
 function hasRoom(connection: Http2ClientConnection): boolean {

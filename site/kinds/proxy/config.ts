@@ -4,13 +4,22 @@ import { quote } from "../../../engine/util/text.ts";
 import { readFields } from "../../data/fields.ts";
 import type { JsonNode } from "../../data/json.ts";
 import { readReplacements, type Replacement } from "../../data/replacements.ts";
+import { type Spellings, spellingsOf } from "./spelling.ts";
 import { readUpstreams, type Upstream } from "./upstream.ts";
+
+/** What `request` and `response` share. */
+interface Side {
+  proxied: boolean;
+  fields: Fields;
+  /** The names of `fields` as the file has them. */
+  spellings: Spellings;
+}
 
 /** What a `*.proxy.json` file says. Values that `proxied` leaves without effect are absent. */
 export interface ProxyConfig {
   readonly upstreams: readonly Upstream[];
-  readonly request: { proxied: boolean; fields: Fields; method?: string; body?: Uint8Array };
-  readonly response: { proxied: boolean; fields: Fields; status?: number; replace: Replacement[] };
+  readonly request: Side & { method?: string; body?: Uint8Array };
+  readonly response: Side & { status?: number; replace: Replacement[] };
 }
 
 /** Throws a `FileFault` for what cannot work, and adds what is merely ignored to `warnings`. */
@@ -18,9 +27,10 @@ export function readProxyConfig(file: JsonNode, root: string, warnings: string[]
   for (const warning of file.unknownFields(["$schema", "url", "ca", "request", "response"])) {
     warnings.push(warning);
   }
+  const request = readRequest(file.field("request"), warnings);
   return {
-    upstreams: readUpstreams(file, root, warnings),
-    request: readRequest(file.field("request"), warnings),
+    upstreams: readUpstreams(file, root, getField(request.fields, "host"), warnings),
+    request,
     response: readResponse(file.field("response"), warnings),
   };
 }
@@ -43,14 +53,14 @@ function readResponse(node: JsonNode | undefined, warnings: string[]): ProxyConf
   return { ...side, status, replace: readReplacements(node?.field("replace")) };
 }
 
-/** What `request` and `response` share. `fixed` names the fields that need `proxied: false`. */
+/** `fixed` names the fields that need `proxied: false`. */
 function readSide(
   node: JsonNode | undefined,
   fixed: string[],
   others: string[],
   warnings: string[],
-): { proxied: boolean; fields: Fields } {
-  if (!node) return { proxied: true, fields: [] };
+): Side {
+  if (!node) return { proxied: true, fields: [], spellings: new Map() };
   for (const warning of node.unknownFields(["proxied", "headers", ...fixed, ...others])) {
     warnings.push(warning);
   }
@@ -60,5 +70,6 @@ function readSide(
     if (idle) warnings.push(idle.message);
   }
   const headers = node.field("headers");
-  return { proxied: proxied ?? true, fields: headers ? readFields(headers, warnings) : [] };
+  const spellings = spellingsOf(headers?.headers().map(([name]) => name) ?? []);
+  return { proxied: proxied ?? true, fields: readFields(headers, warnings), spellings };
 }

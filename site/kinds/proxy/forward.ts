@@ -6,7 +6,7 @@ import type { Logger } from "../../errors/logger.ts";
 import type { Balancer, UpstreamPeer } from "./balancer.ts";
 import type { ProxyConfig } from "./config.ts";
 import { buildRequest } from "./request.ts";
-import { relay } from "./response.ts";
+import { relay, relayInterim } from "./response.ts";
 import { passWebSocket } from "./websocket.ts";
 
 /** Answers a request from the first upstream that responds, trying each at most once. */
@@ -19,6 +19,8 @@ export async function forward(
   const { reply } = request, { exchange } = reply, tried: UpstreamPeer[] = [];
   for (let peer = balancer.pick(tried)!;;) {
     const { upstream } = peer, upstreamRequest = buildRequest(request, config, upstream);
+    upstreamRequest.onInterim = (head) =>
+      relayInterim({ request, config, upstream, upstreamRequest }, head);
     let response: UpstreamResponse;
     try {
       response = await peer.pool.send(upstreamRequest, exchange.server, reply);

@@ -12,6 +12,7 @@ import { basicToken, namesUser } from "../../core/credentials.ts";
 import { authorityOf, type SiteRequest } from "../../core/request.ts";
 import type { ProxyConfig } from "./config.ts";
 import { endToEnd, override } from "./fields.ts";
+import { requestSpelling } from "./spelling.ts";
 import { mountOf, upstreamTarget } from "./target.ts";
 import type { Upstream } from "./upstream.ts";
 
@@ -51,6 +52,7 @@ export function buildRequest(
     method,
     target: upstreamTarget(upstream, request.path, request.consumed),
     fields,
+    spell: requestSpelling(rules.spellings, proxied ? request.reply.exchange.names : undefined),
     upgrade: upgrade ? "websocket" : undefined,
     // Some servers answer 411 to these without a length.
     body: body ?? (/^(?:POST|PUT|PATCH)$/.test(method) ? NO_BYTES : undefined),
@@ -86,8 +88,7 @@ function forwarding(request: SiteRequest): Fields {
   const fields = ["x-forwarded-for", address.hostname + relayed];
   fields.push("x-forwarded-host", authorityOf(socket));
   fields.push("x-forwarded-proto", secure ? "https" : "http");
-  const outer = proxy && socket.client.headers["x-forwarded-prefix"]?.replace(/\/$/, "");
-  const prefix = (outer ?? "") + mountOf(request);
+  const prefix = request.publicPath(mountOf(request));
   if (prefix) fields.push("x-forwarded-prefix", prefix);
   return fields;
 }

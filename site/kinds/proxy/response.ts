@@ -2,12 +2,16 @@ import type { UpstreamResponse } from "../../../engine/client/upstream/message.t
 import { HttpError } from "../../../engine/core/errors.ts";
 import { type Fields, getField, mergeFields, removeField } from "../../../engine/core/fields.ts";
 import type { Reply } from "../../../engine/core/reply.ts";
+import type { ResponseHead } from "../../../engine/http1/codec/response.ts";
 import type { ProxyConfig } from "./config.ts";
+import { corsAdmits } from "./cors.ts";
 import { decompress, isKnownCoding } from "./decompress.ts";
 import { endToEnd, override } from "./fields.ts";
-import type { ProxyPass } from "./pass.ts";
+import type { ProxyAttempt, ProxyPass } from "./pass.ts";
 import { codingOf, isReplaceable, replaceIn } from "./replace.ts";
 import { rewriteAddresses } from "./rewrite.ts";
+import { needsSlash, redirectToSlash } from "./slash.ts";
+import { responseSpelling } from "./spelling.ts";
 
 type Rules = ProxyConfig["response"];
 
@@ -29,7 +33,8 @@ export async function relay(pass: ProxyPass): Promise<void> {
   const { reply } = request, { head, body } = response;
   const bodiless = upstreamRequest.method === "HEAD" || head.status === 204 || head.status === 304;
   const replacing = rules.replace.length > 0 && isReplaceable(head);
-  const fields = passedFields(pass);
+  const fields = passedFields(pass, head);
+  if (needsSlash(pass)) return redirectToSlash(request, fields);
   if (replacing) dropByteSpecificFields(fields);
   const replaced = replacing && !bodiless ? await replace(reply, rules, response) : undefined;
   if (replaced && getField(fields, "content-type")) {
@@ -57,9 +62,25 @@ export async function relay(pass: ProxyPass): Promise<void> {
   reply.end(body.held);
 }
 
+/** Passes on a 1xx response, such as 103 Early Hints (RFC 9110, 15.2). */
+export function relayInterim(attempt: ProxyAttempt, head: ResponseHead): void {
+  const { request: { reply, role }, config: { response: rules } } = attempt;
+  if (!rules.proxied || role === "error page" || !reply.unanswered) return;
+  const passed = passedFields(attempt, head), fields = [...reply.fields];
+  // The site and the proxy file overrule the upstream as in a final head, but add no new names.
+  mergeFields(fields, passed, "base");
+  override(fields, rules.fields);
+  const sent = endToEnd(fields, undefined, (name) => getField(passed, name) !== undefined);
+  reply.exchange.interim(head.status, sent);
+}
+
 /** Merges the upstream's fields into the reply, and then the proxy file's own. */
-export function takeFields(pass: ProxyPass, passed: Fields = passedFields(pass)): void {
-  const { fields } = pass.request.reply;
+export function takeFields(
+  pass: ProxyPass,
+  passed: Fields = passedFields(pass, pass.response.head),
+): void {
+  const { fields, exchange } = pass.request.reply;
+  exchange.spellWith(responseSpelling(pass.config.response.spellings, pass.response.head.names));
   // Only the upstream knows how its bytes are encoded.
   removeField(fields, "content-encoding");
   mergeFields(fields, passed, "base");
@@ -67,12 +88,14 @@ export function takeFields(pass: ProxyPass, passed: Fields = passedFields(pass))
 }
 
 /** The upstream's fields that may reach the client, with its addresses turned into the client's. */
-function passedFields(pass: ProxyPass): Fields {
-  const { proxied } = pass.config.response, { head } = pass.response;
+function passedFields(attempt: ProxyAttempt, head: ResponseHead): Fields {
+  const { proxied } = attempt.config.response;
   const keep = (name: string): boolean =>
-    proxied ? name !== "proxy-authenticate" : BODY_FIELDS.has(name);
+    proxied
+      ? name !== "proxy-authenticate" && corsAdmits(attempt.request, name)
+      : BODY_FIELDS.has(name);
   const fields = endToEnd(head.fields, head.headers.connection, keep);
-  rewriteAddresses(fields, pass);
+  rewriteAddresses(fields, attempt);
   return fields;
 }
 

@@ -44,12 +44,12 @@ export function upstreamAt(port: number, handler: http.RequestListener) {
   return listen(http.createServer(handler), "http", port);
 }
 
-/** An upstream that is given the path asked for, and writes whatever bytes it likes. */
-export function rawUpstream(answer: (path: string, socket: net.Socket) => void) {
+/** An upstream that is given the path and the text that came, and writes whatever bytes it likes. */
+export function rawUpstream(answer: (path: string, socket: net.Socket, text: string) => void) {
   const server = net.createServer((socket) => {
     socket.on("data", (bytes) => {
-      const path = /^[A-Z]+ (\S+) HTTP/.exec(bytes.toString("latin1"))?.[1];
-      if (path) answer(path, socket);
+      const text = bytes.toString("latin1"), path = /^[A-Z]+ (\S+) HTTP/.exec(text)?.[1];
+      if (path) answer(path, socket, text);
     });
   });
   return listen(server, "http");

@@ -34,7 +34,7 @@ export async function relay(pass: ProxyPass): Promise<void> {
   const bodiless = upstreamRequest.method === "HEAD" || head.status === 204 || head.status === 304;
   const replacing = rules.replace.length > 0 && isReplaceable(head);
   const fields = passedFields(pass, head);
-  if (needsSlash(pass)) return redirectToSlash(request, fields);
+  if (needsSlash(pass)) return redirectToSlash(pass, fields);
   if (replacing) dropByteSpecificFields(fields);
   const replaced = replacing && !bodiless ? await replace(reply, rules, response) : undefined;
   if (replaced && getField(fields, "content-type")) {

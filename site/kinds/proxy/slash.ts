@@ -2,14 +2,17 @@
 // client is sent on to `/app/`, as it is for a folder.
 import { type Fields, getField, mergeFields } from "../../../engine/core/fields.ts";
 import type { SiteRequest } from "../../core/request.ts";
-import { endToEnd } from "./fields.ts";
+import { endToEnd, override } from "./fields.ts";
 import type { ProxyPass } from "./pass.ts";
 import { mountOf } from "./target.ts";
 
 const READS = /^(?:GET|HEAD)$/;
 const HTML = /^(?:text\/html|application\/xhtml\+xml)\s*(?:;|$)/i;
-/** The upstream may have spent a one-time token on its cookies. The others say who may see them. */
-const KEPT = new Set(["set-cookie", "cache-control", "vary"]);
+/**
+ * The page's headers that the redirect needs too. The upstream may have spent a one-time token on
+ * its cookies, and a script of another origin follows only a redirect that admits it.
+ */
+const KEPT = /^(?:set-cookie$|access-control-)/;
 
 /** Whether the response is a page that was asked for by the proxy's own path, without a `/`. */
 export function needsSlash(pass: ProxyPass): boolean {
@@ -27,9 +30,13 @@ export function needsSlash(pass: ProxyPass): boolean {
 }
 
 /** Answers with the redirect. `passed` are the page's fields. */
-export function redirectToSlash(request: SiteRequest, passed: Fields): void {
-  request.reply.defaultType = undefined;
-  mergeFields(request.reply.fields, endToEnd(passed, undefined, (name) => KEPT.has(name)), "base");
+export function redirectToSlash({ request, config }: ProxyPass, passed: Fields): void {
+  const { reply } = request;
+  const kept = (fields: Fields): Fields => endToEnd(fields, undefined, (name) => KEPT.test(name));
+  reply.defaultType = undefined;
+  mergeFields(reply.fields, kept(passed), "base");
+  // The same path may give the next client JSON, which must not be redirected.
+  override(reply.fields, [...kept(config.response.fields), "cache-control", "no-store"]);
   request.redirect(301, `${mountOf(request)}/${request.path.query}`);
 }
 

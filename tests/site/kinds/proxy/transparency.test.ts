@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import type { RequestListener } from "node:http";
-import type { TLSSocket } from "node:tls";
 import { issue } from "../../../hosting/tls/support.ts";
 import * as x509 from "@peculiar/x509";
 import { certificate } from "../../../support/certificate.ts";
@@ -14,7 +13,7 @@ const obey: RequestListener = ({ headers }, response) => {
   response.end("page");
 };
 const tellName: RequestListener = ({ socket }, response) =>
-  response.end((socket as TLSSocket).servername || "no name");
+  response.end((socket as { servername?: string }).servername || "no name");
 
 Deno.test("an application behind the proxy works as it does alone", async (t) => {
   const extensions = [
@@ -209,6 +208,17 @@ Deno.test("an application behind the proxy works as it does alone", async (t) =>
         ["/other", html, { headers: { host: "routed.test" } }],
       ] satisfies [string, Headers, RequestOptions?][]
     ) assert.equal((await ask(path, answer, options)).text, "page", path);
+  });
+
+  await t.step("that redirect is not cached, and other origins can follow it", async () => {
+    const shared = { "cache-control": "s-maxage=60", "access-control-allow-origin": "*" };
+    const { headers } = await ask("/app?shared", { ...shared, "content-type": "text/html" });
+    assert.deepEqual([
+      headers.location,
+      headers["cache-control"],
+      headers["access-control-allow-origin"],
+    ], ["/app/?shared", "no-store", "*"]);
+    assert.equal((await ask("/app?shared", { "content-type": "application/json" })).status, 200);
   });
 
   await t.step("the site's cors policy decides", async () => {

@@ -2,7 +2,7 @@ import { IncomingBody } from "../core/body.ts";
 import type { Client } from "../core/client.ts";
 import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchange.ts";
 import { currentDate, type Fields, listOf } from "../core/fields.ts";
-import { allowsContent } from "../core/status.ts";
+import { allowsContent, reasonPhrase } from "../core/status.ts";
 import type { Peer } from "../transport/listener.ts";
 import type { Channel, Wire, WireConsumer } from "../transport/wire.ts";
 import type { RequestHead } from "./codec/request.ts";
@@ -45,12 +45,14 @@ export class Http1Exchange extends Exchange {
   #framing: "length" | "chunks" | "close" = "length";
   /** The number of bytes that `probe` has sent ahead of the next write. */
   #probeBytes = 0;
+  #spell: ((name: string) => string) | undefined;
 
   constructor(connection: Http1ConnectionContext, client: Client, head?: RequestHead) {
     super(connection.server, connection.peer, client);
     this.#connection = connection;
     this.#wire = connection.wire;
     this.#isHttp10 = head?.isHttp10 ?? false;
+    this.names = head?.names;
     // After a CONNECT, what follows is not HTTP.
     this.keepAlive = head !== undefined && head.keepAlive && head.method !== "CONNECT";
     this.#maySwitchProtocol = head?.method === "CONNECT" || head?.headers.upgrade !== undefined;
@@ -93,9 +95,19 @@ export class Http1Exchange extends Exchange {
     }
   }
 
+  override spellWith(spell: (name: string) => string): void {
+    this.#spell = spell;
+  }
+
   override shutDown(): void {
     this.keepAlive = false;
     super.shutDown();
+  }
+
+  protected sendInterim(status: number, fields: Fields): void {
+    if (this.#isHttp10) return;
+    const line = `${this.#takePrefix()}${status} ${reasonPhrase(status)}\r\n`;
+    this.#wire.write(`${line}${fieldLines(fields)}\r\n`);
   }
 
   protected sendHead({ status, message, fields, length }: OutgoingHead, last: boolean): void {
@@ -112,7 +124,7 @@ export class Http1Exchange extends Exchange {
       }
       dated ||= name === "date";
       upgrades ||= name === "upgrade";
-      text += `${name}: ${fields[i + 1]}\r\n`;
+      text += `${this.#spell?.(name) ?? name}: ${fields[i + 1]}\r\n`;
     }
     if (!dated) text += `date: ${currentDate()}\r\n`;
 

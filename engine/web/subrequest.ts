@@ -35,6 +35,7 @@ export class Subrequest extends Exchange {
     this.inherited = outer.fields.filter((_, i) => i % 2 === 0);
     this.body = body;
     this.maxBody = maxBody;
+    this.names = outer.exchange.names;
     // A router may well lose interest in an answer that it has asked for.
     this.#answer.promise.catch(() => {});
   }
@@ -62,6 +63,10 @@ export class Subrequest extends Exchange {
     super.respond(head, content);
   }
 
+  override spellWith(spell: (name: string) => string): void {
+    this.#outer.exchange.spellWith(spell);
+  }
+
   override isAlreadyHandled(error: unknown): boolean {
     return super.isAlreadyHandled(error) || this.#outer.exchange.isAlreadyHandled(error);
   }
@@ -72,6 +77,11 @@ export class Subrequest extends Exchange {
     this.#stream?.error(reason);
     this.#detach();
     this.clientLeft();
+  }
+
+  /** A `Response` cannot carry it, and it is of use only if it does not wait for the router. */
+  protected sendInterim(status: number, fields: Fields): void {
+    if (this.#outer.live) this.#outer.exchange.interim(status, fields);
   }
 
   protected sendHead({ status, message, fields, length }: OutgoingHead, last: boolean): void {

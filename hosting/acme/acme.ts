@@ -6,6 +6,8 @@ import type { KeyPair } from "../tls/pem.ts";
 import { answerChallenges, type Handler } from "./challenges.ts";
 import { DiskCache } from "./disk-cache.ts";
 import { certifiableHosts } from "./hosts.ts";
+import { Issuer } from "./issuer.ts";
+import { OpenOrders } from "./open-orders.ts";
 import { CertificateRenewer, type RenewalContext } from "./renewer.ts";
 import { AcmeStorage } from "./storage.ts";
 
@@ -40,8 +42,19 @@ export class Acme implements AsyncDisposable {
     const directory = new URL(settings.acmeDirectory ?? LETS_ENCRYPT).href;
     const storage = new AcmeStorage(backend, directory, email);
     const diskCache = store ? new DiskCache(root, directory) : undefined;
+    const orders = new OpenOrders(storage, diskCache);
+    const issuer = new Issuer({ directory, email, storage, orders });
     const [ordering, hasOwnCertificate] = [new Set<string>(), () => false];
-    this.#context = { directory, email, storage, log, diskCache, ordering, hasOwnCertificate };
+    this.#context = {
+      directory,
+      issuer,
+      orders,
+      storage,
+      log,
+      diskCache,
+      ordering,
+      hasOwnCertificate,
+    };
     this.#unsubscribe = storage.onCertificate((host) => this.#renewers.get(host)?.wake());
   }
 

@@ -1,70 +1,109 @@
-import type * as Library from "acme-client";
-import { messageOf } from "../../engine/util/text.ts";
-import { retryDelay } from "../../engine/util/time.ts";
-import { requirePackage } from "../../site/packages/features.ts";
-import { showVariables } from "../../site/runtime/variables.ts";
+import { type Attempt, MAX_PAUSE_MS } from "./attempt.ts";
+import { type Answer, call, faultOf, readJson, Refusal, TransientFault } from "./call.ts";
+import { sign, type Signer } from "./keys.ts";
 
-const CALL_TIMEOUT_MS = 30_000;
+const NONCE = /^[\w-]+$/;
+/** A rejected nonce is routine, so the request is sent again at once, this many times in a row. */
+const NONCE_RETRIES = 5;
+/** Let's Encrypt reads from replicas, which may not have what it created a moment ago. */
+const NOT_FOUND_RETRIES = 2;
 
-/** The authority is overloaded, or a rate limit is reached. */
-export class AuthorityBusy extends Error {
-  override name = "Busy";
-  /** The wait that it asks for, in ms. */
-  readonly wait: number;
+/** The authority's URLs (RFC 8555, section 7.1.1). */
+interface Directory {
+  newNonce: string;
+  newAccount: string;
+  newOrder: string;
+}
 
-  constructor(message: string, wait = 0) {
-    super(message);
-    this.wait = wait;
+/**
+ * Signed requests to one authority, each repeated until it gets a final answer. It knows nothing
+ * of accounts, orders or challenges. Orders that run together share one.
+ *
+ * It keeps the directory once that is read, the nonces that answers have brought, and the pauses
+ * that the authority has asked for. No nonce is used twice, and a new one is fetched only when none
+ * is left. No order calls a URL during its pause.
+ */
+export class AcmeClient {
+  readonly #directoryUrl: string;
+  #directory: Directory | undefined;
+  /** The newest is last, and is used first. */
+  readonly #nonces: string[] = [];
+  /** When each paused URL may be called again, by `performance.now()`. */
+  readonly #pauses = new Map<string, number>();
+
+  constructor(directoryUrl: string) {
+    this.#directoryUrl = directoryUrl;
   }
-}
 
-/**
- * The `acme-client` package. It is shown no process variables, since its debug logger lists them
- * all on loading, which needs a permission. By `require`, so that no other code runs meanwhile.
- */
-function loadLibrary(): typeof Library {
-  using _narrowed = showVariables(() => false);
-  return requirePackage("acme-client");
-}
-
-/**
- * A client whose calls end with `signal`. They go by `fetch`: the package's own transport is one
- * for the whole process, has no time-out, and sleeps through a `Retry-After` of any length.
- */
-export function openClient(
-  directoryUrl: string,
-  accountKey: string,
-  signal: AbortSignal,
-): Library.Client {
-  const client = new (loadLibrary().Client)({ directoryUrl, accountKey });
-  Object.assign(Reflect.get(client, "http"), {
-    request: (url: string, method: string, options?: { data?: unknown }) =>
-      call(url, method.toUpperCase(), options?.data, signal),
-  });
-  return client;
-}
-
-async function call(url: string, method: string, payload: unknown, signal: AbortSignal) {
-  const timeout = AbortSignal.timeout(CALL_TIMEOUT_MS);
-  let response: Response, text: string;
-  try {
-    response = await fetch(url, {
-      method,
-      headers: { "user-agent": "dynserve", "content-type": "application/jose+json" },
-      body: JSON.stringify(payload),
-      signal: AbortSignal.any([signal, timeout]),
+  async directory(attempt: Attempt): Promise<Directory> {
+    return this.#directory ??= await attempt.retry(async () => {
+      const answer = await this.#call(attempt, this.#directoryUrl, "GET");
+      return readJson<Directory>(answer, "newNonce", "newAccount", "newOrder");
     });
-    text = await response.text();
-  } catch (error) {
-    signal.throwIfAborted();
-    if (timeout.aborted) throw new Error(`${url} did not answer in ${CALL_TIMEOUT_MS / 1000} s`);
-    throw new Error(`cannot reach ${url}: ${messageOf(Object(error).cause ?? error)}`);
   }
-  const { status, headers } = response;
-  const data = text && headers.get("content-type")?.includes("json") ? JSON.parse(text) : text;
-  if (status === 429 || status >= 500) {
-    const detail = data?.detail ? `: ${data.detail}` : "";
-    throw new AuthorityBusy(`${url} answered ${status}${detail}`, retryDelay(headers));
+
+  /**
+   * Sends `payload`, or without one reads `url`. `read` makes the result, and throws a
+   * `TransientFault` to have a damaged answer asked for again. A request whose answer was lost is
+   * sent again too, so a `Refusal` can mean that the first one has worked.
+   */
+  async post<T>(
+    attempt: Attempt,
+    request: { signer: Signer; url: string; payload?: object },
+    read: (answer: Answer) => T,
+  ): Promise<T> {
+    const { signer, url, payload } = request, { newNonce } = await this.directory(attempt);
+    let notFound = 0;
+    return await attempt.retry(async () => {
+      for (let rejected = 0;; rejected++) {
+        const body = await sign(
+          signer,
+          { url, nonce: await this.#nonce(attempt, newNonce) },
+          payload,
+        );
+        try {
+          return read(await this.#call(attempt, url, "POST", body));
+        } catch (error) {
+          if (!(error instanceof Refusal)) throw error;
+          const badNonce = error.type === "badNonce";
+          if (badNonce && rejected < NONCE_RETRIES) continue;
+          const mayPass = badNonce || (error.status === 404 && notFound++ < NOT_FOUND_RETRIES);
+          throw mayPass ? new TransientFault(error.message) : error;
+        }
+      }
+    });
   }
-  return { status, headers: Object.fromEntries(headers), data };
+
+  async #nonce(attempt: Attempt, newNonce: string): Promise<string> {
+    const kept = this.#nonces.pop();
+    if (kept) return kept;
+    const nonce = nonceOf(await this.#call(attempt, newNonce, "HEAD"));
+    if (!nonce) throw new TransientFault(`the answer of ${newNonce} has no Replay-Nonce`);
+    return nonce;
+  }
+
+  /** Throws unless the answer is a success. */
+  async #call(
+    attempt: Attempt,
+    url: string,
+    method: "GET" | "HEAD" | "POST",
+    body?: string,
+  ): Promise<Answer> {
+    for (let left; (left = (this.#pauses.get(url) ?? 0) - performance.now()) > 0;) {
+      await attempt.sleep(left);
+    }
+    const answer = await call(url, method, attempt.signal, body);
+    const nonce = nonceOf(answer), fault = faultOf(answer), { retryAfter } = answer;
+    if (nonce && method === "POST") this.#nonces.push(nonce);
+    if (!fault) return answer;
+    // A long wait is mostly a limit on one domain, which must not hold up the others.
+    if (retryAfter > 0 && retryAfter <= MAX_PAUSE_MS) {
+      this.#pauses.set(url, Math.max(this.#pauses.get(url) ?? 0, performance.now() + retryAfter));
+    }
+    throw fault;
+  }
+}
+
+function nonceOf({ headers }: Answer): string | undefined {
+  return NONCE.exec(headers.get("replay-nonce") ?? "")?.[0];
 }

@@ -1,5 +1,6 @@
 import { keyMatches } from "../../engine/tls/pem.ts";
 import { type KeyPair, parseCertificates, parseKey } from "../tls/pem.ts";
+import { isKey, type Signer } from "./keys.ts";
 
 const FORMAT_VERSION = 1;
 
@@ -72,4 +73,35 @@ export function decodeIssued(
   } catch {
     return undefined;
   }
+}
+
+/** An order that was placed, with all that another worker needs to complete it. */
+export interface OpenOrder {
+  url: string;
+  /** The key of the certificate to come. */
+  key: string;
+  /** Only the account that placed an order can read it, and the stored one may have changed. */
+  account: Required<Signer>;
+  placedAt: number;
+  /** The `receivedAt` of the certificate that was in use then, or 0. */
+  replaces: number;
+}
+
+export function encodeOrder({ account, ...rest }: OpenOrder): string {
+  return encode({ ...rest, accountUrl: account.url, accountKey: account.key });
+}
+
+export function decodeOrder(text: string | undefined): OpenOrder | undefined {
+  const record = decode(text, {
+    url: "string",
+    key: "string",
+    accountUrl: "string",
+    accountKey: "string",
+    placedAt: "number",
+    replaces: "number",
+  }, "the order");
+  if (!record) return undefined;
+  const { url, key, accountUrl, accountKey, placedAt, replaces } = record;
+  if (!URL.canParse(url) || !isKey(key) || !isKey(accountKey)) return undefined;
+  return { url, key, account: { url: accountUrl, key: accountKey }, placedAt, replaces };
 }

@@ -1,115 +1,189 @@
-import { generateKeyPairSync } from "node:crypto";
-import { setTimeout as sleep } from "node:timers/promises";
-import type { Authorization, Client, Order } from "acme-client";
-import { fetchFeature } from "../../site/packages/features.ts";
-import { openClient } from "./client.ts";
-import { checkIssued, type IssuedCertificate } from "./format.ts";
+// The steps of one order (RFC 8555, section 7.4). Each is chosen by the status that the authority
+// reports, so an order can be taken up at any point, by any worker.
+import { messageOf } from "../../engine/util/text.ts";
+import { parseCertificates } from "../tls/pem.ts";
+import type { Account } from "./account.ts";
+import type { Attempt } from "./attempt.ts";
+import { type Answer, readJson, readLocation, Refusal, TransientFault } from "./call.ts";
+import type { AcmeClient } from "./client.ts";
+import { checkIssued, type IssuedCertificate, type OpenOrder } from "./format.ts";
+import { keyAuthorization } from "./keys.ts";
 import { signingRequest } from "./request.ts";
 import type { AcmeStorage } from "./storage.ts";
 
-const ORDER_TIMEOUT_MS = 180_000;
+/** The order can never give a certificate that is fit to serve. */
+export class DeadOrder extends Error {
+  override name = "DeadOrder";
+}
 
-export interface Authority {
-  directory: string;
-  email: string | undefined;
+/** What the steps work with. */
+export interface OrderContext {
+  host: string;
+  client: AcmeClient;
   storage: AcmeStorage;
+  attempt: Attempt;
 }
 
-/** Has a certificate issued for one host, with a new key (RFC 8555, section 7.4). */
-export async function order(
-  authority: Authority,
-  host: string,
-  stop: AbortSignal,
-): Promise<IssuedCertificate> {
-  const timeout = AbortSignal.timeout(ORDER_TIMEOUT_MS), signal = AbortSignal.any([stop, timeout]);
-  try {
-    await fetchFeature("ACME");
-    const client = await signIn(authority, signal);
-    const placed = await client.createOrder({ identifiers: [{ type: "dns", value: host }] });
-    await proveControl(client, placed, authority.storage, signal);
+interface Resource {
+  status: string;
+  error?: { detail?: string };
+  /** The wait, in ms, that the authority asks for before the next look. */
+  retryAfter: number;
+}
 
-    const key = newKey();
-    await client.finalizeOrder(placed, signingRequest(host, key));
-    const done = await leave("processing", client, placed, signal);
-    if (done.status !== "valid") throw new Error(explain(done));
+interface Order extends Resource {
+  authorizations: string[];
+  finalize: string;
+  certificate?: string;
+}
 
-    const issued = checkIssued(host, { cert: await client.getCertificate(done), key }, Date.now());
+interface Authorization extends Resource {
+  challenges: Challenge[];
+}
+
+interface Challenge extends Omit<Resource, "retryAfter"> {
+  type: string;
+  url: string;
+  token: string;
+}
+
+/** Places an order, and gives its URL. */
+export async function placeOrder(context: OrderContext, account: Account): Promise<string> {
+  const { host, client, attempt } = context, { newOrder } = await client.directory(attempt);
+  const payload = { identifiers: [{ type: "dns", value: host }] };
+  return await client.post(attempt, { signer: account, url: newOrder, payload }, readLocation);
+}
+
+/** Takes an order from wherever it stands to its certificate. */
+export function completeOrder(context: OrderContext, open: OpenOrder): Promise<IssuedCertificate> {
+  return new OrderSteps(context, open).run();
+}
+
+class OrderSteps {
+  readonly #context: OrderContext;
+  readonly #open: OpenOrder;
+
+  constructor(context: OrderContext, open: OpenOrder) {
+    this.#context = context;
+    this.#open = open;
+  }
+
+  async run(): Promise<IssuedCertificate> {
+    let order = await this.#read<Order>(this.#open.url);
+    if (order.status === "pending") order = await this.#proveControl(order);
+    if (order.status === "ready") order = await this.#finalize(order);
+    order = await this.#waitWhile(["ready", "processing"], order, "the certificate");
+    if (order.status === "valid" && order.certificate) {
+      return await this.#download(order.certificate);
+    }
+    throw new DeadOrder(await this.#explain(order));
+  }
+
+  /**
+   * The server does not try the challenge on itself first: behind NAT or a load balancer, its name
+   * may not lead back to it from the inside.
+   */
+  async #proveControl(order: Order): Promise<Order> {
+    // These are withdrawn only after the verdict. If this worker stops first, others answer.
+    const offers = new AsyncDisposableStack();
+    let retryAfter = 0;
+    for (const url of order.authorizations) {
+      const { status, challenges } = await this.#read<Authorization>(url);
+      if (status !== "pending") continue;
+      const challenge = challenges.find(({ type }) => type === "http-01");
+      if (!challenge) throw new DeadOrder("the authority offers no HTTP-01 challenge");
+      offers.use(await this.#offer(challenge));
+      if (challenge.status !== "pending") continue;
+      retryAfter = (await this.#advance(challenge.url, {}, challenge.url, "pending")).retryAfter;
+    }
+    const checked = await this.#waitWhile(["pending"], { ...order, retryAfter }, "the validation");
+    await offers.disposeAsync();
+    return checked;
+  }
+
+  async #offer({ token }: Challenge): Promise<AsyncDisposable> {
+    const { attempt, storage } = this.#context;
+    const answer = await keyAuthorization(token, this.#open.account.key);
+    return await attempt.retryStore(() => storage.offerChallenge(token, answer));
+  }
+
+  async #finalize({ finalize }: Order): Promise<Order> {
+    const csr = await signingRequest(this.#context.host, this.#open.key);
+    return await this.#advance<Order>(finalize, { csr }, this.#open.url, "ready");
+  }
+
+  /**
+   * Sends a request that moves the resource at `subject` on from the status `from`. The authority
+   * refuses it when it has come before, so a refusal counts only if the status is still the same.
+   */
+  async #advance<T extends Resource>(
+    url: string,
+    payload: object,
+    subject: string,
+    from: string,
+  ): Promise<T> {
+    try {
+      return await this.#post(url, payload, readResource<T>);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      const current = await this.#read<T>(subject);
+      // `orderNotReady` settles it even if the status came from a replica that is behind.
+      if (current.status !== from || error.type === "orderNotReady") return current;
+      throw error.type ? new DeadOrder(error.message) : error;
+    }
+  }
+
+  async #waitWhile(statuses: string[], order: Order, what: string): Promise<Order> {
+    const wait = this.#context.attempt.poller(what);
+    while (statuses.includes(order.status)) {
+      await wait(order.retryAfter);
+      order = await this.#read<Order>(this.#open.url);
+    }
+    return order;
+  }
+
+  async #download(url: string): Promise<IssuedCertificate> {
+    const cert = await this.#post(url, undefined, readChain);
+    let issued: IssuedCertificate;
+    try {
+      issued = checkIssued(this.#context.host, { cert, key: this.#open.key }, Date.now());
+    } catch (error) {
+      throw new DeadOrder(messageOf(error));
+    }
     if (issued.expiresAt > issued.receivedAt) return issued;
-    throw new Error("the certificate has expired already; is this machine's clock right?");
+    throw new DeadOrder("the certificate has expired already; is this machine's clock right?");
+  }
+
+  /** The authority's own words, of which a challenge's are the most exact. */
+  async #explain(failed: Order): Promise<string> {
+    const parts: Pick<Resource, "error">[] = [failed];
+    for (const url of failed.authorizations ?? []) {
+      // An authorization that has expired may be gone.
+      parts.unshift(...(await this.#read<Authorization>(url).catch(() => {}))?.challenges ?? []);
+    }
+    return parts.map(({ error }) => error?.detail).find(Boolean) ?? `the order is ${failed.status}`;
+  }
+
+  #read<T extends Resource>(url: string): Promise<T> {
+    return this.#post(url, undefined, readResource<T>);
+  }
+
+  #post<T>(url: string, payload: object | undefined, read: (answer: Answer) => T): Promise<T> {
+    const { client, attempt } = this.#context;
+    return client.post(attempt, { signer: this.#open.account, url, payload }, read);
+  }
+}
+
+function readResource<T extends Resource>(answer: Answer): T {
+  return { ...readJson<T>(answer, "status"), retryAfter: answer.retryAfter };
+}
+
+function readChain({ url, text }: Answer): string {
+  try {
+    parseCertificates(text, url);
   } catch (error) {
-    throw timeout.aborted ? new Error(`the order took over ${ORDER_TIMEOUT_MS / 1000} s`) : error;
+    throw new TransientFault(messageOf(error));
   }
-}
-
-/**
- * Registering a known key finds its account and updates the contact, so this also mends an account
- * that the authority has forgotten. One server at a time does it, or each would make its own.
- */
-async function signIn(authority: Authority, signal: AbortSignal): Promise<Client> {
-  const { directory, email, storage } = authority;
-  await using _lease = await poll(() => storage.lease("account"), signal);
-  let key = await storage.accountKey();
-  if (!key) await storage.saveAccountKey(key = newKey());
-  const client = openClient(directory, key, signal);
-  const contact = email ? [`mailto:${email}`] : [];
-  await client.createAccount({ termsOfServiceAgreed: true, contact });
-  return client;
-}
-
-/**
- * Resolves once the order is ready. The server does not try the challenge on itself first: behind
- * NAT or a load balancer, its name may not lead back to it from the inside.
- */
-async function proveControl(
-  client: Client,
-  placed: Order,
-  storage: AcmeStorage,
-  signal: AbortSignal,
-): Promise<void> {
-  await using offers = new AsyncDisposableStack();
-  for (const { status, challenges } of await client.getAuthorizations(placed)) {
-    if (status !== "pending") continue;
-    const challenge = challenges.find(({ type }) => type === "http-01");
-    if (!challenge) throw new Error("the authority offers no HTTP-01 challenge");
-    const answer = await client.getChallengeKeyAuthorization(challenge);
-    offers.use(await storage.offerChallenge(challenge.token, answer));
-    // An order that was cut short may come back with its challenge under way.
-    if (challenge.status === "pending") await client.completeChallenge(challenge);
-  }
-  const checked = await leave("pending", client, placed, signal);
-  if (checked.status === "ready") return;
-  throw new Error(explain(checked, await client.getAuthorizations(placed)));
-}
-
-/** The order, once it no longer has that status. */
-function leave(
-  status: Order["status"],
-  client: Client,
-  placed: Order,
-  signal: AbortSignal,
-): Promise<Order> {
-  return poll(async () => {
-    const current = await client.getOrder(placed);
-    return current.status === status ? undefined : current;
-  }, signal);
-}
-
-async function poll<T>(ask: () => Promise<T | undefined>, signal: AbortSignal): Promise<T> {
-  for (let wait = 100;; wait = Math.min(wait * 2, 3000)) {
-    const answer = await ask();
-    if (answer) return answer;
-    await sleep(wait, undefined, { signal });
-  }
-}
-
-/** The authority's own words, of which a challenge's are the most exact. */
-function explain(failed: Order, authorizations: Authorization[] = []): string {
-  const parts = [...authorizations.flatMap(({ challenges }) => challenges), failed];
-  const detail = parts.map(({ error }) => Object(error).detail).find(Boolean);
-  return detail ? String(detail) : `the order is ${failed.status}`;
-}
-
-function newKey(): string {
-  const { privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
-  return privateKey.export({ type: "pkcs8", format: "pem" }).toString();
+  if (text.trimEnd().endsWith("-----END CERTIFICATE-----")) return text;
+  throw new TransientFault(`the chain from ${url} is cut short`);
 }

@@ -1,10 +1,13 @@
 import { messageOf } from "../../engine/util/text.ts";
 import type { Logger } from "../../site/errors/logger.ts";
-import { AuthorityBusy } from "./client.ts";
+import { Attempt } from "./attempt.ts";
+import { TransientFault } from "./call.ts";
 import type { DiskCache } from "./disk-cache.ts";
 import { type IssuedCertificate, NewerRecordFormat } from "./format.ts";
-import { type Authority, order } from "./order.ts";
+import type { Issuer } from "./issuer.ts";
+import type { OpenOrders } from "./open-orders.ts";
 import { type BackOff, renewalTime, waitAfter } from "./schedule.ts";
+import type { AcmeStorage } from "./storage.ts";
 
 /** The store is read at least this often, in case a message was missed or the clock has jumped. */
 const MAX_SLEEP_MS = 60_000;
@@ -14,7 +17,11 @@ const RETRY_SLEEP_MS = 2000;
 const MAX_CONCURRENT_ORDERS = 8;
 
 /** What the renewers of one worker share. */
-export interface RenewalContext extends Authority {
+export interface RenewalContext {
+  directory: string;
+  issuer: Issuer;
+  orders: OpenOrders;
+  storage: AcmeStorage;
   log: Logger;
   diskCache: DiskCache | undefined;
   /** The hosts with an order running here. */
@@ -75,7 +82,7 @@ export class CertificateRenewer {
     this.#endSleep?.();
   }
 
-  /** Gives up a running order, and its lease. */
+  /** Leaves a running order for another worker or the next start, and gives up its lease. */
   async stop(): Promise<void> {
     this.#stop.abort();
     this.wake();
@@ -147,15 +154,18 @@ export class CertificateRenewer {
   }
 
   async #order(lost: AbortSignal): Promise<void> {
-    const { storage, log, directory } = this.#context, host = this.#host;
+    const { storage, log, directory, issuer, orders } = this.#context, host = this.#host;
     const signal = AbortSignal.any([this.#stop.signal, lost]);
     if (signal.aborted) return;
     log.info(
       `${this.current ? "Renewing the" : "Ordering a"} certificate for ${host} at ${directory}`,
     );
+    const attempt = new Attempt(signal, (fault) => {
+      log.warn(`The order for ${host} is held up: ${causeOf(fault)}; trying again`);
+    });
     let issued: IssuedCertificate;
     try {
-      issued = await order(this.#context, host, signal);
+      issued = await issuer.issue(host, this.current?.receivedAt ?? 0, attempt);
     } catch (error) {
       return signal.aborted ? undefined : await this.#fail(error);
     }
@@ -165,15 +175,16 @@ export class CertificateRenewer {
     }`;
     log.info(`Got a certificate for ${host}, valid ${dates}`);
     await storage.saveCertificate(host, issued);
+    // Only now: until the certificate is stored, the order is the way to get it again.
+    await orders.remove(host);
     await storage.clearBackOff(host);
   }
 
   async #fail(error: unknown): Promise<void> {
     const { current } = this, failures = (this.#backOff?.failures ?? 0) + 1;
-    // The text is the authority's, and may quote a whole page.
-    const cause = messageOf(error).replace(/\s+/g, " ").slice(0, 500);
+    const cause = causeOf(error);
     const retryAt = Date.now() +
-      waitAfter(failures, current, error instanceof AuthorityBusy ? error.wait : 0);
+      waitAfter(failures, current, error instanceof TransientFault ? error.retryAfter : 0);
     const end = current ? `; the one in use is valid until ${formatTime(current.expiresAt)}` : "";
     this.#context.log.error(
       `Cannot get a certificate for ${this.#host}: ${cause}; next try at ${
@@ -205,6 +216,11 @@ export class CertificateRenewer {
       `Cannot look after the certificate for ${this.#host}: ${messageOf(error)}`,
     );
   }
+}
+
+/** The text is the authority's, and may quote a whole page. */
+function causeOf(error: unknown): string {
+  return messageOf(error).replace(/\s+/g, " ").slice(0, 500);
 }
 
 function formatTime(time: number): string {

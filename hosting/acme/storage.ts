@@ -1,13 +1,25 @@
 import type { StoreBackend } from "../../site/store/backend.ts";
 import { type Lease, letExpire, takeLease } from "../../site/store/lease.ts";
-import { decode, decodeIssued, encode, encodeIssued, type IssuedCertificate } from "./format.ts";
+import {
+  decode,
+  decodeIssued,
+  decodeOrder,
+  encode,
+  encodeIssued,
+  encodeOrder,
+  type IssuedCertificate,
+  type OpenOrder,
+} from "./format.ts";
+import { isKey } from "./keys.ts";
 import type { BackOff } from "./schedule.ts";
 
 const SPACE = "acme";
 /** A crashed lease holder blocks the others for this long. A live one keeps extending its lease. */
-const LEASE_TTL_MS = 30_000;
-/** Longer than any order. It clears what a crash leaves behind. */
+const LEASE_TTL_MS = 10_000;
+/** Longer than any attempt. It clears what one that was cut short leaves behind. */
 const CHALLENGE_TTL_MS = 600_000;
+/** Longer than authorities keep an order. It clears those of hosts that were removed. */
+const ORDER_TTL_MS = 30 * 86_400_000;
 /** Failures are forgotten when nobody has tried again for this long. */
 const BACK_OFF_TTL_MS = 86_400_000;
 
@@ -32,7 +44,8 @@ export class AcmeStorage {
   }
 
   async accountKey(): Promise<string | undefined> {
-    return decode(await this.#get("account"), { key: "string" }, "the account")?.key;
+    const key = decode(await this.#get("account"), { key: "string" }, "the account")?.key;
+    return key && isKey(key) ? key : undefined;
   }
 
   saveAccountKey(key: string): Promise<void> {
@@ -51,6 +64,18 @@ export class AcmeStorage {
   /** Tells of each host whose certificate anyone saves. Gives the function that ends this. */
   onCertificate(listener: (host: string) => void): () => void {
     return this.#backend.subscribe(SPACE, this.#key("certificates"), listener);
+  }
+
+  async order(host: string): Promise<OpenOrder | undefined> {
+    return decodeOrder(await this.#get("order", host));
+  }
+
+  saveOrder(host: string, order: OpenOrder): Promise<void> {
+    return this.#backend.set(SPACE, this.#key("order", host), encodeOrder(order), ORDER_TTL_MS);
+  }
+
+  clearOrder(host: string): Promise<void> {
+    return this.#backend.delete(SPACE, this.#key("order", host));
   }
 
   /** Kept by contact address too, so that correcting a refused one takes effect at once. */

@@ -11,7 +11,7 @@ import { PACKAGES } from "./import-map.ts";
 /** The packages of each feature, under the name that messages use for it. */
 export const FEATURES = {
   "Redis": ["@redis/client"],
-  "ACME": ["acme-client"],
+  "ACME": ["jose"],
   "AI": ["openai"],
   "terminals": [
     "@lydell/node-pty",

@@ -2,9 +2,16 @@ import assert from "node:assert/strict";
 import "reflect-metadata";
 import { Pkcs10CertificateRequest, SubjectAlternativeNameExtension } from "@peculiar/x509";
 import * as fc from "fast-check";
-import { decode, decodeIssued, encodeIssued } from "../../../hosting/acme/format.ts";
+import {
+  decode,
+  decodeIssued,
+  decodeOrder,
+  encodeIssued,
+  encodeOrder,
+} from "../../../hosting/acme/format.ts";
 import { certifiableHosts } from "../../../hosting/acme/hosts.ts";
-import { signingRequest } from "../../../hosting/acme/request.ts";
+import { newKey } from "../../../hosting/acme/keys.ts";
+import { makeRequest } from "../../../hosting/acme/request-thread.ts";
 import { renewalTime, waitAfter } from "../../../hosting/acme/schedule.ts";
 import { acmeWarnings } from "../../../hosting/acme/warnings.ts";
 import { planListeners } from "../../../hosting/ports/plan.ts";
@@ -59,6 +66,19 @@ Deno.test("format 1 is read, a newer one refused, and a damaged record is missin
   );
 });
 
+Deno.test("an order is stored in format 1, and a damaged one is missing", () => {
+  const [key, accountKey] = [newKey(), newKey()], accountUrl = "https://ca.test/account/1";
+  const plain = { url: "https://ca.test/order/1", key, placedAt: 7, replaces: 5 };
+  const record = { version: 1, ...plain, accountUrl, accountKey };
+  const read = (changes = {}) => decodeOrder(JSON.stringify({ ...record, ...changes }));
+  assert.deepEqual(read(), { ...plain, account: { url: accountUrl, key: accountKey } });
+  assert.deepEqual(JSON.parse(encodeOrder(read()!)), record);
+  assert.throws(() => read({ version: 2 }), /newer dynserve stored the order in format 2/);
+  for (const name of ["url", "key", "accountKey", "replaces"]) {
+    assert.equal(read({ [name]: "damaged" }), undefined, name);
+  }
+});
+
 Deno.test("ports that cannot serve challenges or certificates give a warning", () => {
   const warn = (ports: Record<string, { port: number }[]>, acme = true) => {
     const none = { http: [], https: [], dyn: [], host: undefined, useTls: true };
@@ -73,10 +93,10 @@ Deno.test("ports that cannot serve challenges or certificates give a warning", (
   assert.match(warn({ http: p80 }), /no port takes TLS/);
 });
 
-Deno.test("another library reads and verifies requests for names of every length", async () => {
+Deno.test("requests for names of every length can be read and verified", async () => {
   for (let length = 6; length <= 253; length++) {
     const host = ".test".padStart(length, "a");
-    const request = new Pkcs10CertificateRequest(signingRequest(host, certificate.key));
+    const request = new Pkcs10CertificateRequest(await makeRequest({ host, key: certificate.key }));
     assert.ok(await request.verify(), host);
     assert.equal(request.subject, length > 64 ? "" : `CN=${host}`);
     const { names } = request.getExtension("2.5.29.17") as SubjectAlternativeNameExtension;

@@ -84,7 +84,10 @@ export async function startPebble(lifetime = 3600) {
     }),
   );
   const answer = (origin: string, path: string) =>
-    until(() => request(origin, path).catch(() => {}), () => pebble.output() + names.output());
+    until(
+      () => request(origin, path).catch(() => undefined),
+      () => pebble.output() + names.output(),
+    );
   await answer(`http://${dnsManagement}`, "/");
   await answer(`https://${api}`, "/dir");
   const root = (await answer(`https://${management}`, "/roots/0")).text;
@@ -110,11 +113,11 @@ export async function startPebble(lifetime = 3600) {
       checked.resolve(port);
     },
 
-    /** Starts a server that orders here. */
-    serve: ({ args = [], ...setup }: SiteSetup) =>
+    /** Starts a server that orders here, or at a proxy that leads here. */
+    serve: ({ args = [], ...setup }: SiteSetup, at = directory) =>
       startSite({
         ...setup,
-        args: ["--acme", `--acmeDirectory=${directory}`, ...args],
+        args: ["--acme", `--acmeDirectory=${at}`, ...args],
         env: { DENO_CERT: folder.path("cert.pem") },
       }),
 

@@ -1,7 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { HttpError } from "../../../engine/core/errors.ts";
 import { type FileSender, staticFile } from "../../../engine/files/sender.ts";
-import { statFile } from "../../../engine/files/stat.ts";
+import { statFile, unlessMissing } from "../../../engine/files/stat.ts";
 import { contentType } from "../../../engine/files/types.ts";
 import { quote } from "../../../engine/util/text.ts";
 import type { SiteRequest } from "../../core/request.ts";
@@ -97,7 +97,8 @@ export function sendAsset(
     socket.setHeader("content-type", type);
     return socket.close(SCRIPT);
   }
-  const stat = statFile(fileURLToPath(import.meta.resolve(specifier)));
+  const path = fileURLToPath(import.meta.resolve(specifier));
+  const stat = statFile(unlessMissing(() => Deno.realPathSync(path)) ?? path);
   if (!stat) throw new HttpError(500, `Cannot find ${specifier}; install the package again`);
   reply.defaultType = type;
   return sender.send(reply, staticFile(stat, type, () => undefined));

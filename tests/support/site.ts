@@ -30,6 +30,8 @@ export interface SiteSetup {
   permissions?: string[];
   /** An existing root, which is then kept. */
   root?: string;
+  /** A program, with its arguments, that is to run the runtime. */
+  launcher?: string[];
 }
 
 export function writeFiles(root: string, files: Files) {
@@ -42,13 +44,16 @@ export function writeFiles(root: string, files: Files) {
 }
 
 /** Runs main.ts in a temporary root, without waiting for it to listen. */
-export function spawnSite({ files = {}, args = [], env, permissions, root: given }: SiteSetup) {
+export function spawnSite(setup: SiteSetup) {
+  const { files = {}, args = [], env, permissions, root: given, launcher = [] } = setup;
+  const [program, ...before] = [...launcher, Deno.execPath()];
   const root = given ?? Deno.realPathSync(Deno.makeTempDirSync({ prefix: "dynserve-" }));
   writeFiles(root, files);
   const hasPort = args.some((arg) => /^--(http|https|dyn)(=|$)/.test(arg));
   const pinned = pinVersions(join(CHECKOUT, "deno.lock"));
-  const process = new Deno.Command(Deno.execPath(), {
+  const process = new Deno.Command(program, {
     args: [
+      ...before,
       "run",
       "--no-prompt",
       ...pinned.flags,

@@ -1,26 +1,20 @@
 import { Buffer } from "node:buffer";
 import { Lru } from "../util/lru.ts";
-import type { Validators } from "./conditions.ts";
 import { createCompressor, type Encoding } from "./encodings.ts";
+import { formOf } from "./form.ts";
+import type { OpenFile } from "./open-file.ts";
+import { encodedTag, lastModifiedOf, type Representation } from "./representation.ts";
 import type { FileStat } from "./stat.ts";
 
-/** The bytes that would be sent for a file: as it is, or in some encoding. */
-export interface Representation extends Validators {
-  /** The file on disk that it comes from. */
-  stat: FileStat;
-  size: number;
-  /** Absent for a file that is too large to keep. */
-  bytes?: Uint8Array;
-  encoding?: Encoding;
-}
-
 interface CacheEntry {
+  /** What the look-up saw. The file that was then read may have been a later one. */
+  lookedUp: FileStat;
   representation: Representation;
   compressed: Partial<Record<Encoding, Representation | Promise<Representation>>>;
   cost: number;
 }
 
-const MAX_CACHED_FILE_BYTES = 1024 * 1024;
+export const MAX_CACHED_FILE_BYTES = 1024 * 1024;
 const CACHE_BYTES = 48 * 1024 * 1024;
 /** Roughly what an entry weighs besides its bytes. */
 const ENTRY_OVERHEAD_BYTES = 1024;
@@ -29,54 +23,42 @@ const ENTRY_OVERHEAD_BYTES = 1024;
 export class FileCache {
   readonly #files = new Lru<string, CacheEntry>(CACHE_BYTES);
 
-  /** The file as it is on disk. */
-  plain(stat: FileStat): Representation {
-    return this.#entry(stat).representation;
+  /** What was read for this look-up, if it is still kept. */
+  get(lookedUp: FileStat): Representation | undefined {
+    const known = this.#files.get(lookedUp.path);
+    return known?.lookedUp === lookedUp ? known.representation : undefined;
+  }
+
+  /** Reads a small file and keeps it. Gives undefined if it was being written meanwhile. */
+  load(file: OpenFile): Representation | undefined {
+    const bytes = file.readWhole(), { stat, lookedUp } = file;
+    if (!bytes) return undefined;
+    const representation: Representation = {
+      stat,
+      size: bytes.length,
+      bytes,
+      // A tag made of the content tells apart two saves in one instant, and is alike on all machines.
+      etag: `"${bytes.length.toString(36)}-${fingerprint(bytes)}"`,
+      lastModified: lastModifiedOf(stat),
+      form: formOf(bytes),
+      unjudgedStart: file.isAsLookedUp() ? undefined : bytes,
+    };
+    const cost = ENTRY_OVERHEAD_BYTES + bytes.length;
+    this.#files.set(stat.path, { lookedUp, representation, compressed: {}, cost }, cost);
+    return representation;
   }
 
   /** A small file, compressed once for all who ask. Gives the plain one when that is no larger. */
-  compressed(stat: FileStat, encoding: Encoding): Representation | Promise<Representation> {
-    const entry = this.#entry(stat);
-    return entry.compressed[encoding] ??= compress(entry.representation, encoding).then(
-      (representation) => {
-        if (this.#files.get(stat.path) === entry && representation !== entry.representation) {
-          this.#files.set(stat.path, entry, entry.cost += representation.size);
-        }
-        return entry.compressed[encoding] = representation;
-      },
-    );
+  compressed(plain: Representation, encoding: Encoding): Representation | Promise<Representation> {
+    const { path } = plain.stat, entry = this.#files.get(path);
+    if (entry?.representation !== plain) return compress(plain, encoding);
+    return entry.compressed[encoding] ??= compress(plain, encoding).then((representation) => {
+      if (this.#files.get(path) === entry && representation !== plain) {
+        this.#files.set(path, entry, entry.cost += representation.size);
+      }
+      return entry.compressed[encoding] = representation;
+    });
   }
-
-  #entry(stat: FileStat): CacheEntry {
-    const known = this.#files.get(stat.path);
-    if (known?.representation.stat === stat) return known;
-    const representation = load(stat);
-    const entry = {
-      representation,
-      compressed: {},
-      cost: ENTRY_OVERHEAD_BYTES + (representation.bytes?.length ?? 0),
-    };
-    this.#files.set(stat.path, entry, entry.cost);
-    return entry;
-  }
-}
-
-/** Each encoding has other bytes, and so a tag of its own (RFC 9110, 8.8.3.3). */
-export function encodedTag(etag: string, encoding: Encoding): string {
-  return `${etag.slice(0, -1)}-${encoding}"`;
-}
-
-function load(stat: FileStat): Representation {
-  // A time in the future is not allowed (RFC 9110, 8.8.2.1).
-  const lastModified = new Date(Math.min(stat.modified, Date.now())).toUTCString();
-  if (stat.size > MAX_CACHED_FILE_BYTES) {
-    const etag = `"${stat.size.toString(36)}-${stat.modified.toString(36)}"`;
-    return { stat, size: stat.size, etag, lastModified };
-  }
-  // A tag made of the content tells apart two saves in one instant, and is alike on all machines.
-  const bytes = Deno.readFileSync(stat.path);
-  const etag = `"${bytes.length.toString(36)}-${fingerprint(bytes)}"`;
-  return { stat, size: bytes.length, bytes, etag, lastModified };
 }
 
 /** Two multiplicative hashes: enough to tell versions apart, and no library to load. */

@@ -3,6 +3,8 @@ export interface Validators {
   etag: string;
   /** As sent in `Last-Modified`. */
   lastModified: string;
+  /** In ms. A date up to this one may stand for other content, so it proves nothing. */
+  ambiguousUntil?: number;
 }
 
 type RequestHeaders = Record<string, string>;
@@ -10,28 +12,35 @@ type RequestHeaders = Record<string, string>;
 /** The status that the preconditions of a GET or HEAD call for, if any (RFC 9110, 13.2.2). */
 export function failedCondition(
   headers: RequestHeaders,
-  { etag, lastModified }: Validators,
+  validators: Validators,
 ): 304 | 412 | undefined {
+  const { etag } = validators;
   const match = headers["if-match"], unmodifiedSince = headers["if-unmodified-since"];
   if (match !== undefined) {
     if (!listed(match, (tag) => tag === etag && isStrong(tag))) return 412;
-  } else if (unmodifiedSince && parseDate(lastModified) > parseDate(unmodifiedSince)) {
+  } else if (unmodifiedSince && earliestProof(validators) > parseDate(unmodifiedSince)) {
     return 412;
   }
   const noneMatch = headers["if-none-match"], modifiedSince = headers["if-modified-since"];
   if (noneMatch !== undefined) {
     if (noneMatch === etag || listed(noneMatch, (tag) => opaque(tag) === opaque(etag))) return 304;
-  } else if (modifiedSince && parseDate(lastModified) <= parseDate(modifiedSince)) {
+  } else if (modifiedSince && earliestProof(validators) <= parseDate(modifiedSince)) {
     return 304;
   }
 }
 
 /** Whether the version that the client has part of is this one (RFC 9110, 13.1.5). */
-export function rangeApplies(headers: RequestHeaders, { etag, lastModified }: Validators): boolean {
-  const known = headers["if-range"];
+export function rangeApplies(headers: RequestHeaders, validators: Validators): boolean {
+  const known = headers["if-range"], { etag, lastModified } = validators;
   if (known === undefined) return true;
   if (known.includes('"')) return known === etag && isStrong(etag);
-  return parseDate(known) === parseDate(lastModified);
+  const date = parseDate(known);
+  return date === parseDate(lastModified) && date === earliestProof(validators);
+}
+
+/** The earliest date which shows that a client has this version. */
+function earliestProof({ lastModified, ambiguousUntil = -Infinity }: Validators): number {
+  return Math.max(parseDate(lastModified), ambiguousUntil + 1);
 }
 
 function listed(header: string, matches: (tag: string) => boolean): boolean {

@@ -23,6 +23,11 @@ const COARSE_TIME_STEP_MS = 2000, FINE_TIME_STEP_MS = 25;
 export function statFile(path: string, known?: FileStat): FileStat | undefined {
   const info = unlessMissing(() => Deno.statSync(path));
   if (!info || !(info.isFile || info.isDirectory)) return undefined;
+  return statFrom(path, info, known);
+}
+
+/** What the system told of a file, as a `FileStat`. Gives `known` back when nothing has changed. */
+export function statFrom(path: string, info: Deno.FileInfo, known?: FileStat): FileStat {
   const modified = info.mtime?.getTime() ?? 0, changed = info.ctime?.getTime() ?? modified;
   const stamp = `${info.ino} ${info.size} ${modified}`;
   if (
@@ -42,6 +47,11 @@ export function statFile(path: string, known?: FileStat): FileStat | undefined {
     changed,
     timesReliable,
   };
+}
+
+/** Whether two looks at a file gave the same inode, size and times. */
+export function looksSame(one: FileStat, other: FileStat): boolean {
+  return one.stamp === other.stamp && one.changed === other.changed;
 }
 
 /** Runs a file operation, giving undefined where its path leads to nothing. */

@@ -5,10 +5,17 @@ const TEXTUAL = /^text\/|[/+](?:json|xml|javascript)$/;
 const COMPRESSIBLE =
   /charset=|^application\/(?:wasm|x-tar|toml|sql|rtf|postscript|vnd\.(?:apple\.mpegurl|ms-fontobject))|^font\/[ot]tf|^image\/(?:bmp|x-icon|vnd\.microsoft\.icon)/;
 
-/** The `Content-Type` for a file name. Text is taken to be UTF-8. */
+const UTF8_LABEL = "; charset=utf-8";
+
+/** The `Content-Type` for a file name, if its text is UTF-8. */
 export function contentType(name: string): string {
   const type = (name.includes(".") && mime.getType(name)) || "application/octet-stream";
-  return TEXTUAL.test(type) ? `${type}; charset=utf-8` : type;
+  return TEXTUAL.test(type) ? type + UTF8_LABEL : type;
+}
+
+/** A type from `contentType`, for text that must say for itself how it is encoded. */
+export function withoutCharset(type: string): string {
+  return type.replace(UTF8_LABEL, "");
 }
 
 /** Whether content of this type is not compressed already. */

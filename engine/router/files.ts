@@ -2,6 +2,7 @@ import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { HttpError } from "../core/errors.ts";
 import { encodeSegments } from "../core/request-path.ts";
+import { unreadableError } from "../files/open-file.ts";
 import { namesBelow } from "../files/paths.ts";
 import { FileSender, type StaticFile, staticFile } from "../files/sender.ts";
 import { type FileStat, statFile, unlessMissing } from "../files/stat.ts";
@@ -24,7 +25,7 @@ export class RouterFiles implements FileSource {
   async sendOne(route: RouteState, file: string | URL, root?: string | URL): Promise<void> {
     const path = pathOf(file);
     const found = root === undefined
-      ? findStaticFile(basename(path), (ending) => this.#stat(realPath(path + ending)))
+      ? findStaticFile(path, (ending) => this.#stat(realPath(path + ending)))
       : this.#fileBelow(pathOf(root), path.split("/").filter((name) => name));
     if (!found) throw new HttpError(404, `There is no file ${quote(path)}`);
     await this.#send(route, found);
@@ -68,7 +69,7 @@ export class RouterFiles implements FileSource {
     // Looked up each time, since a deployment may point a symlink at a new folder.
     const home = realPath(root);
     if (home === undefined) return;
-    return findStaticFile(names.at(-1)!, (ending) => {
+    return findStaticFile(join(root, ...names), (ending) => {
       const real = realPath(join(home, ...names) + ending);
       const below = real === undefined ? undefined : namesBelow(home, real);
       return below && !below.some(isHidden) ? this.#stat(real) : undefined;
@@ -84,11 +85,11 @@ export class RouterFiles implements FileSource {
 }
 
 function findStaticFile(
-  name: string,
+  path: string,
   find: (ending: string) => FileStat | undefined,
 ): StaticFile | undefined {
   const stat = find("");
-  return stat && staticFile(stat, contentType(name), find);
+  return stat && staticFile(stat, contentType(basename(path)), find, path);
 }
 
 /** Whether to send the fallback page: not for a missing script or image, nor for a route's path. */
@@ -115,6 +116,7 @@ function realPath(path: string): string | undefined {
   try {
     return unlessMissing(() => Deno.realPathSync(path));
   } catch (error) {
+    if (error instanceof Deno.errors.PermissionDenied) throw unreadableError(path, error);
     if ((error as { code?: string }).code !== "ENAMETOOLONG") throw error;
   }
 }

@@ -98,3 +98,27 @@ Deno.test("what is no folder is refused when it is added", () => {
   assert.throws(() => new Router().files("/", join(dir.root, "none")), /none/);
   assert.throws(() => new Router().files("/", join(dir.root, "a.txt")), /not a folder/);
 });
+
+routing("a file is described from its bytes, and not from its name and time", async (serve) => {
+  using dir = folder();
+  await using server = await serve(new Router().files("/s", dir.root));
+  const build = (letter: string) => {
+    Deno.writeFileSync(join(dir.root, "built.txt"), new Uint8Array(1_100_000).fill(0xe9));
+    Deno.writeTextFileSync(join(dir.root, "built.txt"), letter, { append: true });
+    Deno.utimeSync(join(dir.root, "built.txt"), 1e9, 1e9);
+  };
+  build("a");
+  const { headers } = await server.ask("/s/built.txt", "HEAD");
+  assert.equal(headers["content-type"], "text/plain");
+  build("b");
+  const since: Record<string, string>[] = [
+    { "if-none-match": headers.etag },
+    { "if-modified-since": headers["last-modified"] },
+  ];
+  for (const condition of since) {
+    assert.equal(
+      await server.say("/s/built.txt", "GET", { ...condition, range: "bytes=-1" }),
+      "206 b",
+    );
+  }
+});

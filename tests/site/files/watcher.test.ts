@@ -1,7 +1,6 @@
 import assert from "node:assert/strict";
 import { testWith } from "../../support/programs.ts";
 import { scratch } from "../../support/scratch.ts";
-import { obeyingModes } from "../../support/unprivileged.ts";
 import { sleep, until } from "../../support/wait.ts";
 import { answering, serveFiles } from "../support.ts";
 
@@ -19,7 +18,7 @@ testWith(["setpriv"], "only folders that matter are watched", async (t) => {
     ".well-known/a.txt": "0",
     ".lib/deep/value.ts": 'export default "0";',
     "app.mod.ts": `import value from "./.lib/deep/value.ts"; ${answering("value")}`,
-  }, { root: root.root, launcher: obeyingModes() });
+  }, { root: root.root, obeysModes: true });
 
   const isWatched = (name: string) => {
     const folder = `/proc/${site.process.pid}/fdinfo`, { ino } = Deno.statSync(site.path(name));

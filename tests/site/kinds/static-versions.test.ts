@@ -6,7 +6,6 @@ import http2 from "node:http2";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { testWith } from "../../support/programs.ts";
 import { Raw } from "../../support/raw.ts";
-import { obeyingModes } from "../../support/unprivileged.ts";
 import { sleep, until } from "../../support/wait.ts";
 import { onHost, serveFiles } from "../support.ts";
 
@@ -32,7 +31,7 @@ testWith(["setpriv"], "a static file is described from what is opened", async (t
     } };`,
     ".hidden/secret.txt": "secret",
     ".hidden/a.bin": "secret",
-  }, { launcher: obeyingModes() });
+  }, { obeysModes: true });
   const get = (target: string, headers = {}, method = "GET") =>
     site.request(target, { headers, method });
   const replace = (name: string, content: string | Uint8Array, time?: Date) => {

@@ -7,7 +7,7 @@ import { normalisePath, type SiteConfig } from "../config/site-config.ts";
 import type { DataLimits } from "../data/json.ts";
 import type { Logger } from "../errors/logger.ts";
 import { type AllowList, readAllowList } from "./allow-list.ts";
-import { type Content, sniffFile } from "./content.ts";
+import { type Content, sniffFile, sniffStart } from "./content.ts";
 import { disallowedBy } from "./disallow.ts";
 import { isBackupName } from "./names.ts";
 import { perVersion } from "./per-version.ts";
@@ -33,7 +33,7 @@ export class AccessRules {
   readonly isDisallowed: (name: string) => boolean;
   readonly withheld: WithheldFiles = new WithheldFiles();
   readonly allowList: (stat: FileStat) => AllowList;
-  readonly contentOf: (stat: FileStat) => Content = perVersion(sniffFile);
+  readonly #contents = new WeakMap<FileStat, Content>();
   readonly #log: Logger;
   readonly #logged = new Lru<string, true>(MAX_LOGGED);
   /** The config's routers and auth modules, relative to `http/`. Some have a `$1`. */
@@ -52,6 +52,12 @@ export class AccessRules {
   readonly kindOf = (name: string): KindNaming | undefined =>
     // `page.dyn.bak` is a backup of `page.dyn`, not a template that makes a `.bak` file.
     isBackupName(name) ? undefined : this.kinds.find((kind) => kind.ending.test(name));
+
+  /** With `start`, an opened file is judged by its own bytes, whatever its path leads to now. */
+  contentOf(stat: FileStat, start?: Uint8Array): Content {
+    if (start) this.#contents.set(stat, sniffStart(stat, start));
+    return this.#contents.getOrInsertComputed(stat, sniffFile);
+  }
 
   /** Takes note of the code that a config names, so that no other key can serve it either. */
   useConfig({ sites }: Config): void {

@@ -128,6 +128,15 @@ export class FileAccess {
     return refused || this.rules.isDisallowed(original) ? undefined : copy.stat;
   }
 
+  /** Whether a file that was opened in place of the one found, or of its copy, may be sent too. */
+  admits(found: SiteFile, opened: FileStat, start: Uint8Array, extension: string): boolean {
+    const file = { ...found, name: found.name + extension, stat: opened };
+    this.rules.contentOf(opened, start);
+    const reasons = reasonsAgainst(file, this.rules, this.#ownCode);
+    return reasons.length === 0 ||
+      reasons.every(({ canPublish }) => canPublish) && this.#isNamedInList(file);
+  }
+
   /** The 403 for a URL's last segment and the file that it led to. Undefined allows it. */
   accessError(segment: string, file?: SiteFile): HttpError | undefined {
     const { isDisallowed } = this.rules;

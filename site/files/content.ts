@@ -47,6 +47,11 @@ export function sniffFile({ path, size }: FileStat): Content {
   }
 }
 
+/** What `sniffFile` would say of a file whose first bytes are at hand. */
+export function sniffStart({ size }: FileStat, start: Uint8Array): Content {
+  return sniff(Buffer.from(size <= MAX_KEY_FILE_BYTES ? start : start.subarray(0, START_BYTES)));
+}
+
 export function sniff(bytes: Buffer): Content {
   const hex = bytes.toString("hex", 0, 24), text = textOf(bytes);
   if (BINARY_KEY.test(hex)) return "private key";

@@ -25,10 +25,12 @@ export interface StaticFile {
   /** Compressed copies that lie beside it. */
   precompressed?: Partial<Record<Encoding, FileStat>>;
   /**
-   * Judges the file, or a copy, again when what was opened may not be what was looked up. `start`
-   * holds its first 16 KiB or more, or all of it. False gives a 404.
+   * Judges the file, or its copy with that `ending`, again when what was opened may not be what was
+   * looked up. `start` is all of a small file, or 16 KiB of a large one. False gives a 404.
    */
-  admits?: (opened: FileStat, start: Uint8Array) => boolean;
+  admits?: (opened: FileStat, start: Uint8Array, ending: string) => boolean;
+  /** The version that `admits` last allowed, so that it is not asked at every request. */
+  admitted?: FileStat;
 }
 
 /** What holds for a response beyond the bytes that it sends. */
@@ -131,7 +133,7 @@ export class FileSender {
       const copy = this.#readCopy(file.precompressed?.[encoding], plain);
       if (!copy) continue;
       const sendCopy = (made: Representation): void | Promise<void> => {
-        checkAdmitted(file, made);
+        checkAdmitted(file, made, PRECOMPRESSED_EXTENSIONS[encoding]);
         const own = this.#dates.note(`${file.name}\0${encoding}`, made);
         const etag = encodedTag(made.etag, encoding);
         return sendRepresentation(reply, { type, ambiguousUntil: own }, {
@@ -192,9 +194,13 @@ function isUpToDate(copy: FileStat, original: FileStat): boolean {
   return Math.floor(copy.modified / 1000) >= Math.floor(original.modified / 1000);
 }
 
-function checkAdmitted({ admits }: StaticFile, { stat, unjudgedStart }: Representation): void {
-  if (!unjudgedStart || !admits || admits(stat, unjudgedStart)) return;
-  throw new HttpError(404, `${stat.path} has been replaced by a file that is not served`);
+function checkAdmitted(file: StaticFile, opened: Representation, ending = ""): void {
+  const { stat, unjudgedStart } = opened;
+  if (!unjudgedStart || file.admitted === stat) return;
+  if (file.admits?.(stat, unjudgedStart, ending) === false) {
+    throw new HttpError(404, `${stat.path} has been replaced by a file that is not served`);
+  }
+  file.admitted = stat;
 }
 
 function validatorsOf({ ambiguousUntil }: FileFacts, representation: Representation): Validators {

@@ -22,12 +22,14 @@ export function staticFiles(): FileHandler {
     }
     let known = described.get(file);
     if (!known) {
+      const access = site.access!;
       known = staticFile(
         file.stat,
         contentType(file.name),
-        (ending) => site.access!.compressedCopy(file, ending),
+        (ending) => access.compressedCopy(file, ending),
         file.path,
       );
+      known.admits = (...opened) => access.admits(file, ...opened);
       described.set(file, known);
     }
     return sender.send(reply, known);

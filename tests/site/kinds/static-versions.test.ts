@@ -121,6 +121,10 @@ testWith(["setpriv"], "a static file is described from what is opened", async (t
     site.save({ "video.ts": video, ".video": video, ".source": "export const key = 1;" });
     assert.equal(await afterLookUp("/video.ts", [".video", "video.ts"]), 200);
     assert.equal(await afterLookUp("/video.ts", [".source", "video.ts"]), 404);
+
+    const key = `-----BEGIN PRIVATE KEY-----\n${"A".repeat(64)}\n`;
+    site.save({ "notes.txt": video, ".key": key });
+    assert.equal(await afterLookUp("/notes.txt", [".key", "notes.txt"]), 404);
   });
 
   const first = Buffer.from(randomBytes(STALLING / 2).toString("hex"));

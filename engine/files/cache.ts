@@ -18,6 +18,8 @@ export const MAX_CACHED_FILE_BYTES = 1024 * 1024;
 const CACHE_BYTES = 48 * 1024 * 1024;
 /** Roughly what an entry weighs besides its bytes. */
 const ENTRY_OVERHEAD_BYTES = 1024;
+/** A file this new is not kept: its writer may have been interrupted, with half of it written. */
+const WRITE_MS = 100;
 
 /** Small files and their compressed representations, within a budget. */
 export class FileCache {
@@ -29,7 +31,7 @@ export class FileCache {
     return known?.lookedUp === lookedUp ? known.representation : undefined;
   }
 
-  /** Reads a small file and keeps it. Gives undefined if it was being written meanwhile. */
+  /** Reads a small file, to keep. Gives undefined if it was being written meanwhile. */
   load(file: OpenFile): Representation | undefined {
     const bytes = file.readWhole(), { stat, lookedUp } = file;
     if (!bytes) return undefined;
@@ -43,6 +45,7 @@ export class FileCache {
       form: formOf(bytes),
       unjudgedStart: file.isAsLookedUp() ? undefined : bytes,
     };
+    if (Math.abs(Date.now() - stat.modified) < WRITE_MS) return representation;
     const cost = ENTRY_OVERHEAD_BYTES + bytes.length;
     this.#files.set(stat.path, { lookedUp, representation, compressed: {}, cost }, cost);
     return representation;

@@ -1,3 +1,5 @@
+import { membersOf } from "../core/fields.ts";
+
 /** What a client can know a version by. */
 export interface Validators {
   etag: string;
@@ -35,7 +37,7 @@ export function rangeApplies(headers: RequestHeaders, { etag, lastModified }: Va
 }
 
 function listed(header: string, matches: (tag: string) => boolean): boolean {
-  return header === "*" || (header.match(/(?:W\/)?"[^"]*"/g) ?? []).some(matches);
+  return header === "*" || membersOf(header).some(matches);
 }
 
 function isStrong(tag: string): boolean {
@@ -50,7 +52,7 @@ const DATE_IN_GMT = /^[A-Z][a-z]{2,8}, \d\d[ -][A-Z][a-z]{2}[ -]\d\d(?:\d\d)? \d
 const ASCTIME = /^[A-Z][a-z]{2} [A-Z][a-z]{2} [ \d]\d \d\d:\d\d:\d\d \d{4}$/;
 
 /** The three forms of RFC 9110, 5.6.7. Anything else is NaN, which fails every comparison. */
-function parseDate(text: string): number {
+export function parseDate(text: string): number {
   if (DATE_IN_GMT.test(text)) return Date.parse(text);
   return ASCTIME.test(text) ? Date.parse(`${text} GMT`) : NaN;
 }

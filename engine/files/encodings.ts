@@ -1,5 +1,5 @@
 import type { Transform } from "node:stream";
-import { listOf } from "../core/fields.ts";
+import { listOf, parseParameter, splitField } from "../core/fields.ts";
 
 export type Encoding = "br" | "zstd" | "gzip";
 
@@ -16,8 +16,9 @@ const ENCODINGS = Object.keys(PRECOMPRESSED_EXTENSIONS) as Encoding[];
 export function acceptedEncodings(header: string): Encoding[] {
   const weights = new Map<string, number>();
   for (const item of listOf(header)) {
-    const [name, parameter] = item.split(";", 2).map((part) => part.trim());
-    const weight = parameter?.startsWith("q=") ? Number(parameter.slice(2)) || 0 : 1;
+    const [name, ...parameters] = splitField(item, ";");
+    const q = parameters.map(parseParameter).find(([key]) => key === "q");
+    const weight = q ? Number(q[1]) || 0 : 1;
     weights.set(name === "x-gzip" ? "gzip" : name, weight);
   }
   const weigh = (encoding: Encoding): number => weights.get(encoding) ?? weights.get("*") ?? 0;

@@ -1,17 +1,15 @@
-import { trimBlanks } from "../../core/fields.ts";
+import { membersOf, splitField } from "../../core/fields.ts";
 import type { Compression } from "./deflate.ts";
 
 const NAME = "permessage-deflate";
 const PARAMETER =
   /^(server|client)_(?:no_context_takeover|(max_window_bits)(?:[ \t]*=[ \t]*("?)([89]|1[0-5])\3)?)$/;
-/** A quoted string may hold commas, which are then no separators (RFC 6455, 9.1). */
-const MEMBER = /(?:"(?:[^"\\]|\\.?)*"?|[^",])+/g;
 
 /** Takes the first offer of permessage-deflate that is sound (RFC 7692, 5), with its answer. */
 export function acceptCompression(
   offers: string | undefined,
 ): { compression: Compression; answer: string } | undefined {
-  for (const offer of offers?.match(MEMBER) ?? []) {
+  for (const offer of membersOf(offers)) {
     const compression = readCompression(offer);
     if (!compression) continue;
     const { server, client } = compression;
@@ -35,7 +33,7 @@ export function answeredCompression(answer: string): Compression | undefined {
 
 /** Reads one offer or answer. Gives nothing for another extension, or for faulty parameters. */
 function readCompression(member: string): Compression | undefined {
-  const [name, ...parameters] = member.toLowerCase().split(";").map((part) => trimBlanks(part));
+  const [name, ...parameters] = splitField(member.toLowerCase(), ";");
   if (name !== NAME) return;
   const compression = {
     server: { windowBits: 15, takeover: true },

@@ -1,7 +1,7 @@
 import process from "node:process";
 import type { Client } from "../../core/client.ts";
 import { HttpError } from "../../core/errors.ts";
-import { type Fields, listOf, TOKEN, trimBlanks } from "../../core/fields.ts";
+import { type Fields, listOf, membersOf, TOKEN } from "../../core/fields.ts";
 import { quote } from "../../util/text.ts";
 import type { Compression } from "./deflate.ts";
 import { acceptCompression } from "./extensions.ts";
@@ -51,8 +51,8 @@ export function negotiate(client: Client, options: WebSocketOptions): ServerHand
   }
   if (origins) checkOrigin(headers.origin, origins);
 
-  const offered = headers["sec-websocket-protocol"]?.split(",").map((name) => trimBlanks(name));
-  const protocol = [protocols].flat().find((name) => offered?.includes(name) && TOKEN.test(name));
+  const offered = membersOf(headers["sec-websocket-protocol"]);
+  const protocol = [protocols].flat().find((name) => offered.includes(name) && TOKEN.test(name));
   if (protocol) fields.push("sec-websocket-protocol", protocol);
 
   const accepted = compress ? acceptCompression(headers["sec-websocket-extensions"]) : undefined;

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { trimBlanks } from "../core/fields.ts";
+import { membersOf } from "../core/fields.ts";
 import type { Reply } from "../core/reply.ts";
 import { interceptUpgradeWebSocket } from "../runtime/upgrade-websocket.ts";
 import { quote } from "../util/text.ts";
@@ -54,7 +54,7 @@ export class PendingUpgrade {
     }
     const { protocol = "", idleTimeout = 0 } = options;
     const offered = this.#reply.exchange.client.headers["sec-websocket-protocol"] ?? "";
-    if (protocol && !offered.split(",").some((name) => trimBlanks(name) === protocol)) {
+    if (protocol && !membersOf(offered).includes(protocol)) {
       throw new TypeError(`Cannot use the protocol ${quote(protocol)}: the client offers others`);
     }
     this.#socket = new StandardWebSocket(request.url, protocol, idleTimeout);

@@ -63,6 +63,11 @@ export function getField(fields: Fields, name: string): string | undefined {
   return undefined;
 }
 
+/** Every value of a field, in order. */
+export function getFields(fields: Fields, name: string): string[] {
+  return fields.filter((_, i) => i % 2 === 1 && fields[i - 1] === name);
+}
+
 /** Removes every value of a field, in place. */
 export function removeField(fields: Fields, name: string): void {
   for (let i = fields.length - 2; i >= 0; i -= 2) if (fields[i] === name) fields.splice(i, 2);
@@ -97,6 +102,19 @@ export function mergeFields(base: Fields, own: Fields, winner: "base" | "own"): 
 function repeats(name: string, value: string, earlier: string): boolean {
   if (name !== "vary") return value === earlier;
   return listOf(earlier).every((item) => listOf(value).includes(item));
+}
+
+/**
+ * One `Vary` value that has each name of both once. There must be one line only, as some caches,
+ * such as nginx's before 1.23, read no more than the last.
+ */
+export function joinVary(first: string | undefined, second: string): string {
+  if (first === undefined || first === second) return second;
+  const names = new Map<string, string>();
+  for (const name of [...membersOf(first), ...membersOf(second)]) {
+    if (!names.has(name.toLowerCase())) names.set(name.toLowerCase(), name);
+  }
+  return names.has("*") ? "*" : [...names.values()].join(", ");
 }
 
 /** Fields as a plain object, with repeated ones joined (RFC 9110, 5.3; RFC 9113, 8.2.3). */

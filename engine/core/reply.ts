@@ -2,7 +2,7 @@ import { encodeText, NO_BYTES } from "../util/bytes.ts";
 import { quote } from "../util/text.ts";
 import { HttpError } from "./errors.ts";
 import type { Exchange, OutgoingHead } from "./exchange.ts";
-import { fieldName, type Fields, fieldText, parseLength } from "./fields.ts";
+import { fieldName, type Fields, fieldText, joinVary, parseLength } from "./fields.ts";
 import { allowsContent, reasonPhrase } from "./status.ts";
 
 /** Anything that can be sent as content. */
@@ -38,10 +38,13 @@ export class Reply {
   onCommit: (() => void) | undefined;
   /** Ends what the reply has become, such as a WebSocket, when its handler fails. */
   onFailure: (() => void) | undefined;
+  /** Names that `Vary` will have, whatever becomes of the fields. A newer reply inherits them. */
+  requiredVary: string | undefined;
 
   /** Takes the exchange from whichever reply had it. */
   constructor(exchange: Exchange) {
     this.exchange = exchange;
+    if (exchange.owner instanceof Reply) this.requiredVary = exchange.owner.requiredVary;
     exchange.owner = this;
   }
 
@@ -61,6 +64,17 @@ export class Reply {
     if (!(error instanceof HttpError)) return;
     for (const [name, value] of Object.entries(error.headers)) {
       this.fields.push(fieldName(name), fieldText(name, value));
+    }
+  }
+
+  /**
+   * Makes what `Vary` names so far a part of the response for good. Whoever answers later cannot
+   * know what an earlier step has read, and without its word a cache gives the answer to a stranger.
+   */
+  keepVary(): void {
+    const { fields } = this;
+    for (let i = 0; i < fields.length; i += 2) {
+      if (fields[i] === "vary") this.requiredVary = joinVary(this.requiredVary, fields[i + 1]);
     }
   }
 
@@ -100,7 +114,7 @@ export class Reply {
     exchange.sink.end(this.trailers);
   }
 
-  /** Checks the head, and takes out the framing fields, which the protocol writes itself. */
+  /** Checks the head, joins `Vary`, and takes out the framing, which the protocol writes itself. */
   head(): OutgoingHead {
     const { status } = this;
     if (!Number.isInteger(status) || status < 200 || status > 999) {
@@ -111,12 +125,15 @@ export class Reply {
       : fieldText("the status message", this.message);
     const fields: Fields = [];
     let length = -1, type = allowsContent(status) ? this.defaultType : undefined;
+    let vary = this.requiredVary;
     for (let i = 0; i < this.fields.length; i += 2) {
       const name = this.fields[i], value = this.fields[i + 1];
       if (name === "content-type") type = undefined;
       if (name === "content-length") length = declaredLength(value);
+      else if (name === "vary") vary = joinVary(vary, value);
       else if (name !== "transfer-encoding") fields.push(name, value);
     }
+    if (vary) fields.push("vary", vary);
     if (type) fields.push("content-type", type);
     return { status, message, fields, length };
   }

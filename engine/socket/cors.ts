@@ -1,4 +1,4 @@
-import type { Socket } from "./socket.ts";
+import { replyOf, type Socket } from "./socket.ts";
 
 /** Which other origins may call a server. Only listed origins can be given credentials. */
 export type Cors =
@@ -53,6 +53,7 @@ export function allowOrigin(socket: Socket, cors: Cors, origin: string | undefin
     return true;
   }
   socket.appendHeader("Vary", "Origin");
+  replyOf(socket).keepVary();
   if (origin === undefined || !cors.origins.has(origin)) return false;
   allow(socket, "Origin", origin);
   if (cors.credentials) allow(socket, "Credentials", "true");

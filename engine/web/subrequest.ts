@@ -1,8 +1,8 @@
 import { IncomingBody } from "../core/body.ts";
 import type { Client } from "../core/client.ts";
 import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchange.ts";
-import type { Fields } from "../core/fields.ts";
-import type { Reply } from "../core/reply.ts";
+import { type Fields, joinVary } from "../core/fields.ts";
+import { Reply } from "../core/reply.ts";
 import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { ResponseAbortedError } from "./response.ts";
 
@@ -42,6 +42,11 @@ export class Subrequest extends Exchange {
   /** Resolves with the head, and rejects when the request ends without one. */
   get answer(): Promise<Response> {
     return this.#answer.promise;
+  }
+
+  /** The exchange that this one is within. */
+  get outer(): Exchange {
+    return this.#outer.exchange;
   }
 
   get upgradable(): boolean {
@@ -114,6 +119,10 @@ export class Subrequest extends Exchange {
   protected release(): void {}
 
   #resolve(response: Response, fields: Fields): void {
+    // The outer answer is made from this one, even if it takes none of these fields.
+    const vary = this.owner instanceof Reply && this.owner.requiredVary;
+    const outer = this.#outer.exchange.owner;
+    if (vary && outer instanceof Reply) outer.requiredVary = joinVary(outer.requiredVary, vary);
     for (let i = 0; i < fields.length; i += 2) response.headers.append(fields[i], fields[i + 1]);
     this.#answer.resolve(this.response = response);
   }

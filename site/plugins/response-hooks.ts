@@ -1,7 +1,8 @@
 import type { Client } from "../../engine/core/client.ts";
 import { HttpError } from "../../engine/core/errors.ts";
 import type { Exchange, OutgoingHead, ResponseSink } from "../../engine/core/exchange.ts";
-import { type Fields, fieldText } from "../../engine/core/fields.ts";
+import { type Fields, fieldText, joinVary } from "../../engine/core/fields.ts";
+import { Reply } from "../../engine/core/reply.ts";
 import { reasonPhrase } from "../../engine/core/status.ts";
 import { quote } from "../../engine/util/text.ts";
 import type { Step } from "../core/pipeline.ts";
@@ -49,10 +50,11 @@ class ResponseHooks implements ResponseSink {
 
   /** Gives nothing when a hook has failed the request. */
   #change(head: OutgoingHead): OutgoingHead | undefined {
-    const exchange = this.#exchange;
+    const exchange = this.#exchange, { owner } = exchange;
+    const requiredVary = owner instanceof Reply ? owner.requiredVary : undefined;
     for (const loaded of this.#plugins) {
       try {
-        head = runHook(loaded.plugin, head, exchange.client);
+        head = runHook(loaded.plugin, head, exchange.client, requiredVary);
       } catch (error) {
         // The error page skips the hook that failed. It also skips the filters that were added
         // after this one, or the response cache would store it as the failed response's content.
@@ -67,7 +69,12 @@ class ResponseHooks implements ResponseSink {
   }
 }
 
-function runHook(plugin: Plugin, head: OutgoingHead, client: Client): OutgoingHead {
+function runHook(
+  plugin: Plugin,
+  head: OutgoingHead,
+  client: Client,
+  requiredVary: string | undefined,
+): OutgoingHead {
   const headers = new Headers(), shown: ResponseHead = { status: head.status, headers };
   for (let i = 0; i < head.fields.length; i += 2) {
     headers.append(head.fields[i], head.fields[i + 1]);
@@ -81,10 +88,13 @@ function runHook(plugin: Plugin, head: OutgoingHead, client: Client): OutgoingHe
   if (!Number.isInteger(status) || status < 200 || status > 999) {
     throw new RangeError(`Cannot send the status ${quote(String(status))}: use 200 to 999`);
   }
+  let vary = requiredVary ?? "";
   for (const [name, value] of shown.headers) {
     const isFraming = name === "content-length" || name === "transfer-encoding";
-    if (!isFraming) fields.push(name, fieldText(name, value));
+    if (name === "vary") vary = joinVary(vary, fieldText(name, value));
+    else if (!isFraming) fields.push(name, fieldText(name, value));
   }
+  if (vary) fields.push("vary", vary);
   const message = status === head.status ? head.message : reasonPhrase(status);
   return { status, message, fields, length: head.length };
 }

@@ -28,6 +28,7 @@ export class Authenticator implements AsyncDisposable {
     if (!auth || !needsUser(request)) return next(request);
     // Or a cache in front of the server could give this answer to someone else.
     request.reply.fields.push("vary", auth.users ? "Authorization" : "Authorization, Cookie");
+    request.reply.keepVary();
     const user = auth.users
       ? this.#basic.identify(request.socket.client, auth.users)
       : askModule(this.#modules, request);

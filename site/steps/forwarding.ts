@@ -96,7 +96,18 @@ function parseElement(element: string): Hop {
     if (name in hop) throw new HttpError(400, `Forwarded has "${name}" twice in ${quote(element)}`);
     hop[name] = value;
   }
+  // The proxy quotes whatever `Host` it was sent. What it says of the client is true all the same.
+  if (hop.host && !isAuthority(hop.host)) delete hop.host;
   return hop;
+}
+
+function isAuthority(text: string): boolean {
+  try {
+    checkAuthority(text);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** The nearest proxy's `X-Forwarded-Prefix`. It goes into links, so it must be a plain path. */

@@ -9,7 +9,9 @@ import { ChangeTracker } from "./site/files/changes.ts";
 import type { Plugins } from "./site/plugins/plugins.ts";
 import { SiteServices } from "./site/services.ts";
 import { Authenticator } from "./site/steps/auth/authenticator.ts";
+import { watchFinalHead } from "./site/steps/cache/final-head.ts";
 import { ResponseCache } from "./site/steps/cache/response-cache.ts";
+import { Writes } from "./site/steps/cache/writes.ts";
 import { errorPages } from "./site/steps/error-pages.ts";
 import { addSlash, checkAccess, findFile, runFile } from "./site/steps/file.ts";
 import { trustProxies } from "./site/steps/forwarding.ts";
@@ -18,7 +20,7 @@ import { answerServerOptions, matchSite } from "./site/steps/match-site.ts";
 import { RateLimiter } from "./site/steps/rate-limit.ts";
 import { redirectSite } from "./site/steps/redirect.ts";
 import { runRouter } from "./site/steps/router/router.ts";
-import { siteHeaders } from "./site/steps/site-headers.ts";
+import { keepVary, siteHeaders } from "./site/steps/site-headers.ts";
 
 /** Answers requests from the folders of one root. It listens nowhere. */
 export class HttpServer {
@@ -36,24 +38,30 @@ export class HttpServer {
     this.#services = this.#cleanUp.use(services);
     const sites = this.#sites = new Sites(options, changes, services.rules);
     const authenticator = this.#cleanUp.use(new Authenticator(services.graph, log));
-    const limiter = new RateLimiter(log, options.hasPeers ? options.backend : undefined);
-    const cache = new ResponseCache(services.graph);
+    const sharedStore = options.hasPeers ? options.backend : undefined;
+    const limiter = new RateLimiter(log, sharedStore);
+    const writes = this.#cleanUp.use(new Writes(log, sharedStore));
+    const cache = new ResponseCache(services.graph, writes);
     this.#cleanUp.defer(() => changes.close());
 
     // Every request takes these steps in order, until one answers or throws.
     const steps: Step[] = [
       options.dev ? this.#devTools(options, changes) : undefined,
+      plugins?.responseHooks && watchFinalHead, // The cache must see what the hooks leave.
       plugins?.responseHooks,
       answerServerOptions, // `OPTIONS *`
-      trustProxies(options.trustProxy), // The real client's address, scheme and host.
+      trustProxies(options.trustProxy), // The real client's address, scheme, host and prefix.
       matchSite(sites, changes, options), // Sets `request.site` and `request.path`.
       errorPages(serveFile, log), // From here on, an error gets the site's own page.
       siteHeaders, // The config's `headers` and `cors`.
       limiter.step,
       redirectSite(options),
+      plugins?.requestHooks && writes.step, // A hook may carry out a write itself.
       plugins?.requestHooks,
       authenticator.step, // Is the URL guarded?
+      writes.beforeRouter, // So may a router.
       runRouter(serveFile, options), // It may answer, or go on with another path.
+      keepVary,
       findFile, // Sets `request.target`.
       authenticator.step, // Is what was found guarded? `serveFile` enters here.
       checkAccess, // 403 or 404, unless the target may be served.

@@ -175,7 +175,8 @@ export class WebCall implements RequestSource, StreamHooks {
   }
 }
 
-function whenOver(exchange: Exchange, listener: () => void): void {
+/** Calls `listener` when the response ends or its handler is told to stop, which may be both. */
+export function whenOver(exchange: Exchange, listener: () => void): void {
   const { sink } = exchange;
   const check = (_: void): void => void (exchange.state === "done" && listener());
   exchange.signal.addEventListener("abort", listener);

@@ -43,6 +43,8 @@ export class SiteRequest {
   host!: string;
   /** The number of path segments in the site's prefix. */
   prefixLength = 0;
+  /** The path that the client asked for. */
+  askedPath!: RequestPath;
   /** The path being looked up, which a router may have changed. */
   path!: RequestPath;
 
@@ -97,7 +99,7 @@ export class SiteRequest {
     this.site = site;
     this.host = host;
     this.prefixLength = prefixLength;
-    this.path = path;
+    this.askedPath = this.path = path;
     this.consumed = path.segments.length;
   }
 
@@ -105,6 +107,7 @@ export class SiteRequest {
   fork(socket: Socket): SiteRequest {
     const request = new SiteRequest(socket);
     request.enter(this, this.path);
+    request.askedPath = this.askedPath;
     request.forwardedPrefix = this.forwardedPrefix;
     request.user = this.user;
     request.showFault = this.showFault;

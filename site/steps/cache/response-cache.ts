@@ -1,5 +1,3 @@
-import type { OutgoingHead } from "../../../engine/core/exchange.ts";
-import { type Fields, getField, mergeFields } from "../../../engine/core/fields.ts";
 import { failedCondition } from "../../../engine/files/conditions.ts";
 import type { FileStat } from "../../../engine/files/stat.ts";
 import { Lru } from "../../../engine/util/lru.ts";
@@ -7,52 +5,60 @@ import type { ModuleGraph } from "../../code/graph.ts";
 import type { SiteConfig } from "../../config/site-config.ts";
 import type { SiteHandler, Step } from "../../core/pipeline.ts";
 import { authorityOf, type SiteRequest } from "../../core/request.ts";
-import { perVersion } from "../../files/per-version.ts";
 import type { SiteFile } from "../../files/site-file.ts";
-import { addedFields, type Reuse, reuseOf } from "./policy.ts";
-import { Recorder } from "./recorder.ts";
+import { applyChanges } from "./field-changes.ts";
+import { outermostOf } from "./final-head.ts";
+import { Leaders } from "./leaders.ts";
+import { record, type Recorded } from "./record.ts";
+import { slotsOf, type Writes } from "./writes.ts";
 
-/** A kept response, with all that it was made from. */
-interface CachedResponse extends Reuse {
-  status: number;
-  message: string;
-  fields: Fields;
-  content: Uint8Array;
-  madeAt: number;
-  /** What the file and all site code were at. */
+/** What the file, all site code and the config were at when a response was made. */
+interface Source {
   stat: FileStat;
   revision: number;
   config: SiteConfig;
 }
 
-/** What is known of a URL. Its responses are kept under its `id`, so that forgetting it drops all. */
-interface CachedUrl {
+/** A kept response. */
+interface Copy extends Recorded {
+  /** The clock of this worker's writes when the read began. */
+  clock: number;
+  /** With peers: the version that all workers' writes were at. */
+  version: Promise<string | undefined> | undefined;
+}
+
+/** A URL that has given a response to keep. Its copies are under its `id`, so a new one drops all. */
+interface CachedUrl extends Source {
   id: number;
   vary: string[];
   /** False when its last response could not be kept, so that none waits for another. */
-  shared: boolean;
+  shareable: boolean;
 }
 
 const BUDGET_BYTES = 32 * 1024 * 1024;
 /** Roughly what an entry weighs besides its bytes. */
 const OVERHEAD_BYTES = 512;
-/** The longest that a request waits for another's run before it starts its own. */
-const COLLAPSE_TIMEOUT_MS = 10_000;
 
-/** Keeps the responses of dynamic files that ask for it. */
+/**
+ * Keeps the responses of dynamic files that ask for it.
+ *
+ * A URL is unknown until it has given a response to keep, and then shareable or not by its last
+ * one. Only requests for a shareable URL wait for each other. A copy answers only while it is fresh,
+ * its source is unchanged, and no write to its URL has run since the read that made it began.
+ */
 export class ResponseCache {
   readonly #graph: ModuleGraph;
+  readonly #writes: Writes;
   readonly #urls = new Lru<string, CachedUrl>(BUDGET_BYTES / 8);
-  readonly #responses = new Lru<string, CachedResponse>(BUDGET_BYTES);
-  readonly #running = new Map<string, Promise<void>>();
-  /** Files that have given a response to keep. */
+  readonly #copies = new Lru<string, Copy>(BUDGET_BYTES);
+  readonly #leaders = new Leaders();
+  /** Files that have given a response to keep. Requests for the others need no key. */
   readonly #cacheableFiles = new Set<string>();
-  // Requests wait for one another only where that may pay, or a long poll would block its peers.
-  readonly #mentionsAge = perVersion(({ path }) => /max-?age/i.test(Deno.readTextFileSync(path)));
   #count = 0;
 
-  constructor(graph: ModuleGraph) {
+  constructor(graph: ModuleGraph, writes: Writes) {
     this.#graph = graph;
+    this.#writes = writes;
   }
 
   /** Answers from the cache, or else goes on and watches the response. Static files pass by. */
@@ -60,137 +66,116 @@ export class ResponseCache {
     const file = request.target!.file!;
     if (!file.kind || request.role !== "main") return next(request);
     const { method, headers } = request.socket.client;
-    const likely = this.#cacheableFiles.has(file.stat.path) || this.#mentionsAge(file.stat);
-    if (method !== "GET" && method !== "HEAD") {
-      if (likely && method !== "OPTIONS") this.#urls.delete(urlKey(request, file)); // RFC 9111, 4.4
-    } else if (!headers.upgrade && !headers.range && !request.reply.exchange.body) {
-      if (likely) return this.#share(request, file, next, performance.now() + COLLAPSE_TIMEOUT_MS);
-      if (method === "GET") this.#record(request, file);
-    }
-    return next(request);
+    if (method !== "GET" && method !== "HEAD") return this.#writes.step(request, next);
+    if (headers.upgrade || headers.range || request.reply.exchange.body) return next(request);
+    return this.#read(request, file, next, true);
   };
 
-  #share(
+  #read(
     request: SiteRequest,
     file: SiteFile,
     next: SiteHandler,
-    until: number,
+    mayWait: boolean,
   ): void | Promise<void> {
-    const { reply, socket } = request, url = urlKey(request, file), known = this.#urls.get(url);
-    const key = known ? variantKey(request, known) : url;
-    const kept = this.#responses.get(key);
-    const current = kept?.stat.stamp === file.stat.stamp &&
-      kept.stat.changed === file.stat.changed &&
-      kept.revision === this.#graph.revision && kept.config === request.site.config;
-    if (current && performance.now() - kept.madeAt < kept.lifetime) return replay(request, kept);
-
-    const running = this.#running.get(key);
-    if (running && performance.now() < until) {
-      return running.then(() => reply.live ? this.#share(request, file, next, until) : undefined);
+    const known = this.#known(request, file), { shared } = this.#writes, { reply } = request;
+    if (!known) {
+      this.#record(request, file);
+      return next(request);
     }
-    if (socket.client.method === "GET") {
-      const leads = !running && known?.shared !== false;
-      this.#record(request, file, leads ? this.#lead(key, socket.signal) : undefined);
-    }
-    return next(request);
+    const slots = slotsOf(request), key = variantKey(request, known);
+    const decide = (copy: Copy | undefined, version?: string): void | Promise<void> => {
+      if (copy && this.#isUsable(copy, slots)) return replay(request, copy);
+      // While a write runs, no response will be kept, so there is nothing to wait for.
+      const isQuiet = shared ? version !== undefined : this.#writes.noneSince(slots, Infinity);
+      if (!isQuiet) return next(request);
+      const leader = known.shareable && mayWait && this.#leaders.waitFor(key, reply.exchange);
+      if (leader) {
+        return leader.then(() => reply.live ? this.#read(request, file, next, false) : undefined);
+      }
+      const leads = known.shareable && request.socket.client.method === "GET";
+      const release = leads ? this.#leaders.lead(key, reply.exchange) : undefined;
+      this.#record(request, file, version, release);
+      return next(request);
+    };
+    if (!shared) return decide(this.#copies.get(key));
+    return shared.version(slots).then(async (version) => {
+      const copy = this.#copies.get(key);
+      const isSame = version !== undefined && await copy?.version === version;
+      if (reply.live) return decide(isSame ? copy : undefined, version);
+    });
   }
 
-  /** Makes others with this key wait, and gives the function that lets them go on. */
-  #lead(key: string, signal: AbortSignal): () => void {
-    const { promise, resolve } = Promise.withResolvers<void>();
-    const release = (): void => {
-      clearTimeout(timer);
-      if (this.#running.get(key) === promise) this.#running.delete(key);
-      resolve();
-    };
-    const timer = setTimeout(release, COLLAPSE_TIMEOUT_MS);
-    signal.addEventListener("abort", release);
-    this.#running.set(key, promise);
-    return release;
+  /** What is known of the request's URL, unless that came from an older source. */
+  #known(request: SiteRequest, file: SiteFile): CachedUrl | undefined {
+    if (!this.#cacheableFiles.has(file.stat.path)) return undefined;
+    const known = this.#urls.get(urlKey(request, file));
+    return known && isSameSource(known, this.#sourceOf(request, file)) ? known : undefined;
   }
 
-  /** Watches the request's response, and keeps it if it asks for that. */
-  #record(request: SiteRequest, file: SiteFile, release?: () => void): void {
-    const { stat } = file, { revision } = this.#graph;
-    const { reply } = request, { exchange } = reply, before = reply.fields.slice();
-    const known = this.#cacheableFiles.has(file.stat.path)
-      ? this.#urls.get(urlKey(request, file))
-      : undefined;
-    let kept: Omit<CachedResponse, "content"> | undefined;
-    const onHead = ({ status, message, fields: all }: OutgoingHead): boolean => {
-      // A link or an error page may be answering in the file's place.
-      const asks = exchange.owner === reply && request.file === file &&
-        getField(all, "cache-control") !== undefined;
-      const fields = asks ? addedFields(all, before) : all;
-      const reuse = asks ? reuseOf(status, all, fields) : undefined;
-      if (!reuse) {
-        if (release) onEnd(undefined);
-        return false;
-      }
-      this.#cacheableFiles.add(file.stat.path);
-      const { config } = request.site;
-      kept = {
-        ...reuse,
-        status,
-        message,
-        fields,
-        stat,
-        revision,
-        config,
-        madeAt: performance.now(),
-      };
-      return true;
-    };
-    const onEnd = (content: Uint8Array | undefined): void => {
-      const url = urlKey(request, file), latest = this.#urls.get(url);
-      // Forgotten meanwhile means that a write has come in, which this response may not show.
-      if (!known || latest) {
-        this.#keep(request, url, latest, kept && content && { ...kept, content });
-      }
+  #sourceOf({ site: { config } }: SiteRequest, { stat }: SiteFile): Source {
+    return { stat, revision: this.#graph.revision, config };
+  }
+
+  #isUsable({ madeAt, lifetime, clock }: Copy, slots: number[]): boolean {
+    return performance.now() - madeAt < lifetime && this.#writes.noneSince(slots, clock);
+  }
+
+  /** Watches the response, and keeps it if it may be. `version` is the store's, if it was asked. */
+  #record(request: SiteRequest, file: SiteFile, version?: string, release?: () => void): void {
+    if (request.socket.client.method !== "GET") return;
+    const source = this.#sourceOf(request, file), { clock, shared } = this.#writes;
+    record(request, file, (recorded) => {
       release?.();
-    };
-    exchange.sink = new Recorder(exchange.sink, { onHead, onEnd });
+      if (!recorded) {
+        const known = this.#known(request, file);
+        if (known) known.shareable = false;
+        return;
+      }
+      const known = this.#learn(request, file, source, recorded.vary), slots = slotsOf(request);
+      if (!this.#writes.noneSince(slots, clock)) return;
+      // The store is not asked before every read of an unknown URL, so it is asked afterwards.
+      const seen = version ? Promise.resolve(version) : shared?.version(slots, recorded.askedAt);
+      const key = variantKey(request, known), { changes, content } = recorded;
+      const weight = OVERHEAD_BYTES + key.length + JSON.stringify(changes).length + content.length;
+      this.#copies.set(key, { ...recorded, clock, version: seen }, weight);
+    });
   }
 
-  #keep(
-    request: SiteRequest,
-    url: string,
-    earlier: CachedUrl | undefined,
-    kept: CachedResponse | undefined,
-  ): void {
-    const vary = kept?.vary ?? earlier?.vary ?? [];
-    const id = earlier && String(earlier.vary) === String(vary) ? earlier.id : ++this.#count;
-    const known = { id, vary, shared: kept !== undefined };
-    this.#urls.set(url, known, OVERHEAD_BYTES + url.length);
-    if (!kept) return;
-    const key = variantKey(request, known);
-    this.#responses.set(
-      key,
-      kept,
-      OVERHEAD_BYTES + key.length + kept.fields.join().length + kept.content.length,
-    );
+  /** Notes that the request's URL is shareable, and by which headers it varies. */
+  #learn(request: SiteRequest, file: SiteFile, source: Source, vary: string[]): CachedUrl {
+    const url = urlKey(request, file), earlier = this.#urls.get(url);
+    const isSame = earlier && isSameSource(earlier, source) && `${earlier.vary}` === `${vary}`;
+    const known = { ...source, id: isSame ? earlier.id : ++this.#count, vary, shareable: true };
+    this.#cacheableFiles.add(file.stat.path);
+    this.#urls.set(url, known, OVERHEAD_BYTES + url.length + vary.join().length);
+    return known;
   }
 }
 
-function urlKey({ socket, path }: SiteRequest, file: SiteFile): string {
-  // A router may have led one URL to several paths.
-  return `${socket.type} ${authorityOf(socket)}${socket.client.path} ${path.raw} ${file.stat.path}`;
+function isSameSource(one: Source, other: Source): boolean {
+  return one.stat.stamp === other.stat.stamp && one.stat.changed === other.stat.changed &&
+    one.revision === other.revision && one.config === other.config;
 }
 
-/** Each user has copies of their own, and a write by any of them drops all. */
-function variantKey({ socket, user }: SiteRequest, { id, vary }: CachedUrl): string {
-  return JSON.stringify([id, user, ...vary.map((name) => socket.client.headers[name])]);
+function urlKey(request: SiteRequest, file: SiteFile): string {
+  const { socket, askedPath, path } = request, target = request.publicPath(socket.client.path);
+  // A router may lead one URL to several paths, and several to one.
+  const route = `${askedPath.raw}${askedPath.query} ${path.raw} ${file.stat.path}`;
+  return `${socket.type} ${authorityOf(socket)}${target} ${route}`;
 }
 
-function replay({ reply, socket }: SiteRequest, kept: CachedResponse): void {
-  const { fields } = kept;
-  mergeFields(reply.fields, fields, "own");
-  socket.setHeader("age", kept.age + Math.floor((performance.now() - kept.madeAt) / 1000));
-  const etag = getField(fields, "etag") ?? "",
-    lastModified = getField(fields, "last-modified") ?? "";
-  const unchanged = kept.status === 200 &&
-    failedCondition(socket.client.headers, { etag, lastModified }) === 304;
-  reply.status = unchanged ? 304 : kept.status;
-  reply.message = unchanged ? undefined : kept.message;
-  reply.end(kept.content);
+/** Each user has copies of their own. A router may have changed the headers that the file sees. */
+function variantKey({ reply: { exchange }, user }: SiteRequest, { id, vary }: CachedUrl): string {
+  const seen = exchange.client.headers, sent = outermostOf(exchange).client.headers;
+  return JSON.stringify([id, user, ...vary.map((name) => [seen[name], sent[name]])]);
+}
+
+function replay({ reply, socket }: SiteRequest, copy: Copy): void {
+  applyChanges(reply.fields, copy.changes);
+  socket.setHeader("age", copy.age + Math.floor((performance.now() - copy.madeAt) / 1000));
+  const unchanged = copy.status === 200 &&
+    failedCondition(socket.client.headers, copy.validators) === 304;
+  reply.status = unchanged ? 304 : copy.status;
+  reply.message = unchanged ? undefined : copy.message;
+  reply.end(copy.content);
 }

@@ -3,17 +3,33 @@ import { onHost, serveFiles } from "../../support.ts";
 import { sleep } from "../../../support/wait.ts";
 
 /** Counts its runs for each URL, and takes its status, delay and headers from the query. */
-const COUNTER = `// s-maxage
-const runs = new Map();
+const COUNTER = `const runs = new Map();
 export default async (socket, url) => {
   const run = (runs.get(url.href) ?? 0) + 1;
   runs.set(url.href, run);
   const { status = 200, delay = 0, size, fail, id, ...headers } = Object.fromEntries(url.searchParams);
   await new Promise((resolve) => setTimeout(resolve, delay));
-  if (fail && run === 1) throw new Error("first run");
+  if (run === Number(fail)) throw new Error("this run fails");
   await socket.writeHead(status, headers);
   if (size) await socket.writeText(" ".repeat(size));
   socket.close(String(run));
+};`;
+
+/** A long poll that only a second request ends well, beside one URL that may be kept. */
+const MEET = `// Nothing here sets a cookie's Max-Age.
+let other, timer, assets = 0;
+export default (socket, url) => {
+  if (url.search === "?asset") {
+    socket.setHeader("cache-control", "s-maxage=60");
+    return socket.close(String(++assets));
+  }
+  const end = (word, ...sockets) => {
+    other = clearTimeout(timer);
+    for (const each of sockets) each.close(word);
+  };
+  if (other) return end("met", other, socket);
+  other = socket;
+  timer = setTimeout(end, 5000, "alone", socket);
 };`;
 
 Deno.test("the response cache", async (t) => {
@@ -23,8 +39,7 @@ Deno.test("the response cache", async (t) => {
     "word.mod.ts": `import { policy, word } from "./lib.ts";
       export default (s) => { s.setHeader("cache-control", policy); s.close(word + Math.random()); };`,
     "page.dyn": '${socket.setHeader("cache-control", "s-maxage=60") ?? ""}one',
-    "meet.mod.ts": `let other;
-      export default (s) => { if (other) other.close("met"), s.close("met"); else other = s; };`,
+    "meet.mod.ts": MEET,
     "wide/me.dyn": "${socket.client.headers.cookie}",
   }, {
     files: {
@@ -106,16 +121,53 @@ Deno.test("the response cache", async (t) => {
 
   await t.step("concurrent misses share one run", async () => {
     const all = (path: string) => Promise.all(Array.from({ length: 20 }, () => site.request(path)));
-    const shared = await all(target({ ...KEEP, delay: "200" }));
-    assert.deepEqual(new Set(shared.map(({ text }) => text)), new Set(["1"]));
+    /** A URL that has given a response to keep in its first run, and lost it to its second. */
+    const shareable = async (query: Record<string, string>) => {
+      const path = target({ ...KEEP, ...query });
+      assert.deepEqual([await run(path), await run(path, { method: "POST" })], ["1", "2"]);
+      return path;
+    };
+    const shared = await all(await shareable({ delay: "100" }));
+    assert.deepEqual(new Set(shared.map(({ text }) => text)), new Set(["3"]));
     const own = await all(target({ ...KEEP, "set-cookie": "a=1", delay: "100" }));
     assert.equal(new Set(own.map(({ text }) => text)).size, 20);
-    const failing = await all(target({ ...KEEP, fail: "1", delay: "100" }));
+    const failing = await all(await shareable({ fail: "3", delay: "100" }));
     assert.equal(failing.filter(({ status }) => status === 500).length, 1);
   });
 
-  await t.step("requests to other files never wait for each other", async () => {
-    assert.deepEqual(await Promise.all([run("/meet"), run("/meet")]), ["met", "met"]);
+  await t.step("requests for other URLs never wait for each other", async () => {
+    const meet = (path: string) => Promise.all([run(path), run(path)]);
+    assert.deepEqual(await meet("/meet"), ["met", "met"]);
+    assert.deepEqual([await run("/meet?asset"), await run("/meet?asset")], ["1", "1"]);
+    assert.deepEqual(await meet("/meet?poll"), ["met", "met"]);
+  });
+
+  await t.step("what comes stale is not kept", async () => {
+    const ago = (seconds: number) => new Date(Date.now() - seconds * 1000).toUTCString();
+    const stale: Record<string, string>[] = [
+      { age: "7200, 0" },
+      { age: "60" },
+      { age: "99999999999999999999" },
+      { date: ago(7200) },
+      { date: ago(7200), age: "1" },
+      { "cache-control": "s-maxage=0, s-maxage=3600" },
+      { "cache-control": "s-maxage=3600, s-maxage=0" },
+      { "cache-control": "public, max-age=0, max-age=3600" },
+      { "cache-control": "public, max-age=60, s-maxage" },
+      { "cache-control": 'note="a, s-maxage=60, b"' },
+      { "cache-control": 's-maxage=60, private="a, b"' },
+      { "cache-control": "s-maxage=60, max-age=0; private" },
+    ];
+    for (const extra of stale) {
+      assert.equal(await twice({ ...KEEP, ...extra }), "1,2", JSON.stringify(extra));
+    }
+    assert.equal(await twice({ "cache-control": 's-maxage=60, note="no-store"' }), "1,1");
+    for (const extra of [{ age: "20" }, { date: ago(20) }] as Record<string, string>[]) {
+      const path = target({ ...KEEP, ...extra });
+      await run(path);
+      const { text, headers } = await site.request(path);
+      assert.deepEqual([text, Number(headers.age) >= 20], ["1", true]);
+    }
   });
 
   await t.step("an edit shows at once, also one to an import", async () => {

@@ -106,7 +106,7 @@ function repeats(name: string, value: string, earlier: string): boolean {
 
 /**
  * One `Vary` value that has each name of both once. There must be one line only, as some caches,
- * such as nginx's before 1.23, read no more than the last.
+ * nginx's among them, have versions that read no more than the last.
  */
 export function joinVary(first: string | undefined, second: string): string {
   if (first === undefined || first === second) return second;

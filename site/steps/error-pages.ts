@@ -1,5 +1,5 @@
 import { HttpError } from "../../engine/core/errors.ts";
-import { removeField } from "../../engine/core/fields.ts";
+import { getFields, listOf, removeField } from "../../engine/core/fields.ts";
 import type { ErrorHandler, Reply } from "../../engine/core/reply.ts";
 import { socketFor } from "../../engine/socket/socket.ts";
 import { RequestOpt } from "../core/opt.ts";
@@ -74,10 +74,14 @@ export class SiteErrorHandler implements ErrorHandler {
     if (request.showFault?.(reply, err, request.file?.path)) return;
     this.#status = reply.status;
     reply.errorHandler = this;
+    const isPrivate = getFields(reply.fields, "cache-control").flatMap(listOf)
+      .some((directive) => directive === "private" || directive === "no-store");
     // What was meant for the page that was asked for does not hold for this one.
     for (const name of ["content-type", "content-encoding", "cache-control"]) {
       removeField(reply.fields, name);
     }
+    // An error page may name its visitor too.
+    if (isPrivate) reply.fields.push("cache-control", "no-store");
     return attempt(reply, () => {
       const file = request.site.errorPage(reply.status);
       if (!file) return showBuiltIn(reply);

@@ -1,4 +1,4 @@
-import { type Fields, getFields, mergeFields, removeField } from "../../../engine/core/fields.ts";
+import { type Fields, getField, getFields, removeField } from "../../../engine/core/fields.ts";
 
 /**
  * What a file did to the fields that its reply began with. Those belong to one request, as a router
@@ -27,8 +27,17 @@ export function changesBetween(before: Fields, after: Fields): FieldChanges {
   return changes;
 }
 
+/**
+ * False when the reply has a field that the file also sets, and did not meet when it ran. Only
+ * running it tells which wins: a module replaces a router's `private`, and an upstream yields to it.
+ */
+export function canApply(fields: Fields, { removed, set }: FieldChanges): boolean {
+  return set.every((name, i) =>
+    i % 2 === 1 || name === "vary" || getField(fields, name) === undefined || removed.includes(name)
+  );
+}
+
 export function applyChanges(fields: Fields, { removed, appended, set }: FieldChanges): void {
   for (const name of removed) removeField(fields, name);
-  mergeFields(fields, set, "own");
-  fields.push(...appended);
+  fields.push(...appended, ...set);
 }

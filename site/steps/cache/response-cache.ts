@@ -6,7 +6,7 @@ import type { SiteConfig } from "../../config/site-config.ts";
 import type { SiteHandler, Step } from "../../core/pipeline.ts";
 import { authorityOf, type SiteRequest } from "../../core/request.ts";
 import type { SiteFile } from "../../files/site-file.ts";
-import { applyChanges } from "./field-changes.ts";
+import { applyChanges, canApply } from "./field-changes.ts";
 import { outermostOf } from "./final-head.ts";
 import { Leaders } from "./leaders.ts";
 import { record, type Recorded } from "./record.ts";
@@ -84,7 +84,8 @@ export class ResponseCache {
     }
     const slots = slotsOf(request), key = variantKey(request, known);
     const decide = (copy: Copy | undefined, version?: string): void | Promise<void> => {
-      if (copy && this.#isUsable(copy, slots)) return replay(request, copy);
+      const answers = copy && this.#isCurrent(copy, slots) && canApply(reply.fields, copy.changes);
+      if (answers) return replay(request, copy);
       // While a write runs, no response will be kept, so there is nothing to wait for.
       const isQuiet = shared ? version !== undefined : this.#writes.noneSince(slots, Infinity);
       if (!isQuiet) return next(request);
@@ -116,7 +117,7 @@ export class ResponseCache {
     return { stat, revision: this.#graph.revision, config };
   }
 
-  #isUsable({ madeAt, lifetime, clock }: Copy, slots: number[]): boolean {
+  #isCurrent({ madeAt, lifetime, clock }: Copy, slots: number[]): boolean {
     return performance.now() - madeAt < lifetime && this.#writes.noneSince(slots, clock);
   }
 

@@ -30,6 +30,7 @@ const WEB_ROUTER = `export default { async fetch(request, { next }) {
 
 const SOCKET_ROUTER = `export default (socket, url, get, opt) => {
   socket.setHeader("x-visitor", socket.client.headers.cookie ?? "");
+  if (socket.client.headers.cookie === "member") socket.setHeader("cache-control", "private");
   for (const [name, value] of url.searchParams) {
     if (name.startsWith("router-")) socket.setHeader(name.slice(7), value);
   }
@@ -64,7 +65,8 @@ Deno.test("the head that a visitor gets", async (t) => {
   const config = {
     default: { dir: "plain", cgi: true },
     "web.test": { dir: "web", router: "router.mod.ts", cgi: true },
-    "socket.test": { dir: "socket", router: "router.mod.ts" },
+    "socket.test": { dir: "socket", router: "router.mod.ts", cgi: true },
+    "private.test": { dir: "plain", headers: { "cache-control": "private, max-age=600" } },
     "link.test": { dir: "link", cgi: true, headers: { link, "x-frame-options": "deny" } },
     "auth.test": { dir: "auth", cgi: true, auth: { users } },
     "cors.test": { dir: "auth", cgi: true, cors: { origins: ["https://a.test"] } },
@@ -79,6 +81,7 @@ Deno.test("the head that a visitor gets", async (t) => {
     "web/router.mod.ts": WEB_ROUTER,
     "socket/page.mod.ts": PAGE,
     "socket/set.mod.ts": VARYING["set.mod.ts"],
+    "socket/run.cgi": "#!/bin/sh\nprintf 'Cache-Control: s-maxage=60\\n\\nx'",
     "socket/router.mod.ts": SOCKET_ROUTER,
     "link/add.mod.ts": `export default (s) => {
       s.appendHeader("link", "</own.js>; rel=preload");
@@ -100,7 +103,7 @@ Deno.test("the head that a visitor gets", async (t) => {
     args,
     permissions: [...THREE_PERMISSIONS, "--allow-run"],
   });
-  for (const name of ["plain/big", "web/go", "link/run", "auth/run"]) {
+  for (const name of ["plain/big", "web/go", "socket/run", "link/run", "auth/run"]) {
     Deno.chmodSync(site.path(`${name}.cgi`), 0o755);
   }
   const ask = (host: string, path: string, cookie = "") =>
@@ -147,6 +150,16 @@ Deno.test("the head that a visitor gets", async (t) => {
     await ask("socket.test", "/page", "ann");
     const { text, headers } = await ask("socket.test", "/page", "bob");
     assert.deepEqual([text, headers["x-visitor"]], ["ann", "bob"]);
+  });
+
+  await t.step("stays private where a router or the site says so", async () => {
+    const policies = [];
+    for (const cookie of ["", "member", ""]) {
+      const { headers } = await ask("socket.test", "/run", cookie);
+      policies.push(headers["cache-control"] + (headers.age ? " hit" : ""));
+    }
+    assert.deepEqual(policies, ["s-maxage=60", "private", "s-maxage=60 hit"]);
+    assert.equal((await ask("private.test", "/missing")).headers["cache-control"], "no-store");
   });
 
   await t.step("has one Vary line, with the names of every guard", async () => {

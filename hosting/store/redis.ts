@@ -1,24 +1,28 @@
 import { Buffer } from "node:buffer";
 import type * as Redis from "@redis/client";
-import { messageOf } from "../../engine/util/text.ts";
+import { messageOf, quote } from "../../engine/util/text.ts";
 import type { Logger } from "../../site/errors/logger.ts";
 import { importPackage } from "../../site/packages/features.ts";
-import { describeRedis, RedisConnection } from "./redis-connection.ts";
+import { describeRedis, RedisConnection, RedisRefusal } from "./redis-connection.ts";
 import { NewerStoreFormat, notACounter, type OpenStore } from "./store.ts";
 import { qualifiedName, Subscribers } from "./subscribers.ts";
 
 const RECONNECT_DELAY_MS = 500;
+/** The time between tries at what Redis has declined: a subscription, or being the primary. */
+const ASK_AGAIN_MS = 1000;
 
 /**
  * The store that several machines share.
  *
  *     unused      no call has been made yet
  *     connecting  the first attempt, which calls wait for
- *     connected   `#fault` is unset, and every channel with a subscriber is subscribed to
+ *     connected   `#fault` is unset, and every channel with a subscriber is subscribed to, or is
+ *                 in `#refused` and asked for again by a timer
+ *     on replica  the same, but writes and publications reject, while a timer looks for a primary
  *     down        calls reject at once with `#fault`, while a timer tries to reconnect
  *     closed      calls reject, and nothing reconnects
  *
- * An outage is logged once when it begins and once when it ends.
+ * An outage, or a run of refusals, is logged once when it begins and once when it ends.
  */
 export class RedisStore implements OpenStore {
   readonly #url: URL;
@@ -34,6 +38,11 @@ export class RedisStore implements OpenStore {
   /** A publication waits for the subscriptions that were made before it. */
   #subscribed = Promise.resolve();
   #retry: ReturnType<typeof setTimeout> | undefined;
+  /** The channels that Redis will not subscribe to, with its reasons. */
+  readonly #refused = new Map<string, Error>();
+  #resubscribe: ReturnType<typeof setTimeout> | undefined;
+  /** The connection that asks whether the address leads to a primary again. */
+  #probe: RedisConnection | undefined;
   #checking = false;
   #closed = false;
 
@@ -59,15 +68,15 @@ export class RedisStore implements OpenStore {
   }
 
   async set(space: string, key: string, value: string, ttl?: number): Promise<void> {
-    await this.#run("set", qualifiedName(space, key), value, ttlArgument(ttl));
+    await this.#write("set", qualifiedName(space, key), value, ttlArgument(ttl));
   }
 
   async delete(space: string, key: string): Promise<void> {
-    await this.#run("delete", qualifiedName(space, key));
+    await this.#write("delete", qualifiedName(space, key));
   }
 
   async increment(space: string, key: string, by: number, ttl?: number): Promise<number> {
-    const sum = await this.#run(
+    const sum = await this.#write(
       "increment",
       qualifiedName(space, key),
       String(by),
@@ -102,13 +111,16 @@ export class RedisStore implements OpenStore {
     ttl?: number,
   ): Promise<boolean> {
     const values = [expected, value].map((text) => text === undefined ? "" : `=${text}`);
-    return await this.#run("swap", qualifiedName(space, key), ...values, ttlArgument(ttl)) === 1;
+    return await this.#write("swap", qualifiedName(space, key), ...values, ttlArgument(ttl)) === 1;
   }
 
   async publish(space: string, topic: string, message: string): Promise<void> {
-    const connection = await this.#connected();
+    const connection = this.#primary(await this.#connected());
+    const channel = this.#channelPrefix + qualifiedName(space, topic);
     await this.#subscribed;
-    await connection.command("PUBLISH", this.#channelPrefix + qualifiedName(space, topic), message);
+    await connection.publish(channel, message);
+    // The listeners in this worker have not had it.
+    if (this.#refused.has(channel)) throw this.#refused.get(channel);
   }
 
   subscribe(space: string, topic: string, listener: (message: string) => void): () => void {
@@ -119,6 +131,8 @@ export class RedisStore implements OpenStore {
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#retry);
+    clearTimeout(this.#resubscribe);
+    this.#probe?.end("it is closed");
     // Redis answers in order, so this lets calls that were not awaited finish first.
     if (this.#firstTry) await this.#run("heartbeat").catch(() => {});
     this.#fault = new Error(`Cannot use ${describeRedis(this.#url)}: it is closed`);
@@ -131,6 +145,16 @@ export class RedisStore implements OpenStore {
 
   async #run<T>(...words: string[]): Promise<T> {
     return await (await this.#connected()).run(...words) as T;
+  }
+
+  async #write(...words: string[]): Promise<unknown> {
+    return await this.#primary(await this.#connected()).run(...words);
+  }
+
+  /** A replica may be set to take writes, but keeps them from the other machines. */
+  #primary(connection: RedisConnection): RedisConnection {
+    if (!connection.isReplica) return connection;
+    throw new Error(`Cannot write to ${describeRedis(this.#url)}: it is a replica`);
   }
 
   async #connected(): Promise<RedisConnection> {
@@ -146,19 +170,21 @@ export class RedisStore implements OpenStore {
   async #connect(): Promise<void> {
     let connection: RedisConnection | undefined;
     try {
-      const { createClient } = await importPackage<typeof Redis>("@redis/client");
+      const redis = await importPackage<typeof Redis>("@redis/client");
       if (this.#closed) throw new Error("it is closed");
       connection = this.#connection = new RedisConnection(
-        createClient,
+        redis,
         this.#url,
         (cause) => this.#onDisconnect(cause),
       );
       await connection.open();
-      await Promise.all(
-        this.#subscribers.channels().map((one) => connection!.setListener(one, this.#deliver)),
-      );
+      await Promise.all(this.#subscribers.channels().map((one) => this.#subscribeTo(one)));
       if (this.#connection !== connection) return;
-      if (this.#fault) this.#log.info(`${describeRedis(this.#url)} is back`);
+      const name = describeRedis(this.#url);
+      if (connection.isReplica) {
+        this.#log.error(`${name} is a replica. Writes and messages fail until it is a primary`);
+        this.#seekPrimary(redis, connection);
+      } else if (this.#fault) this.#log.info(`${name} is back`);
       this.#fault = undefined;
     } catch (error) {
       if (connection) connection.end(error);
@@ -168,7 +194,20 @@ export class RedisStore implements OpenStore {
     }
   }
 
+  /** Dials the address anew until it leads to a primary, and then has the store reconnect. */
+  #seekPrimary(redis: typeof Redis, replica: RedisConnection): void {
+    if (this.#closed || this.#connection !== replica) return;
+    this.#retry = setTimeout(async () => {
+      const probe = this.#probe = new RedisConnection(redis, this.#url, () => {});
+      const found = await probe.open().then(() => !probe.isReplica, () => false);
+      probe.end("it has answered");
+      if (found) replica.end("its address now leads to a primary");
+      else this.#seekPrimary(redis, replica);
+    }, ASK_AGAIN_MS);
+  }
+
   #onDisconnect(cause: Error): void {
+    clearTimeout(this.#retry);
     const newer = cause instanceof NewerStoreFormat;
     // During `check`, a newer format is thrown to the caller, so logging it would repeat it.
     const shouldLog = newer
@@ -184,8 +223,37 @@ export class RedisStore implements OpenStore {
   }
 
   #setSubscribed(channel: string, wanted: boolean): void {
+    if (!wanted) this.#refused.delete(channel);
     if (!this.#connection?.isOpen) return;
-    this.#subscribed = this.#connection.setListener(channel, wanted ? this.#deliver : undefined);
+    if (wanted) this.#subscribed = this.#subscribeTo(channel);
+    // If this is refused, the channel's messages still come, and find no listener.
+    else this.#connection.setListener(channel).catch(() => {});
+  }
+
+  async #subscribeTo(channel: string): Promise<void> {
+    if (!this.#connection?.isOpen) return;
+    try {
+      await this.#connection.setListener(channel, this.#deliver);
+      if (this.#refused.delete(channel) && this.#refused.size === 0) {
+        this.#log.info(`${describeRedis(this.#url)} takes subscriptions again`);
+      }
+    } catch (error) {
+      // Any other error has ended the connection, and the next one subscribes anew.
+      if (error instanceof RedisRefusal) this.#onRefusal(channel, error);
+    }
+  }
+
+  #onRefusal(channel: string, refusal: Error): void {
+    // The timer runs for as long as refusals keep coming, even if their subscribers come and go.
+    if (this.#resubscribe === undefined && this.#refused.size === 0) {
+      this.#log.error(`${refusal.message}. Listeners of ${quote(channel)} hear nothing until then`);
+    }
+    if (this.#subscribers.has(channel)) this.#refused.set(channel, refusal);
+    if (this.#closed) return;
+    this.#resubscribe ??= setTimeout(() => {
+      this.#resubscribe = undefined;
+      for (const refused of this.#refused.keys()) this.#subscribeTo(refused);
+    }, ASK_AGAIN_MS);
   }
 
   readonly #deliver = (message: string, channel: string): void =>

@@ -24,6 +24,10 @@ export class Subscribers {
     return this.#byChannel.size === 0;
   }
 
+  has(channel: string): boolean {
+    return this.#byChannel.has(channel);
+  }
+
   channels(): string[] {
     return [...this.#byChannel.keys()];
   }

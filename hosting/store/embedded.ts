@@ -35,10 +35,10 @@ export class EmbeddedStore implements OpenStore {
 
   /** Without `otherWorkers`, messages stay in memory. */
   constructor(folder: string, log: Logger, otherWorkers: boolean) {
-    this.#database = new Database(folder);
+    this.#database = new Database(folder, log);
     this.#subscribers = new Subscribers(log, () => this.#relay?.listen(!this.#subscribers.isEmpty));
     const deliver = this.#subscribers.deliver.bind(this.#subscribers);
-    if (otherWorkers) this.#relay = new MessageRelay(this.#database, folder, deliver);
+    if (otherWorkers) this.#relay = new MessageRelay(this.#database, folder, deliver, log);
   }
 
   check(): Promise<void> {
@@ -128,13 +128,15 @@ export class EmbeddedStore implements OpenStore {
   }
 
   async #sweep(): Promise<void> {
-    const swept = await Promise.all(["entries", "messages"].map((table) =>
-      this.#database.query(
-        `DELETE FROM ${table} WHERE rowid IN
+    const swept = await Promise.all(
+      ["entries", "messages"].map((table) =>
+        this.#database.queryIfPresent(
+          `DELETE FROM ${table} WHERE rowid IN
           (SELECT rowid FROM ${table} WHERE expires <= ? LIMIT ${SWEEP_BATCH_ROWS}) RETURNING 1`,
-        Date.now(),
-      ).catch(() => []) // Not logged: the next ordinary call reports the same error.
-    ));
+          Date.now(),
+        ).catch(() => []) // Not logged: the next ordinary call reports the same error.
+      ),
+    );
     this.#sweeper = undefined;
     this.#sweepIn(swept.some((rows) => rows.length === SWEEP_BATCH_ROWS) ? 0 : SWEEP_INTERVAL_MS);
   }

@@ -1,3 +1,5 @@
+import { messageOf } from "../../engine/util/text.ts";
+import type { Logger } from "../../site/errors/logger.ts";
 import type { Database } from "./database.ts";
 
 /** How long a message stays readable: far longer than a worker can be stuck and still recover. */
@@ -10,6 +12,7 @@ interface Message {
   id: number;
   channel: string;
   message: string;
+  expires: number;
 }
 
 /**
@@ -18,15 +21,23 @@ interface Message {
  * so it is still used to wake other threads. It reaches no other process, so workers poll too.
  *
  * The relay is idle, listening (while this worker has subscribers), or closed. While it listens,
- * one read runs at a time, so each message is delivered once and in the order of the ids.
+ * one read runs at a time, so each message is delivered once and in the order of the ids. When the
+ * database is replaced its ids mean nothing, so reading starts over, and goes by the time instead.
  */
 export class MessageRelay {
   readonly #database: Database;
   readonly #deliver: (channel: string, message: string) => void;
   readonly #wakeUps: BroadcastChannel;
+  readonly #log: Logger;
   #listening = false;
   /** The id of the last message that was read. */
   #lastReadId: number | undefined;
+  /** The database's generation that the id belongs to, and when that was last seen in place. */
+  #generation = 0;
+  #seenAt = 0;
+  /** Messages sent before this time came with a restored database, and are not delivered. */
+  #replacedAt = 0;
+  #failing = false;
   #reading = Promise.resolve();
   #poller: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
@@ -35,7 +46,9 @@ export class MessageRelay {
     database: Database,
     name: string,
     deliver: (channel: string, message: string) => void,
+    log: Logger,
   ) {
+    this.#log = log;
     this.#database = database;
     this.#deliver = deliver;
     this.#wakeUps = new BroadcastChannel(`dynserve ${name}`);
@@ -59,6 +72,7 @@ export class MessageRelay {
     this.#listening = wanted;
     this.#pollIn(POLL_INTERVAL_MS);
     if (!wanted) return;
+    this.#seenAt = Date.now();
     const last = this.#newest();
     this.#reading = this.#reading.then(async () => void (this.#lastReadId = await last));
   }
@@ -72,9 +86,17 @@ export class MessageRelay {
   /** The id of the last message that was sent, unless the database fails. */
   #newest(): Promise<number | undefined> {
     return this.#database
-      .query<{ seq: number }>("SELECT seq FROM sqlite_sequence WHERE name = 'messages'")
-      .then(([row]) => row?.seq ?? 0, () => undefined);
+      .queryIfPresent<{ seq: number }>("SELECT seq FROM sqlite_sequence WHERE name = 'messages'")
+      .then(([row]) => row?.seq ?? 0, this.#onFailure);
   }
+
+  /** Logs the first failure of a run. The next wake-up or poll reads what was missed. */
+  readonly #onFailure = (error: unknown): undefined => {
+    if (!this.#failing && this.#listening) {
+      this.#log.error(`${messageOf(error)}. Listeners of topics hear nothing until that is mended`);
+    }
+    this.#failing = true;
+  };
 
   #pollIn(delay: number): void {
     clearTimeout(this.#poller);
@@ -83,27 +105,41 @@ export class MessageRelay {
 
   async #poll(): Promise<void> {
     await this.#reading;
-    const newest = await this.#newest();
+    const now = Date.now(), newest = await this.#newest();
+    if (!this.#startsOver()) this.#seenAt = now;
     if (newest !== undefined) this.#catchUp(newest, newest);
     this.#pollIn(newest === undefined ? RETRY_DELAY_MS : POLL_INTERVAL_MS);
   }
 
   /** Reads up to `newest`. Begins after the id `start` if the last read id is unknown. */
   #catchUp(newest: number, start = newest - 1): void {
-    // After a failure, the next wake-up or poll reads what was missed.
     if (this.#listening) {
-      this.#reading = this.#reading.then(() => this.#read(newest, start)).catch(() => {});
+      this.#reading = this.#reading.then(() => this.#read(newest, start)).catch(this.#onFailure);
     }
   }
 
   async #read(newest: number, start: number): Promise<void> {
     for (let seen; this.#listening && (seen = this.#lastReadId ??= start) < newest;) {
-      const rows: Message[] = await this.#database.query(
-        `SELECT id, channel, message FROM messages WHERE id > ? ORDER BY id LIMIT ${BATCH_ROWS}`,
+      const rows: Message[] = await this.#database.queryIfPresent(
+        `SELECT * FROM messages WHERE id > ? ORDER BY id LIMIT ${BATCH_ROWS}`,
         seen,
       );
-      this.#lastReadId = rows.at(-1)?.id ?? newest;
-      for (const { channel, message } of rows) this.#deliver(channel, message);
+      if (this.#startsOver()) continue;
+      if (rows.length === 0) break;
+      this.#lastReadId = rows.at(-1)!.id;
+      for (const { channel, message, expires } of rows) {
+        if (expires - MESSAGE_TTL_MS >= this.#replacedAt) this.#deliver(channel, message);
+      }
     }
+    this.#failing = false;
+  }
+
+  /** Goes back to the first id if the database has been replaced, and tells whether it did. */
+  #startsOver(): boolean {
+    if (this.#generation === this.#database.generation) return false;
+    this.#generation = this.#database.generation;
+    this.#lastReadId = 0;
+    this.#replacedAt = this.#seenAt;
+    return true;
   }
 }

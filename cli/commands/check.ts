@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { quote } from "../../engine/util/text.ts";
 import { acmeWarnings } from "../../hosting/acme/warnings.ts";
 import { planListeners } from "../../hosting/ports/plan.ts";
+import { inspectStore } from "../../hosting/store/inspect.ts";
 import { loadTls } from "../../hosting/tls/load.ts";
 import { FileFault } from "../../site/errors/fault.ts";
 import { tolerate } from "../../site/errors/tolerate.ts";
@@ -27,6 +28,7 @@ export async function run(flags: Flags): Promise<number> {
   for (const warning of warnings) report.warn(warning);
   const needsTls = await checkListeners(settings, report).catch(report.fault) ?? true;
   const checked = await checkSites(settings, needsTls, report).catch(report.fault);
+  inspectStore(settings, report.log);
 
   const { faults: { size: faults }, warnings: { size: odd } } = report;
   const found = `${counted(faults, "fault")}, ${counted(odd, "warning")}`;

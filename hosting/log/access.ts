@@ -1,8 +1,15 @@
+import { Buffer } from "node:buffer";
 import type { ResponseRecord } from "../../engine/mod.ts";
 import { escapeCharacter, oneLine } from "../../engine/util/text.ts";
+import { userOf } from "../../site/core/label.ts";
 import { type Format, jsonLine, timestampFormatter } from "./format.ts";
 
 type AccessFormatter = (record: ResponseRecord) => string;
+
+/** GoAccess reads no longer line, with its end, in one piece. */
+const MAX_COMBINED_LINE = 4094;
+/** What is kept of each field of a line that would be longer. */
+const SHORTENED = { user: 256, method: 64, path: 2048, header: 768 };
 
 function pretty(): AccessFormatter {
   const now = timestampFormatter();
@@ -45,14 +52,42 @@ function combined(): AccessFormatter {
     const [, day, month, year, time] = date.toUTCString().split(" ");
     return `${day}/${month}/${year}:${time} +0000`;
   });
-  return ({ client: { address, method, path, httpVersion, headers }, status, bytes }) => {
-    return `${address.hostname} - - [${now()}] ${quoted(`${method} ${path} ${httpVersion}`)} ` +
-      `${status} ${bytes} ${quoted(headers.referer)} ${quoted(headers["user-agent"])}`;
+  const line = ({ client, status, bytes }: ResponseRecord, most?: typeof SHORTENED): string => {
+    const { address, method, path, httpVersion, headers } = client;
+    const version = httpVersion === "HTTP/2" ? "HTTP/2.0" : httpVersion;
+    const request = version === "-"
+      ? "-"
+      : `${escaped(method, most?.method)} ${escaped(path, most?.path)} ${version}`;
+    const user = cut(userField(userOf(client)), most?.user);
+    // Analysers refuse a status above 599, which a client takes as 5xx too (RFC 9110, 15).
+    return `${bareAddress(address.hostname)} - ${user} [${now()}] "${request}" ` +
+      `${status > 599 ? 500 : status} ${bytes} "${escaped(headers.referer, most?.header)}" ` +
+      `"${escaped(headers["user-agent"], most?.header)}"`;
+  };
+  return (record) => {
+    const whole = line(record);
+    return whole.length <= MAX_COMBINED_LINE ? whole : line(record, SHORTENED);
   };
 }
 
-function quoted(text: string | undefined): string {
-  return `"${text ? text.replace(/[^ -~]|["\\]/g, escapeCharacter) : "-"}"`;
+/** Without an IPv6 zone. A client that left before its address was read has none at all. */
+function bareAddress(hostname: string): string {
+  return hostname.includes("%") ? hostname.split("%")[0] : hostname || "0.0.0.0";
+}
+
+/** The field has no quotes, so spaces and brackets are escaped too, as is a name that is `-`. */
+function userField(user: string | undefined): string {
+  if (user === undefined) return "-";
+  return Buffer.from(user).toString("latin1").replace(/[^!-~]|["\\[\]]|^-$/g, escapeCharacter);
+}
+
+function escaped(text: string | undefined, most?: number): string {
+  return text ? cut(text.replace(/[^ -~]|["\\]/g, escapeCharacter), most) : "-";
+}
+
+/** Never leaves half an escape. */
+function cut(text: string, most = Infinity): string {
+  return text.length <= most ? text : `${text.slice(0, most).replace(/\\\w{0,4}$/, "")}...`;
 }
 
 /** Makes the function that writes one response as one line, without its line end. */

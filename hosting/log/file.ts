@@ -1,9 +1,33 @@
-import { dirname } from "node:path";
+import { dirname, extname } from "node:path";
 import { messageOf } from "../../engine/util/text.ts";
+import { isGranted } from "../../site/processes/permissions.ts";
 import { StartFault } from "../fault.ts";
+import type { LogSettings } from "./logger.ts";
 import type { Output } from "./sink.ts";
 
 export const LOG_MODE = 0o640;
+
+/**
+ * Where messages go when the log file takes access lines only: `a.messages.log` for `a.log`. The
+ * ending is kept, so that a rule which rotates or hides the one covers the other. A log that is a
+ * device or a pipe, such as `/dev/stdout`, has none.
+ */
+export function messageFileOf(
+  { logcatfile, logFormat }: Pick<LogSettings, "logcatfile" | "logFormat">,
+): string | undefined {
+  if (logcatfile === undefined || logFormat !== "combined" || isSpecial(logcatfile)) return;
+  const ending = extname(logcatfile);
+  return `${logcatfile.slice(0, logcatfile.length - ending.length)}.messages${ending}`;
+}
+
+function isSpecial(path: string): boolean {
+  if (/^\/(?:dev\/(?!shm\/)|proc\/)/.test(path)) return true;
+  try {
+    return isGranted({ name: "read", path }) && !Deno.statSync(path).isFile;
+  } catch {
+    return false;
+  }
+}
 
 /**
  * The log file, which can be reopened after a rotation. If `reopen` comes while a line is partly

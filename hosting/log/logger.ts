@@ -23,8 +23,11 @@ export interface Loggers {
   };
 }
 
+/** A message's level, or a line of the access log. */
+export type EntryKind = Level | "access";
+
 /** Takes an entry. `message` is its text without time and level; the access log has none. */
-export type WriteEntry = (level: Level, line: string, message?: string) => void;
+export type WriteEntry = (kind: EntryKind, line: string, message?: string) => void;
 
 /** Makes the loggers. For a level that is turned off, the methods do nothing. */
 export function makeLoggers(settings: LogSettings, write: WriteEntry): Loggers {
@@ -42,7 +45,7 @@ export function makeLoggers(settings: LogSettings, write: WriteEntry): Loggers {
 
   const hooks: Loggers["hooks"] = { onError: (error, client) => reportError(log, error, client) };
   const formatAccess = accessFormatter(logFormat);
-  if (levels.includes("info")) hooks.onResponse = (record) => write("info", formatAccess(record));
+  if (levels.includes("info")) hooks.onResponse = (record) => write("access", formatAccess(record));
   return { log, hooks };
 }
 

@@ -4,13 +4,15 @@ import { fileURLToPath } from "node:url";
 import { unlessMissing } from "../../engine/files/stat.ts";
 import { dataFolder } from "../data-folder.ts";
 import { StartFault } from "../fault.ts";
-import { LOG_MODE } from "../log/file.ts";
+import { LOG_MODE, messageFileOf } from "../log/file.ts";
+import type { Format } from "../log/format.ts";
 import type { Account } from "./account.ts";
 
 /** The files that the server must still reach once it is no longer root. */
 export interface RequiredPaths {
   root: string;
   logcatfile: string | undefined;
+  logFormat: Format;
   /** The URL of the main module. */
   main: string;
   /** A file of one of its packages. */
@@ -24,11 +26,14 @@ export interface RequiredPaths {
  * enters no folder that others can write, or the account could plant a link to any file and be
  * made its owner at the next start.
  */
-export function chownWritablePaths({ root, logcatfile }: RequiredPaths, account: Account): void {
-  const data = dataFolder(root);
+export function chownWritablePaths(paths: RequiredPaths, account: Account): void {
+  const data = dataFolder(paths.root);
   Deno.mkdirSync(data, { recursive: true, mode: 0o700 });
   chownTree(data, account);
-  if (logcatfile === undefined) return;
+  for (const log of [paths.logcatfile, messageFileOf(paths)]) if (log) chownLog(log, account);
+}
+
+function chownLog(logcatfile: string, account: Account): void {
   const folder = dirname(logcatfile);
   if (!unlessMissing(() => Deno.lstatSync(folder))) {
     Deno.mkdirSync(folder, { recursive: true });

@@ -2,6 +2,7 @@ import { HttpError } from "../../../engine/core/errors.ts";
 import { parsePath } from "../../../engine/core/request-path.ts";
 import type { ModuleGraph } from "../../code/graph.ts";
 import { Modules } from "../../code/modules.ts";
+import { labelUser } from "../../core/label.ts";
 import type { SiteHandler, Step } from "../../core/pipeline.ts";
 import type { SiteRequest } from "../../core/request.ts";
 import type { Logger } from "../../errors/logger.ts";
@@ -71,6 +72,7 @@ function admit(request: SiteRequest, user: string | void, next: SiteHandler): vo
     throw new HttpError(401, "Nobody is signed in", { headers });
   }
   request.user = user;
+  labelUser(request.socket.client, user);
   return next(request);
 }
 

@@ -6,6 +6,7 @@ import { quote } from "../../../engine/util/text.ts";
 import type { WebCall } from "../../../engine/web/call.ts";
 import { RequestOpt } from "../../core/opt.ts";
 import type { SiteOptions } from "../../core/options.ts";
+import { labelSubrequest } from "../../core/label.ts";
 import { attempt, type FileHandler, type Step } from "../../core/pipeline.ts";
 import type { Next, SiteRequest } from "../../core/request.ts";
 import { FileFault } from "../../errors/fault.ts";
@@ -44,6 +45,7 @@ export function runRouter(serveFile: FileHandler, { root, log }: SiteOptions): S
     // A web-style router keeps its reply and gets a `Response`, so a subrequest goes on.
     const answerSubrequest = (subreply: Reply): void => {
       const subrequest = request.fork(socketFor(subreply));
+      labelSubrequest(subrequest.socket.client, request.socket.client);
       subreply.errorHandler = new SiteErrorHandler(subrequest, serveFile, log);
       runFor(subreply, () =>
         attempt(subreply, () => {

@@ -17,6 +17,7 @@ export const startWorker: StartWorker<Settings> = async (
   settings,
   ports,
   { log, hooks },
+  lastGood,
   lastConfig,
 ) => {
   await using parts = new AsyncDisposableStack();
@@ -34,7 +35,9 @@ export const startWorker: StartWorker<Settings> = async (
   const plugins = parts.use(await Plugins.load(options));
   const server = new HttpServer(options, plugins);
   parts.defer(() => server.close());
-  const certificates = parts.use(new Certificates(settings, needsTls, server, log));
+  const certificates = parts.use(
+    new Certificates(settings, needsTls, server, log, undefined, lastGood),
+  );
   const acme = settings.acme
     ? parts.use(new (await import("../hosting/acme/acme.ts")).Acme(settings, backend, log))
     : undefined;

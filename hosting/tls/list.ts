@@ -10,6 +10,12 @@ export interface HostCertificate extends PairFiles {
   fault(cause: string): Error;
 }
 
+/** A line of a `certs` file, as plain data. */
+export interface ListedCertificate extends PairFiles {
+  name: string;
+  line: number;
+}
+
 /** One path. A colon after a drive letter, or within quotes, is part of it and not a separator. */
 const PATH = String.raw`\s*(?:"([^"]+)"|'([^']+)'|((?:[a-z]:(?=[\\/]))?[^:"\s][^:"]*?))\s*`;
 const LINE = new RegExp(String.raw`^([^:]*):${PATH}:${PATH}(?:\s#.*)?$`, "i");
@@ -19,8 +25,8 @@ export function parseList(
   text: string,
   file: string,
   root: string,
-): { entries: HostCertificate[]; faults: Error[] } {
-  const entries: HostCertificate[] = [], faults: Error[] = [];
+): { entries: ListedCertificate[]; faults: Error[] } {
+  const entries: ListedCertificate[] = [], faults: Error[] = [];
   text.split(/\r\n?|\n/).forEach((written, index) => {
     const line = written.trim(), fault = (cause: string) => new FileFault(file, cause, index + 1);
     if (line === "" || line[0] === "#") return;
@@ -33,7 +39,7 @@ export function parseList(
       faults.push(fault(`${quote(domain)} is not a name like example.test or *.example.test`));
     } else if (foreign) {
       faults.push(fault(`${quote(foreign)} has a drive letter, and this is not Windows`));
-    } else entries.push({ name, ...resolvePair(root, { cert, key }), fault });
+    } else entries.push({ name, ...resolvePair(root, { cert, key }), line: index + 1 });
   });
   return { entries, faults };
 }

@@ -65,7 +65,8 @@ export class SniTable {
       const { name, cert, key } = entry, id = `${cert}\0${key}`;
       const source = sources.get(id) ?? this.#sources.get(id) ?? this.#open(entry, onFault);
       sources.set(id, source);
-      const first = byName.getOrInsert(name, { source, previous: this.get(name) });
+      const previous = this.get(name) ?? this.#context.lastGood.get<KeyPair>(`host ${name}`);
+      const first = byName.getOrInsert(name, { source, previous });
       const problem = first.source !== source
         ? "has another certificate already, so this one is not used"
         : isIP(name.replace(/[[\]]/g, "")) && "is an address, and clients ask only for names";
@@ -73,7 +74,9 @@ export class SniTable {
     }
     for (const warning of warnings.difference(this.#warnings)) this.#context.log.warn(warning);
     this.#warnings = warnings;
+    const names = [...this.#byName.keys(), ...byName.keys()];
     this.#byName = byName;
+    this.#share(names);
     this.#sources = sources;
     this.#pollCursor = sources.values();
     this.#changing = [];
@@ -83,7 +86,17 @@ export class SniTable {
   refresh(): void {
     const next = this.#pollCursor.take(PAIRS_PER_POLL).toArray();
     if (next.length < PAIRS_PER_POLL) this.#pollCursor = this.#sources.values();
-    this.#changing = [...new Set([...this.#changing, ...next])].filter((one) => one.refresh());
+    const polled = [...new Set([...this.#changing, ...next])];
+    const before = polled.map(({ value }) => value);
+    this.#changing = polled.filter((one) => one.refresh());
+    if (polled.some(({ value }, index) => value !== before[index])) {
+      this.#share(this.#byName.keys());
+    }
+  }
+
+  /** By name and not by file, since a name keeps its certificate when given files that fail. */
+  #share(names: Iterable<string>): void {
+    for (const name of names) this.#context.lastGood.set(`host ${name}`, this.get(name));
   }
 
   #open(entry: HostCertificate, onFault: OnFault): WatchedPair {

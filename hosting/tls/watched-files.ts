@@ -1,9 +1,11 @@
 import { messageOf } from "../../engine/util/text.ts";
 import type { Logger } from "../../site/errors/logger.ts";
+import type { LastGood } from "../last-good.ts";
 
 /** What all watched files of one server share. */
 export interface WatchContext {
   log: Logger;
+  lastGood: LastGood;
   /** Keeps the sites from serving this file. Called on each change, as a symlink may have moved. */
   withhold(path: string): void;
 }

@@ -4,6 +4,7 @@ import { parentPort } from "node:worker_threads";
 import { messageOf } from "../../engine/util/text.ts";
 import { openLibc } from "../../site/processes/libc.ts";
 import { currentReply } from "../../site/runtime/async-context.ts";
+import { LastGood } from "../last-good.ts";
 import { makeLoggers, type WriteEntry } from "../log/logger.ts";
 import { type NativeHandle, receiveDescriptor } from "../runtime/descriptors.ts";
 import { exit } from "../signals.ts";
@@ -41,6 +42,7 @@ export function runAsChild<S extends WorkerSettings>(startWorker: StartWorker<S>
         startWorker,
         { ...init, listeners },
         makeLoggers(init.settings, write),
+        new LastGood(init.lastGood, (name, value) => send({ type: "last good", name, value })),
       );
       service.watchConfig(({ source }) => source && send({ type: "config", source }));
       return { type: "ready", serving: service.serving };
@@ -91,8 +93,8 @@ function forwardEntries(send: Send): { write: WriteEntry; flush(): void } {
     if (entries.length > 0) send({ type: "log", entries });
     entries = [];
   }
-  const write: WriteEntry = (level, line, message) => {
-    entries.push(message && isServerMessage(message) ? [level, line, message] : [level, line]);
+  const write: WriteEntry = (kind, line, message) => {
+    entries.push(message && isServerMessage(message) ? [kind, line, message] : [kind, line]);
     // Only access lines wait: a message may be the last output before site code hangs.
     if (message !== undefined) flush();
     else if (entries.length === 1) setTimeout(flush, LOG_BATCH_MS);

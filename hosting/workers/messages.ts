@@ -1,10 +1,10 @@
 import type { ConfigText } from "../../site/config/load.ts";
 import type { MetricsSnapshot } from "../admin/metrics.ts";
-import type { Level } from "../log/format.ts";
+import type { EntryKind } from "../log/logger.ts";
 import type { ServingInfo, WorkerInit, WorkerSettings } from "./worker.ts";
 
 /** `dedupKey` is set for a message that every worker may log, and that should appear once. */
-export type LogEntry = [level: Level, line: string, dedupKey?: string];
+export type LogEntry = [kind: EntryKind, line: string, dedupKey?: string];
 
 /** From the supervisor to a worker. */
 export type SupervisorMessage =
@@ -20,6 +20,8 @@ export type WorkerMessage =
   | { type: "ready"; serving: ServingInfo }
   /** The config that it serves now, for workers that start later. */
   | { type: "config"; source: ConfigText }
+  /** A change to its `LastGood`, for the same. */
+  | { type: "last good"; name: string; value?: unknown }
   | { type: "failed"; reason: string }
   | { type: "log"; entries: LogEntry[] }
   | { type: "pong"; counts: MetricsSnapshot }

@@ -3,6 +3,7 @@ import { messageOf } from "../../engine/util/text.ts";
 import { settlesWithin } from "../../engine/util/time.ts";
 import { merge, type MetricsSnapshot } from "../admin/metrics.ts";
 import { StartFault } from "../fault.ts";
+import { LastGood } from "../last-good.ts";
 import type { Logs } from "../log/logs.ts";
 import { usesProcesses } from "./isolation.ts";
 import { LogDeduplicator } from "./log-deduplicator.ts";
@@ -14,6 +15,10 @@ import { DISPOSE_TIMEOUT_MS, type ServingInfo, type WorkerGroup } from "./worker
 const FIRST_RESTART_DELAY_MS = 250, MAX_RESTART_DELAY_MS = 30_000;
 /** A worker that fails after running this long is restarted without a delay. */
 const STABLE_UPTIME_MS = 5000;
+/** While no worker serves, connections wait unanswered, so the delay is at most this. */
+const MAX_OUTAGE_DELAY_MS = 1000;
+/** With no worker serving, the server exits once starts have failed this often or for this long. */
+const MAX_OUTAGE_STARTS = 3, MAX_OUTAGE_MS = 10_000;
 /** A stuck thread cannot be killed and keeps a core busy, so at this many the server exits. */
 const MAX_STUCK_THREADS = 8;
 /** How long `/metrics` waits for a busy worker before it uses the counts that it last reported. */
@@ -27,7 +32,7 @@ const STOP_MARGIN_MS = 1000;
  * It is running from `start` until `stop`, and starts no worker after that. Each index has at most
  * one worker that takes new connections. A stuck thread stays in `#workers`, beside its
  * replacement, until it really ends. Every worker's counts are in `#workers` or in `#endedCounts`,
- * so the metrics never go down.
+ * so the metrics never go down. When none serves and none can start, `failed` rejects.
  */
 export class WorkerPool implements WorkerGroup {
   serving!: ServingInfo;
@@ -51,12 +56,14 @@ export class WorkerPool implements WorkerGroup {
   /** Resolves once every worker is serving. If one cannot start, ends the others and throws. */
   static async start(
     size: number,
-    context: Omit<PoolContext, "spawnWorker">,
+    context: Pick<PoolContext, "main" | "settings" | "listeners">,
     logs: Logs,
   ): Promise<WorkerPool> {
     const pool = new WorkerPool({
       ...context,
       spawnWorker: usesProcesses() ? spawnProcess : spawnThread,
+      lastGood: new LastGood(),
+      hasStarted: false,
     }, logs);
     try {
       // One starts alone first, or each would make its own local certificate and database.
@@ -64,6 +71,7 @@ export class WorkerPool implements WorkerGroup {
       const rest = await Promise.all(
         Array.from({ length: size - 1 }, (_, i) => pool.#start(i + 1)),
       );
+      pool.#context.hasStarted = true;
       [first, ...rest].forEach((worker, index) => pool.#supervise(worker, index));
       return pool;
     } catch (error) {
@@ -101,12 +109,12 @@ export class WorkerPool implements WorkerGroup {
     const worker: SupervisedWorker = new SupervisedWorker(
       this.#context,
       index,
-      ([level, line, dedupKey]) => {
+      ([kind, line, dedupKey]) => {
         const isNew = !dedupKey ||
           (worker.state === "starting"
             ? this.#deduplicator.isNewAtStart(dedupKey)
             : this.#deduplicator.isNew(dedupKey, worker));
-        if (isNew) this.#logs.write(level, line);
+        if (isNew) this.#logs.write(kind, line);
       },
     );
     this.#workers.add(worker);
@@ -125,6 +133,7 @@ export class WorkerPool implements WorkerGroup {
   async #supervise(first: SupervisedWorker, index: number): Promise<void> {
     const { log } = this.#logs, name = `Worker ${index + 1}`;
     let worker: SupervisedWorker | undefined = first, cause = "", delay = 0;
+    let outage: { since: number; starts: number } | undefined;
     for (;;) {
       if (worker) {
         const since = performance.now();
@@ -133,16 +142,26 @@ export class WorkerPool implements WorkerGroup {
         if (worker.state !== "ended") this.#abandon(worker);
       }
       if (this.#stopping) return;
+      if (!this.healthy()) delay = Math.min(delay, MAX_OUTAGE_DELAY_MS);
       log.error(`${name} ${cause}. Starting another${delay ? ` in ${delay / 1000} s` : ""}`);
       await sleep(delay);
       if (this.#stopping) return;
       delay = Math.min(delay * 2 || FIRST_RESTART_DELAY_MS, MAX_RESTART_DELAY_MS);
+      const since = performance.now();
       try {
         worker = await this.#start(index);
+        outage = undefined;
         if (!this.#stopping) log.info(`${name} is serving again`);
       } catch (error) {
         worker = undefined;
         cause = `cannot start: ${messageOf(error)}`;
+        outage = this.healthy() || this.#stopping ? undefined : outage ?? { since, starts: 0 };
+        if (!outage) continue;
+        const lasted = performance.now() - outage.since;
+        if (++outage.starts < MAX_OUTAGE_STARTS && lasted < MAX_OUTAGE_MS) continue;
+        return this.#failed.reject(
+          new StartFault(`Stopped, as no worker is left, and a new one ${cause}`),
+        );
       }
     }
   }

@@ -1,6 +1,7 @@
 import { messageOf } from "../../engine/util/text.ts";
 import type { ConfigText } from "../../site/config/load.ts";
 import type { MetricsSnapshot } from "../admin/metrics.ts";
+import type { LastGood } from "../last-good.ts";
 import { socketsOf } from "../ports/listeners.ts";
 import type { PortPlan } from "../ports/plan.ts";
 import type { LogEntry, WorkerMessage } from "./messages.ts";
@@ -21,6 +22,10 @@ export interface PoolContext {
   listeners: PortPlan[];
   /** The newest valid config. A worker that starts while config.json is broken serves this one. */
   lastConfig?: ConfigText;
+  /** The same for certificates and the other files of TLS. */
+  lastGood: LastGood;
+  /** Set once the first workers all serve. Until then, a faulty file stops the start. */
+  hasStarted: boolean;
 }
 
 /**
@@ -96,7 +101,7 @@ export class SupervisedWorker {
   /** Called after "loaded", because a thread drops messages that arrive before it listens. */
   #sendStart(): void {
     if (this.state !== "starting") return this.end();
-    const { settings, listeners, lastConfig } = this.#context;
+    const { settings, listeners, lastConfig, hasStarted } = this.#context;
     try {
       for (const socket of listeners.flatMap((one) => socketsOf(one, this.#index))) {
         this.#handle.sendPort(socket);
@@ -105,7 +110,9 @@ export class SupervisedWorker {
       return this.end(messageOf(error));
     }
     const ports = listeners.map(({ mode, hostname, port }) => ({ mode, hostname, port }));
-    this.#handle.send({ type: "start", init: { settings, listeners: ports, lastConfig } });
+    const lastGood = hasStarted ? this.#context.lastGood.entries() : undefined;
+    const init = { settings, listeners: ports, lastConfig, lastGood };
+    this.#handle.send({ type: "start", init });
   }
 
   #checkAlive(): void {
@@ -135,6 +142,8 @@ export class SupervisedWorker {
       case "config":
         this.#context.lastConfig = message.source;
         return;
+      case "last good":
+        return this.#context.lastGood.set(message.name, message.value);
       case "pong":
         this.counts = message.counts;
         this.#missedPings = 0;

@@ -2,6 +2,7 @@ import { settlesWithin } from "../../engine/util/time.ts";
 import type { Config, ConfigText } from "../../site/config/load.ts";
 import { catchStrayErrors, refuseExits } from "../../site/runtime/stray.ts";
 import { Metrics, type MetricsSnapshot } from "../admin/metrics.ts";
+import { LastGood, type LastGoodEntries } from "../last-good.ts";
 import type { Loggers, LogSettings } from "../log/logger.ts";
 import type { Endpoint, PortPlan } from "../ports/plan.ts";
 import { SharedPort } from "../ports/shared.ts";
@@ -24,6 +25,8 @@ export interface WorkerInit<S> {
   /** With `fds`, the port is open already, and the descriptors are the worker's to close. */
   listeners: (PortPlan & { fds?: number[] })[];
   lastConfig?: ConfigText;
+  /** Only for a worker that replaces another. */
+  lastGood?: LastGoodEntries;
 }
 
 /** What is served, for the banner. */
@@ -46,6 +49,7 @@ export type StartWorker<S> = (
   settings: S,
   listeners: PortPlan[],
   loggers: Loggers,
+  lastGood: LastGood,
   lastConfig?: ConfigText,
 ) => Promise<StartedWorker>;
 
@@ -64,6 +68,7 @@ export async function runWorker<S extends WorkerSettings>(
   startWorker: StartWorker<S>,
   { settings, listeners, lastConfig }: WorkerInit<S>,
   { log, hooks }: Loggers,
+  lastGood = new LastGood(),
 ): Promise<{ snapshot(): MetricsSnapshot } & Pick<StartedWorker, "watchConfig"> & WorkerGroup> {
   catchStrayErrors(log);
   refuseExits();
@@ -85,7 +90,7 @@ export async function runWorker<S extends WorkerSettings>(
     shared: fds?.map((fd) => held.use(new SharedPort(fd))),
   }));
   const loggers = { log, hooks: settings.admin ? counting : hooks };
-  const started = await startWorker(settings, ports, loggers, lastConfig);
+  const started = await startWorker(settings, ports, loggers, lastGood, lastConfig);
 
   return {
     serving: started.serving,

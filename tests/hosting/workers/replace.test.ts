@@ -67,25 +67,25 @@ testWith(["sleep"], "a stuck process goes, with its connections and its programs
 });
 
 Deno.test("a process that dies is replaced, ever more slowly while that fails", async () => {
-  const permissions = WORKER_KINDS.processes;
+  const permissions = WORKER_KINDS.processes, plugin = `export default { name: "plugin" };`;
   await using site = await startWorkers(2, {
-    files: { ...files, list: "" },
+    files: { ...files, "plugin.ts": plugin },
     permissions,
-    args: ["--admin=0", "--certs=list"],
+    args: ["--admin=0", "--plugins=plugin.ts"],
   });
   const admin = (await site.logged(/admin: (\S+)/))![1];
   const counted = async () =>
     Number(/requests_total\S* (\d+)/.exec((await request(admin, "/metrics")).text)?.[1]);
   const [victim] = await site.everyWorker(), before = await until(counted);
 
-  site.write({ list: "nonsense" });
+  site.write({ "plugin.ts": "nonsense(" });
   Deno.kill(victim.pid, "SIGKILL");
   await site.logged(/is lost: it has ended \(SIGKILL\)/);
-  await site.logged(/cannot start: .*list:1.* in 0\.25 s[^]* in 0\.5 s/);
+  await site.logged(/cannot start: .*plugin\.ts.* in 0\.25 s[^]* in 0\.5 s/);
   assert.equal((await site.request("/")).text, "home");
   assert.ok(await counted() >= before);
 
-  site.write({ list: "" });
+  site.write({ "plugin.ts": plugin });
   await site.everyWorker(({ pid }) => pid !== victim.pid);
 });
 

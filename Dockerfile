@@ -13,5 +13,6 @@ RUN deno run --lock=/opt/dynserve/deno.lock --frozen /opt/dynserve/main.ts prefe
 WORKDIR /srv/www
 VOLUME /srv/www/.data
 EXPOSE 8080
-ENTRYPOINT ["deno", "run", "--lock=/opt/dynserve/deno.lock", "--no-prompt", "--allow-read", "--allow-write", "--allow-net", "--allow-env", "/opt/dynserve/main.ts"]
+# The base image's tini stays process 1, to collect the orphans that CGI programs leave behind.
+ENTRYPOINT ["/tini", "--", "deno", "run", "--lock=/opt/dynserve/deno.lock", "--no-prompt", "--allow-read", "--allow-write", "--allow-net", "--allow-env", "/opt/dynserve/main.ts"]
 CMD []

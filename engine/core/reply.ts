@@ -30,6 +30,8 @@ export class Reply {
   message: string | undefined;
   readonly fields: Fields = [];
   trailers: Fields | undefined;
+  /** Tells whether a field may be passed on from another server's response. By default all may. */
+  mayRelay: ((name: string) => boolean) | undefined;
   /** The type sent when the fields name none. */
   defaultType: string | undefined;
   errorHandler: ErrorHandler | undefined;

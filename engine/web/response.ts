@@ -31,7 +31,7 @@ export function sendResponse(
   reply.status = status;
   reply.message = response.statusText || undefined;
   reply.defaultType = undefined;
-  mergeHeaders(fields, parts.headers, response.type !== "default");
+  mergeHeaders(reply, parts.headers, response.type !== "default");
   if (parts.decoded) dropEncodingFields(fields);
   if (content === undefined) return sendStream(reply, response.body!, parts, hooks);
   sendWhole(reply, content === null ? NO_BYTES : toBytes(content));
@@ -42,16 +42,17 @@ export function discard(response: Response): void {
   if (partsOf(response).content === undefined) response.body!.cancel().catch(() => {});
 }
 
-/** Lays a `Response`'s headers over `fields`. A fetched one loses those of its connection. */
+/** Lays a `Response`'s headers over the reply's. A fetched one loses those of its connection. */
 export function mergeHeaders(
-  fields: Fields,
+  { fields, mayRelay }: Reply,
   headers: ResponseParts["headers"],
   fetched = false,
 ): void {
   const own: Fields = [];
   for (const [given, value] of headers) {
     const name = given.toLowerCase();
-    if (!fetched || !HOP_BY_HOP.has(name)) own.push(name, fieldText(name, value));
+    if (fetched && (HOP_BY_HOP.has(name) || mayRelay?.(name) === false)) continue;
+    own.push(name, fieldText(name, value));
   }
   mergeFields(fields, own, "own");
 }

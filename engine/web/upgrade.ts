@@ -66,7 +66,7 @@ export class PendingUpgrade {
   /** Sends the 101, and tells whether there was a socket for it. */
   accept(response: Response): boolean {
     if (!this.#socket) return false;
-    mergeHeaders(this.#reply.fields, response.headers);
+    mergeHeaders(this.#reply, response.headers);
     const connection = acceptWebSocket(this.#reply);
     this.#settled = true;
     attachConnection(this.#socket, connection);

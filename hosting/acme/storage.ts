@@ -58,7 +58,8 @@ export class AcmeStorage {
 
   async saveCertificate(host: string, issued: IssuedCertificate): Promise<void> {
     await this.#backend.set(SPACE, this.#key("certificate", host), encodeIssued(issued));
-    await this.#backend.publish(SPACE, this.#key("certificates"), host);
+    // It is saved all the same if topics fail. The store logs that, and others find it later.
+    await this.#backend.publish(SPACE, this.#key("certificates"), host).catch(() => {});
   }
 
   /** Tells of each host whose certificate anyone saves. Gives the function that ends this. */

@@ -3,7 +3,7 @@ import type { Exchange } from "../../engine/core/exchange.ts";
 import { namesBelow } from "../../engine/files/paths.ts";
 import { Lru } from "../../engine/util/lru.ts";
 import type { Logger } from "../errors/logger.ts";
-import { isHiddenName, originalNames } from "../files/names.ts";
+import { isBackupName, isHiddenName } from "../files/names.ts";
 
 /** What open pages are told. With `styles`, nothing changed but stylesheets of those names. */
 interface Change {
@@ -77,7 +77,7 @@ export class SaveDetector {
 
   #isEdited(path: string): boolean {
     const name = basename(path), names = namesBelow(this.#root, path) ?? [name];
-    return !names.some(isHiddenName) && originalNames(name).length === 1 && !NOT_EDITED.test(name);
+    return !names.some(isHiddenName) && !isBackupName(name) && !NOT_EDITED.test(name);
   }
 
   #flush(): void {

@@ -5,7 +5,7 @@ import type { SiteRequest } from "../core/request.ts";
 import { readText } from "../data/text.ts";
 import { FileFault } from "../errors/fault.ts";
 import { describeFault } from "../errors/locate.ts";
-import { originalNames } from "../files/names.ts";
+import { isBackupName } from "../files/names.ts";
 import type { SiteFile } from "../files/site-file.ts";
 import { runFor } from "../runtime/async-context.ts";
 import type { Kind, KindServices } from "./kind.ts";
@@ -49,7 +49,7 @@ export class PluginKind implements Kind {
   constructor(kind: FileKind, source: string, { rules, options }: KindServices) {
     for (const ending of kind.endings) {
       const sample = `file${ending}`, other = rules.kindOf(sample) as Kind | undefined;
-      if (!other && originalNames(sample).length === 1) continue;
+      if (!other && !isBackupName(sample)) continue;
       const owner = other ? `the kind ${quote(other.name)}` : "backups and editor leftovers";
       throw new FileFault(source, `the ending ${quote(ending)} belongs to ${owner}`);
     }

@@ -9,6 +9,7 @@ import type { SiteFile } from "../files/site-file.ts";
 import type { Kind } from "../kinds/kind.ts";
 import { staticFiles } from "../kinds/static.ts";
 import { HTML } from "../pages/layout.ts";
+import { enforceCors } from "./site-headers.ts";
 
 /** Looks the path up, or else takes the site's `fallback`. Finding nothing is no error yet. */
 export const findFile: Step = (request, next) => {
@@ -82,6 +83,7 @@ export function runFile(): Step {
     if (!file.kind) return sendStatic(request, file);
     if (request.user !== undefined) request.opt.user = request.user;
     request.reply.defaultType = HTML;
+    enforceCors(request);
     return (file.kind as Kind).answer(request, file);
   };
 }

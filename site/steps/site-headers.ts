@@ -1,5 +1,6 @@
 import { applyCors } from "../../engine/socket/cors.ts";
 import type { Step } from "../core/pipeline.ts";
+import type { SiteRequest } from "../core/request.ts";
 
 /**
  * Starts the reply with the config's `headers` and `cors`, and answers a CORS preflight. Whoever
@@ -17,3 +18,12 @@ export const keepVary: Step = (request, next) => {
   request.reply.keepVary();
   return next(request);
 };
+
+/** Has the site's `cors` policy win over that of an upstream, a CGI program or a relayed `fetch`. */
+export function enforceCors({ reply, socket, site: { config: { cors } } }: SiteRequest): void {
+  if (cors === undefined) return;
+  const isAdmitted = cors.origins === "*" || cors.origins.has(socket.client.headers.origin);
+  reply.mayRelay = (name) =>
+    // This one grants no origin anything, and only the upstream knows which headers its callers read.
+    name === "access-control-expose-headers" ? isAdmitted : !name.startsWith("access-control-");
+}

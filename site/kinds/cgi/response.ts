@@ -1,4 +1,4 @@
-import { getField, HOP_BY_HOP, mergeFields, removeField } from "../../../engine/core/fields.ts";
+import { getField, HOP_BY_HOP, mergeFields } from "../../../engine/core/fields.ts";
 import { allowsContent } from "../../../engine/core/status.ts";
 import type { SiteRequest } from "../../core/request.ts";
 import type { ScriptHead } from "./head.ts";
@@ -10,12 +10,15 @@ export async function respond(
   head: ScriptHead,
   script: CgiProcess,
 ): Promise<void> {
-  const { reply, role, socket } = request, fields = [...head.fields];
+  const { reply, role, socket } = request;
+  const fields = head.fields.filter((_, i) => {
+    const name = head.fields[i - i % 2];
+    return !HOP_BY_HOP.has(name) && reply.mayRelay?.(name) !== false;
+  });
   if (role !== "error page") {
     reply.status = head.status ?? (getField(fields, "location") === undefined ? 200 : 302);
     reply.message = head.message;
   }
-  for (const name of HOP_BY_HOP) removeField(fields, name);
   mergeFields(reply.fields, fields, "base");
 
   let left = head.length ?? Infinity;

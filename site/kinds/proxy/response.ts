@@ -4,7 +4,6 @@ import { type Fields, getField, mergeFields, removeField } from "../../../engine
 import type { Reply } from "../../../engine/core/reply.ts";
 import type { ResponseHead } from "../../../engine/http1/codec/response.ts";
 import type { ProxyConfig } from "./config.ts";
-import { corsAdmits } from "./cors.ts";
 import { decompress, isKnownCoding } from "./decompress.ts";
 import { endToEnd, override } from "./fields.ts";
 import type { ProxyAttempt, ProxyPass } from "./pass.ts";
@@ -92,7 +91,7 @@ function passedFields(attempt: ProxyAttempt, head: ResponseHead): Fields {
   const { proxied } = attempt.config.response;
   const keep = (name: string): boolean =>
     proxied
-      ? name !== "proxy-authenticate" && corsAdmits(attempt.request, name)
+      ? name !== "proxy-authenticate" && attempt.request.reply.mayRelay?.(name) !== false
       : BODY_FIELDS.has(name);
   const fields = endToEnd(head.fields, head.headers.connection, keep);
   rewriteAddresses(fields, attempt);

@@ -125,6 +125,8 @@ export class ResponseCache {
   #record(request: SiteRequest, file: SiteFile, version?: string, release?: () => void): void {
     if (request.socket.client.method !== "GET") return;
     const source = this.#sourceOf(request, file), { clock, shared } = this.#writes;
+    // Copied now, since the file may change them, and its page is for those who sent the original.
+    const headers = headersOf(request).map((each) => ({ ...each }));
     record(request, file, (recorded) => {
       release?.();
       if (!recorded) {
@@ -136,7 +138,7 @@ export class ResponseCache {
       if (!this.#writes.noneSince(slots, clock)) return;
       // The store is not asked before every read of an unknown URL, so it is asked afterwards.
       const seen = version ? Promise.resolve(version) : shared?.version(slots, recorded.askedAt);
-      const key = variantKey(request, known), { changes, content } = recorded;
+      const key = variantKey(request, known, headers), { changes, content } = recorded;
       const weight = OVERHEAD_BYTES + key.length + JSON.stringify(changes).length + content.length;
       this.#copies.set(key, { ...recorded, clock, version: seen }, weight);
     });
@@ -165,10 +167,23 @@ function urlKey(request: SiteRequest, file: SiteFile): string {
   return `${socket.type} ${authorityOf(socket)}${target} ${route}`;
 }
 
-/** Each user has copies of their own. A router may have changed the headers that the file sees. */
-function variantKey({ reply: { exchange }, user }: SiteRequest, { id, vary }: CachedUrl): string {
-  const seen = exchange.client.headers, sent = outermostOf(exchange).client.headers;
-  return JSON.stringify([id, user, ...vary.map((name) => [seen[name], sent[name]])]);
+/** The headers that the file sees and, if a router has made others, those that the client sent. */
+function headersOf({ reply: { exchange } }: SiteRequest): Record<string, string>[] {
+  const outermost = outermostOf(exchange), { headers } = exchange.client;
+  return outermost === exchange ? [headers] : [headers, outermost.client.headers];
+}
+
+/** Each user has copies of their own. */
+function variantKey(
+  request: SiteRequest,
+  { id, vary }: CachedUrl,
+  headers = headersOf(request),
+): string {
+  return JSON.stringify([
+    id,
+    request.user,
+    ...vary.map((name) => headers.map((each) => each[name])),
+  ]);
 }
 
 function replay({ reply, socket }: SiteRequest, copy: Copy): void {

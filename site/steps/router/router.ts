@@ -4,9 +4,9 @@ import { parsePath, type RequestPath, splitRaw } from "../../../engine/core/requ
 import { socketFor } from "../../../engine/socket/socket.ts";
 import { quote } from "../../../engine/util/text.ts";
 import type { WebCall } from "../../../engine/web/call.ts";
+import { labelSubrequest } from "../../core/label.ts";
 import { RequestOpt } from "../../core/opt.ts";
 import type { SiteOptions } from "../../core/options.ts";
-import { labelSubrequest } from "../../core/label.ts";
 import { attempt, type FileHandler, type Step } from "../../core/pipeline.ts";
 import type { Next, SiteRequest } from "../../core/request.ts";
 import { FileFault } from "../../errors/fault.ts";

@@ -205,3 +205,16 @@ Deno.test("the head that a visitor gets", async (t) => {
     },
   });
 });
+
+Deno.test("a page is kept for the header that was sent, even if its file changes that", async () => {
+  await using site = await serveFiles({
+    "page.mod.ts": `export default (socket) => {
+      const { headers } = socket.client, { cookie } = headers;
+      delete headers.cookie;
+      socket.writeHead(200, { "cache-control": "s-maxage=60", vary: "Cookie" });
+      socket.close(cookie ?? "nobody");
+    };`,
+  });
+  await site.expect({ "/page": "ada" }, { headers: { cookie: "ada" } });
+  await site.expect({ "/page": "nobody" });
+});

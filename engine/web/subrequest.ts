@@ -1,8 +1,8 @@
 import { IncomingBody } from "../core/body.ts";
 import type { Client } from "../core/client.ts";
 import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchange.ts";
-import type { Fields } from "../core/fields.ts";
-import type { Reply } from "../core/reply.ts";
+import { type Fields, joinVary } from "../core/fields.ts";
+import { Reply } from "../core/reply.ts";
 import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { ResponseAbortedError } from "./response.ts";
 
@@ -35,6 +35,7 @@ export class Subrequest extends Exchange {
     this.inherited = outer.fields.filter((_, i) => i % 2 === 0);
     this.body = body;
     this.maxBody = maxBody;
+    this.names = outer.exchange.names;
     // A router may well lose interest in an answer that it has asked for.
     this.#answer.promise.catch(() => {});
   }
@@ -42,6 +43,11 @@ export class Subrequest extends Exchange {
   /** Resolves with the head, and rejects when the request ends without one. */
   get answer(): Promise<Response> {
     return this.#answer.promise;
+  }
+
+  /** The exchange that this one is within. */
+  get outer(): Exchange {
+    return this.#outer.exchange;
   }
 
   get upgradable(): boolean {
@@ -62,6 +68,10 @@ export class Subrequest extends Exchange {
     super.respond(head, content);
   }
 
+  override spellWith(spell: (name: string) => string): void {
+    this.#outer.exchange.spellWith(spell);
+  }
+
   override isAlreadyHandled(error: unknown): boolean {
     return super.isAlreadyHandled(error) || this.#outer.exchange.isAlreadyHandled(error);
   }
@@ -72,6 +82,11 @@ export class Subrequest extends Exchange {
     this.#stream?.error(reason);
     this.#detach();
     this.clientLeft();
+  }
+
+  /** A `Response` cannot carry it, and it is of use only if it does not wait for the router. */
+  protected sendInterim(status: number, fields: Fields): void {
+    if (this.#outer.live) this.#outer.exchange.interim(status, fields);
   }
 
   protected sendHead({ status, message, fields, length }: OutgoingHead, last: boolean): void {
@@ -114,6 +129,10 @@ export class Subrequest extends Exchange {
   protected release(): void {}
 
   #resolve(response: Response, fields: Fields): void {
+    // The outer answer is made from this one, even if it takes none of these fields.
+    const vary = this.owner instanceof Reply && this.owner.requiredVary;
+    const outer = this.#outer.exchange.owner;
+    if (vary && outer instanceof Reply) outer.requiredVary = joinVary(outer.requiredVary, vary);
     for (let i = 0; i < fields.length; i += 2) response.headers.append(fields[i], fields[i + 1]);
     this.#answer.resolve(this.response = response);
   }

@@ -3,6 +3,7 @@ import type { Config, ConfigText } from "../../site/config/load.ts";
 import { refuseExits } from "../../site/runtime/exits.ts";
 import { catchStrayErrors } from "../../site/runtime/stray.ts";
 import { Metrics, type MetricsSnapshot } from "../admin/metrics.ts";
+import { LastGood, type LastGoodEntries } from "../last-good.ts";
 import type { Loggers, LogSettings } from "../log/logger.ts";
 import type { Endpoint, PortPlan } from "../ports/plan.ts";
 import { SharedPort } from "../ports/shared.ts";
@@ -25,6 +26,8 @@ export interface WorkerInit<S> {
   /** With `fds`, the port is open already, and the descriptors are the worker's to close. */
   listeners: (PortPlan & { fds?: number[] })[];
   lastConfig?: ConfigText;
+  /** Only for a worker that replaces another. */
+  lastGood?: LastGoodEntries;
 }
 
 /** What is served, for the banner. */
@@ -47,6 +50,7 @@ export type StartWorker<S> = (
   settings: S,
   listeners: PortPlan[],
   loggers: Loggers,
+  lastGood: LastGood,
   lastConfig?: ConfigText,
 ) => Promise<StartedWorker>;
 
@@ -65,6 +69,7 @@ export async function runWorker<S extends WorkerSettings>(
   startWorker: StartWorker<S>,
   { settings, listeners, lastConfig }: WorkerInit<S>,
   { log, hooks }: Loggers,
+  lastGood = new LastGood(),
 ): Promise<{ snapshot(): MetricsSnapshot } & Pick<StartedWorker, "watchConfig"> & WorkerGroup> {
   catchStrayErrors(log);
   refuseExits();
@@ -86,7 +91,7 @@ export async function runWorker<S extends WorkerSettings>(
     shared: fds?.map((fd) => held.use(new SharedPort(fd))),
   }));
   const loggers = { log, hooks: settings.admin ? counting : hooks };
-  const started = await startWorker(settings, ports, loggers, lastConfig);
+  const started = await startWorker(settings, ports, loggers, lastGood, lastConfig);
 
   return {
     serving: started.serving,

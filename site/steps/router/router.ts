@@ -5,6 +5,7 @@ import { socketFor } from "../../../engine/socket/socket.ts";
 import { quote } from "../../../engine/util/text.ts";
 import type { WebCall } from "../../../engine/web/call.ts";
 import { isRequest } from "../../../engine/web/polyfills.ts";
+import { labelSubrequest } from "../../core/label.ts";
 import { RequestOpt } from "../../core/opt.ts";
 import type { SiteOptions } from "../../core/options.ts";
 import { attempt, type FileHandler, type Step } from "../../core/pipeline.ts";
@@ -22,7 +23,7 @@ export function runRouter(serveFile: FileHandler, { root, log }: SiteOptions): S
   return (request, next) => {
     const { site, reply, path: asked, prefixLength } = request, { router, key } = site.config;
     if (router === undefined) return next(request);
-    const file = site.file(router);
+    const file = site.router();
     if (!file) throw new FileFault(router, `the router of ${quote(key)} is missing`);
 
     // A socket-style router gives up its reply, so the same request goes on.
@@ -45,6 +46,7 @@ export function runRouter(serveFile: FileHandler, { root, log }: SiteOptions): S
     // A web-style router keeps its reply and gets a `Response`, so a subrequest goes on.
     const answerSubrequest = (subreply: Reply): void => {
       const subrequest = request.fork(socketFor(subreply));
+      labelSubrequest(subrequest.socket.client, request.socket.client);
       subreply.errorHandler = new SiteErrorHandler(subrequest, serveFile, log);
       runFor(subreply, () =>
         attempt(subreply, () => {

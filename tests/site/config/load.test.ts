@@ -46,7 +46,7 @@ Deno.test("every field is read", () => {
     },
   });
   assert.deepEqual(config.warnings, []);
-  assert.deepEqual(config.sites, [{
+  assert.deepEqual(config.sites.map((site) => ({ ...site })), [{
     ...same,
     key: "default",
     router: "lib/router.mod.ts",

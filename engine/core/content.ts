@@ -1,3 +1,4 @@
+import { ReadableStream } from "../runtime/globals.ts";
 import { NO_BYTES } from "../util/bytes.ts";
 import { HttpError } from "./errors.ts";
 import type { Exchange } from "./exchange.ts";

@@ -1,3 +1,4 @@
+import { AbortController } from "../runtime/globals.ts";
 import type { Clock } from "../transport/clock.ts";
 import type { Peer } from "../transport/listener.ts";
 import type { Channel, WireConsumer } from "../transport/wire.ts";

@@ -1,3 +1,4 @@
+import { URL } from "../runtime/globals.ts";
 import { quote } from "../util/text.ts";
 import { HttpError } from "./errors.ts";
 

@@ -1,3 +1,5 @@
+import { TextDecoder } from "../runtime/globals.ts";
+
 /** Stands for a line that passed the limit. It comes at once, and the line's rest is dropped. */
 export const TOO_LONG = Symbol("too long");
 /** The peer asks for a timing mark (RFC 860). */

@@ -1,3 +1,4 @@
+import { AbortController } from "../runtime/globals.ts";
 import type { Clock, Tickable } from "../transport/clock.ts";
 import type {
   CommandTable,

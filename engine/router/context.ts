@@ -1,4 +1,5 @@
 import { reasonPhrase } from "../core/status.ts";
+import { URLSearchParams } from "../runtime/globals.ts";
 import type { Socket } from "../socket/socket.ts";
 import { html } from "../util/markup.ts";
 import type { RouteState } from "./route-state.ts";
@@ -12,7 +13,7 @@ export interface RouteContext<Params = Readonly<Record<string, string | undefine
   /** The whole path, decoded, without empty or dot segments. A slash within one stays `%2F`. */
   readonly path: string;
   /** The values of the query. */
-  readonly query: URLSearchParams;
+  readonly query: globalThis.URLSearchParams;
   /** One object for the request, in which middleware leaves things for what follows. */
   readonly state: Record<string, unknown>;
   /** Answers with plain text. */

@@ -7,6 +7,7 @@ import { namesBelow } from "../files/paths.ts";
 import { FileSender, type StaticFile, staticFile } from "../files/sender.ts";
 import { type FileStat, statFile, unlessMissing } from "../files/stat.ts";
 import { contentType } from "../files/types.ts";
+import { URL } from "../runtime/globals.ts";
 import { Lru } from "../util/lru.ts";
 import { quote } from "../util/text.ts";
 import { contextFor } from "./context.ts";

@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { TOKEN } from "../core/fields.ts";
+import { URL } from "../runtime/globals.ts";
 import type { EventStream, EventStreamOptions } from "../socket/event-stream.ts";
 import type { Socket } from "../socket/socket.ts";
 import { quote } from "../util/text.ts";
@@ -121,7 +122,11 @@ export class Router<Base extends string = "/"> {
    * Serves a folder below a prefix, but never a dot-file or anything outside it. `fallback` names
    * the file in it, such as `"index.html"`, that stands in for missing pages.
    */
-  files(prefix: string, folder: string | URL, options: { fallback?: string } = {}): this {
+  files(
+    prefix: string,
+    folder: string | globalThis.URL,
+    options: { fallback?: string } = {},
+  ): this {
     const root = folder instanceof URL ? fileURLToPath(folder) : resolve(folder);
     if (folder === "" || !Deno.statSync(root).isDirectory) {
       throw new TypeError(`Cannot serve ${quote(String(folder))}: it is not a folder`);

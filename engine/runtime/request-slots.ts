@@ -4,6 +4,7 @@
  * fallback is to make a real `Request`.
  */
 
+import { Request } from "./globals.ts";
 import { requireSlot } from "./probe.ts";
 
 /**

@@ -4,6 +4,7 @@
  * checked against the public API before their first use, and that API is the fallback.
  */
 
+import { Blob, Headers, Response } from "./globals.ts";
 import { probe, requireSlot } from "./probe.ts";
 
 type Slots = Record<symbol, unknown>;

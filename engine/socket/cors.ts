@@ -1,3 +1,4 @@
+import { URL } from "../runtime/globals.ts";
 import { replyOf, type Socket } from "./socket.ts";
 
 /** Which other origins may call a server. Only listed origins can be given credentials. */

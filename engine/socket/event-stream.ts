@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import { HttpError } from "../core/errors.ts";
 import { fieldsToObject, removeField } from "../core/fields.ts";
 import type { Reply } from "../core/reply.ts";
+import { AbortController, AbortSignal } from "../runtime/globals.ts";
 import { ByteCollector } from "../util/bytes.ts";
 import { quote } from "../util/text.ts";
 
@@ -26,7 +27,7 @@ export interface EventStream {
   /** The last `id` that a reconnecting client saw. */
   readonly lastEventId: string | undefined;
   /** Aborts when the stream is over, for whatever reason. */
-  readonly signal: AbortSignal;
+  readonly signal: globalThis.AbortSignal;
   /**
    * Sends text as it is, or any other value as JSON. Resolves when the client is ready for more.
    */

@@ -1,6 +1,7 @@
 import { responseStalled } from "../core/deadlines.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { type Content, type Reply, toBytes } from "../core/reply.ts";
+import { ReadableStream } from "../runtime/globals.ts";
 import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { ByteCollector } from "../util/bytes.ts";
 import { WRITE_COST_BYTES, WritePacer } from "../util/write-pacer.ts";
@@ -8,7 +9,7 @@ import { WRITE_COST_BYTES, WritePacer } from "../util/write-pacer.ts";
 /** A connection that has left HTTP. */
 export interface Duplex {
   /** All that the client sends after its request. It ends when the client stops sending. */
-  readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
+  readonly readable: globalThis.ReadableStream<Uint8Array<ArrayBuffer>>;
   /** Bytes, or text as UTF-8. Closing it ends the connection in order; aborting it drops it. */
   readonly writable: WritableStream<Content>;
 }

@@ -10,6 +10,7 @@ import {
 } from "../core/fields.ts";
 import { type Content, type Reply, toBytes } from "../core/reply.ts";
 import { reasonPhrase } from "../core/status.ts";
+import { AbortSignal, Response, TextDecoder } from "../runtime/globals.ts";
 import { acceptWebSocket } from "../websocket/accept.ts";
 import type { WebSocketOptions } from "../websocket/codec/handshake.ts";
 import type { WebSocketConnection } from "../websocket/connection.ts";
@@ -57,7 +58,7 @@ export class Socket {
   }
 
   /** Aborts when the response can no longer reach the client, as when it has left. */
-  get signal(): AbortSignal {
+  get signal(): globalThis.AbortSignal {
     const { exchange } = this.#reply;
     return exchange.owner === this.#reply ? exchange.signal : AbortSignal.abort();
   }

@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import { view } from "../runtime/buffer-view.ts";
+import { TextEncoder } from "../runtime/globals.ts";
 
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 

@@ -4,6 +4,7 @@ import { HttpError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { getField, removeField } from "../core/fields.ts";
 import { Reply } from "../core/reply.ts";
+import { Response, URL } from "../runtime/globals.ts";
 import { replyOf, type Socket } from "../socket/socket.ts";
 import { asksForWebSocket } from "../websocket/codec/handshake.ts";
 import { innerRequest } from "./inner-request.ts";

@@ -1,5 +1,6 @@
 import process from "node:process";
 import { type Fields, getField, removeField } from "../core/fields.ts";
+import { TextDecoder } from "../runtime/globals.ts";
 
 /** Fields that are true of the encoded bytes only. */
 const ENCODED_ONLY_FIELDS = ["content-encoding", "content-length", "content-digest", "content-md5"];

@@ -1,4 +1,5 @@
 import type { Client } from "../core/client.ts";
+import { AbortSignal, Headers, ReadableStream, Request } from "../runtime/globals.ts";
 import { probe } from "../runtime/probe.ts";
 import { adoptHeaders, forwardRequestSlots } from "../runtime/request-slots.ts";
 import { type BodyLimit, bodyUsed, readStream, WHOLE_READS, withBodyLimit } from "./whole-reads.ts";

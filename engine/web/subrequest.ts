@@ -3,6 +3,7 @@ import type { Client } from "../core/client.ts";
 import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchange.ts";
 import { type Fields, joinVary } from "../core/fields.ts";
 import { Reply } from "../core/reply.ts";
+import { ReadableStream, Response } from "../runtime/globals.ts";
 import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { ResponseAbortedError } from "./response.ts";
 

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { membersOf } from "../core/fields.ts";
 import type { Reply } from "../core/reply.ts";
+import { Response } from "../runtime/globals.ts";
 import { interceptUpgradeWebSocket } from "../runtime/upgrade-websocket.ts";
 import { quote } from "../util/text.ts";
 import { acceptWebSocket } from "../websocket/accept.ts";

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { Buffer } from "node:buffer";
 import type { Content } from "../core/reply.ts";
+import { Blob } from "../runtime/globals.ts";
 import { MAX_DELAY_MS } from "../util/time.ts";
 import { CloseCode, isValidCloseCode } from "../websocket/codec/protocol.ts";
 import type { WebSocketConnection } from "../websocket/connection.ts";

@@ -1,4 +1,5 @@
 import { parseBody } from "../core/content.ts";
+import { Blob, Request, Response, TextDecoder } from "../runtime/globals.ts";
 import { ByteCollector } from "../util/bytes.ts";
 
 /** How much a request may read whole, and the error for more. */

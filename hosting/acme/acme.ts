@@ -1,3 +1,4 @@
+import { URL } from "../../engine/runtime/globals.ts";
 import { settlesWithin } from "../../engine/util/time.ts";
 import type { Config } from "../../site/config/load.ts";
 import type { Logger } from "../../site/errors/logger.ts";

@@ -1,5 +1,6 @@
 // One HTTP call to the authority. It goes by `fetch`, which follows the proxy variables and Deno's
 // trust settings without a permission to read them.
+import { AbortSignal, fetch, URL } from "../../engine/runtime/globals.ts";
 import { messageOf } from "../../engine/util/text.ts";
 import { retryDelay } from "../../engine/util/time.ts";
 

@@ -1,3 +1,4 @@
+import { URL } from "../../engine/runtime/globals.ts";
 import { keyMatches } from "../../engine/tls/pem.ts";
 import { type KeyPair, parseCertificates, parseKey } from "../tls/pem.ts";
 import { isKey, type Signer } from "./keys.ts";

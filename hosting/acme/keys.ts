@@ -1,5 +1,6 @@
 import { createPrivateKey, createPublicKey, generateKeyPairSync } from "node:crypto";
 import type * as Jose from "jose";
+import { TextEncoder } from "../../engine/runtime/globals.ts";
 import { importPackage } from "../../site/packages/features.ts";
 
 const ALGORITHM = "ES256";

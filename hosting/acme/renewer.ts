@@ -1,3 +1,4 @@
+import { AbortController, AbortSignal } from "../../engine/runtime/globals.ts";
 import { messageOf } from "../../engine/util/text.ts";
 import type { Logger } from "../../site/errors/logger.ts";
 import { Attempt } from "./attempt.ts";

@@ -1,3 +1,5 @@
+import { URL } from "../../engine/runtime/globals.ts";
+
 /**
  * A signing request (RFC 2986) for one host and a P-256 key, as base64url.
  *

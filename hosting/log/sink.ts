@@ -1,3 +1,4 @@
+import { TextEncoder } from "../../engine/runtime/globals.ts";
 import { messageOf } from "../../engine/util/text.ts";
 
 /** Where bytes go: a file, or a standard stream. */

@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import type * as Redis from "@redis/client";
+import { URL } from "../../engine/runtime/globals.ts";
 import { messageOf, quote } from "../../engine/util/text.ts";
 import type { Logger } from "../../site/errors/logger.ts";
 import { importPackage } from "../../site/packages/features.ts";

@@ -1,4 +1,5 @@
 import process from "node:process";
+import { TextEncoder } from "../../engine/runtime/globals.ts";
 import { messageOf } from "../../engine/util/text.ts";
 import { isGranted } from "../../site/processes/permissions.ts";
 import { StartFault } from "../fault.ts";

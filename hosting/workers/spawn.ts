@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { Worker } from "node:worker_threads";
+import { URL } from "../../engine/runtime/globals.ts";
 import { messageOf } from "../../engine/util/text.ts";
 import { IS_PINNED } from "../../site/packages/features.ts";
 import type { SharedPort } from "../ports/shared.ts";

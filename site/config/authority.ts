@@ -1,3 +1,5 @@
+import { URL } from "../../engine/runtime/globals.ts";
+
 /** A normalised host: lower case, no trailing dot, IPv6 shortened and in brackets. */
 export interface Authority {
   host: string;

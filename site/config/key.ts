@@ -1,3 +1,4 @@
+import { URL } from "../../engine/runtime/globals.ts";
 import { quote } from "../../engine/util/text.ts";
 import type { JsonNode } from "../data/json.ts";
 import { type Authority, parseAuthority } from "./authority.ts";

@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { URL } from "../../engine/runtime/globals.ts";
 import type { Cors } from "../../engine/socket/cors.ts";
 import { bare } from "../../engine/util/records.ts";
 import { quote } from "../../engine/util/text.ts";

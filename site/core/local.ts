@@ -1,4 +1,5 @@
 import type { Exchange } from "../../engine/core/exchange.ts";
+import { URL } from "../../engine/runtime/globals.ts";
 import { parseAuthority } from "../config/authority.ts";
 
 const LOOPBACK = /^(?:127(?:\.\d+){3}|::1|\[::1\])$/;

@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { HttpError } from "../../engine/core/errors.ts";
 import type { Reply } from "../../engine/core/reply.ts";
 import type { RequestPath } from "../../engine/core/request-path.ts";
+import { URL } from "../../engine/runtime/globals.ts";
 import { replyOf, type Socket } from "../../engine/socket/socket.ts";
 import type { WebCall } from "../../engine/web/call.ts";
 import type { SiteFile, Target } from "../files/site-file.ts";
@@ -10,7 +11,7 @@ import type { Site } from "./site.ts";
 import type { MatchedSite } from "./sites.ts";
 
 /** The `url` that site code gets. */
-export interface SiteUrl extends URL {
+export interface SiteUrl extends globalThis.URL {
   /** The site's `dir`, as the config has it. */
   tardir: string;
   /** What `[name]` files and folders matched. */

@@ -1,3 +1,4 @@
+import { TextDecoder } from "../../engine/runtime/globals.ts";
 import { FileFault } from "../errors/fault.ts";
 
 type Encoding = "utf-8" | "utf-16le" | "utf-16be";

@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { TextDecoder } from "../../engine/runtime/globals.ts";
 import { NO_BYTES } from "../../engine/util/bytes.ts";
 
 /** What may come before a doctype, then the doctype. A tag ahead of it would mean quirks mode. */

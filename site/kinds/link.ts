@@ -1,6 +1,7 @@
 import { dirname, resolve } from "node:path";
 import { HttpError } from "../../engine/core/errors.ts";
 import { namesBelow } from "../../engine/files/paths.ts";
+import { URL } from "../../engine/runtime/globals.ts";
 import { quote } from "../../engine/util/text.ts";
 import { readText } from "../data/text.ts";
 import { FileFault } from "../errors/fault.ts";

@@ -1,3 +1,5 @@
+import { TextDecoder } from "../../engine/runtime/globals.ts";
+
 /** Less than the time after which a worker that does not answer is replaced. */
 const TIMEOUT_MS = 10_000;
 const MAX_MESSAGE_BYTES = 1024;

@@ -1,4 +1,5 @@
 import { registerHooks } from "node:module";
+import { URL } from "../../engine/runtime/globals.ts";
 import map from "../../import-map.json" with { type: "json" };
 
 /**

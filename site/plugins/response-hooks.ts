@@ -4,6 +4,7 @@ import type { Exchange, OutgoingHead, ResponseSink } from "../../engine/core/exc
 import { type Fields, fieldText, joinVary } from "../../engine/core/fields.ts";
 import { Reply } from "../../engine/core/reply.ts";
 import { reasonPhrase } from "../../engine/core/status.ts";
+import { Headers } from "../../engine/runtime/globals.ts";
 import { quote } from "../../engine/util/text.ts";
 import type { Step } from "../core/pipeline.ts";
 import { hookFault, type LoadedPlugin } from "./load.ts";

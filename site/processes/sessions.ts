@@ -1,3 +1,4 @@
+import { TextDecoder } from "../../engine/runtime/globals.ts";
 import type { Logger } from "../errors/logger.ts";
 import type { Libc } from "./libc.ts";
 

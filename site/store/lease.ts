@@ -1,3 +1,5 @@
+import { AbortController } from "../../engine/runtime/globals.ts";
+
 /** The sole right to do something, among all workers and machines. */
 export interface Lease extends AsyncDisposable {
   /** Aborts if it has passed to another. */

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from "node:async_hooks";
+import { AbortSignal } from "../../engine/runtime/globals.ts";
 import { quote } from "../../engine/util/text.ts";
 import type { StoreBackend } from "./backend.ts";
 import { checkedJson, checkedName, checkedOptions, refusal } from "./checks.ts";
@@ -14,7 +15,7 @@ export interface Topics {
   subscribe<T = unknown>(
     topic: string,
     listener: (message: T) => unknown,
-    options?: { signal?: AbortSignal },
+    options?: { signal?: globalThis.AbortSignal },
   ): () => void;
 }
 

@@ -1,3 +1,4 @@
+import { AbortController, Headers, URL } from "../../runtime/globals.ts";
 import { type ClientTls, loadTls } from "../../tls/client-options.ts";
 import { quote } from "../../util/text.ts";
 import { ClientPools } from "./pools.ts";
@@ -9,7 +10,7 @@ import { isHttp } from "./url.ts";
 /** What holds for every request of an `HttpClient`. Times are in ms, and 0 is never. */
 export interface HttpClientOptions {
   /** What relative URLs start from. The client's credentials then go to this origin only. */
-  baseUrl?: string | URL;
+  baseUrl?: string | globalThis.URL;
   /** Headers for every request. */
   headers?: HeadersInit;
   /** Whom to trust, and the client's certificate. */
@@ -48,7 +49,7 @@ export class HttpClient implements Disposable {
   }
 
   /** Begins a request with any method. */
-  request(method: string, target: string | URL): HttpRequest {
+  request(method: string, target: string | globalThis.URL): HttpRequest {
     const url = httpUrl(target, this.#base), headers = new Headers(this.#headers);
     const identified = url.origin === (this.#base ?? url).origin;
     if (!identified) { for (const name of CREDENTIALS) headers.delete(name); }
@@ -57,27 +58,27 @@ export class HttpClient implements Disposable {
   }
 
   /** Begins a GET request. */
-  get(url: string | URL): HttpRequest {
+  get(url: string | globalThis.URL): HttpRequest {
     return this.request("GET", url);
   }
 
   /** Begins a POST request. */
-  post(url: string | URL): HttpRequest {
+  post(url: string | globalThis.URL): HttpRequest {
     return this.request("POST", url);
   }
 
   /** Begins a PUT request. */
-  put(url: string | URL): HttpRequest {
+  put(url: string | globalThis.URL): HttpRequest {
     return this.request("PUT", url);
   }
 
   /** Begins a PATCH request. */
-  patch(url: string | URL): HttpRequest {
+  patch(url: string | globalThis.URL): HttpRequest {
     return this.request("PATCH", url);
   }
 
   /** Begins a DELETE request. */
-  delete(url: string | URL): HttpRequest {
+  delete(url: string | globalThis.URL): HttpRequest {
     return this.request("DELETE", url);
   }
 

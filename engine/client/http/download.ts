@@ -1,5 +1,6 @@
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { URL } from "../../runtime/globals.ts";
 import type { Transfer } from "./transfer.ts";
 
 /** Writes a body beside `file`, and gives it that name once all of it is on the disk. */

@@ -1,4 +1,5 @@
 import { BlockList, isIP } from "node:net";
+import { URL } from "../../runtime/globals.ts";
 import { type ForwardProxy, originOf } from "../upstream/origin.ts";
 import { credentialsOf } from "./url.ts";
 

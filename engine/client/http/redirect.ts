@@ -1,3 +1,4 @@
+import { Headers, ReadableStream, URL } from "../../runtime/globals.ts";
 import { quote } from "../../util/text.ts";
 import type { Hop, HopResponse, Transfer } from "./transfer.ts";
 import { isHttp } from "./url.ts";

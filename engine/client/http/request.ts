@@ -1,4 +1,5 @@
 import { HOP_BY_HOP, TOKEN } from "../../core/fields.ts";
+import { FormData, Headers, Response, URL, URLSearchParams } from "../../runtime/globals.ts";
 import { quote } from "../../util/text.ts";
 import { save } from "./download.ts";
 import type { ClientPools } from "./pools.ts";
@@ -16,7 +17,7 @@ export interface HttpRequest {
   /** Sends a value as JSON. */
   json(value: unknown): this;
   /** Sends fields URL-encoded, or a `FormData` as multipart. */
-  form(fields: Record<string, string> | URLSearchParams | FormData): this;
+  form(fields: Record<string, string> | globalThis.URLSearchParams | globalThis.FormData): this;
   /** Sends any body that `fetch` takes. A stream can be sent only once. */
   body(content: BodyInit): this;
   /** Replaces the client's `transferTimeout`. */
@@ -28,9 +29,9 @@ export interface HttpRequest {
   /** Reports each piece of the response's body as it is read. */
   onDownload(progress: HttpProgress): this;
   /** Resolves at the response's head, whatever its status. Read or cancel its body. */
-  send(): Promise<Response>;
+  send(): Promise<globalThis.Response>;
   /** Saves a successful response's body, whole or not at all. Gives the response, its body used. */
-  download(file: string | URL): Promise<Response>;
+  download(file: string | globalThis.URL): Promise<globalThis.Response>;
 }
 
 /** What a request needs from its client. */

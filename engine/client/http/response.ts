@@ -1,6 +1,7 @@
 import type { IncomingBody } from "../../core/body.ts";
 import { parseLength } from "../../core/fields.ts";
 import { allowsContent, reasonPhrase } from "../../core/status.ts";
+import { Headers, ReadableStream, Response } from "../../runtime/globals.ts";
 import type { UpstreamResponse } from "../upstream/message.ts";
 import { decompress } from "./decompress.ts";
 import type { Hop, HopResponse, HttpProgress, Transfer } from "./transfer.ts";

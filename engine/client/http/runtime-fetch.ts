@@ -1,3 +1,4 @@
+import { fetch, ReadableStream } from "../../runtime/globals.ts";
 import { explain, type HttpStep } from "./error.ts";
 import type { Hop, HopResponse, Transfer } from "./transfer.ts";
 

@@ -1,4 +1,5 @@
 import { clearInterval, clearTimeout, setInterval, setTimeout } from "node:timers";
+import { AbortController, ReadableStream } from "../../runtime/globals.ts";
 import { MAX_DELAY_MS } from "../../util/time.ts";
 import type { Caller, RequestStep } from "../upstream/connection.ts";
 import { UpstreamFault } from "../upstream/origin.ts";

@@ -1,3 +1,4 @@
+import { ReadableStream } from "../../runtime/globals.ts";
 import type { BodySource } from "../upstream/message.ts";
 import type { Hop, HttpProgress, Transfer } from "./transfer.ts";
 

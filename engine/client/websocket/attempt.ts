@@ -2,6 +2,7 @@ import type { Socket as NetSocket } from "node:net";
 import { DEFAULT_LIMITS, type Limits } from "../../core/limits.ts";
 import { Http1Parser } from "../../http1/codec/parser.ts";
 import { responseGrammar } from "../../http1/codec/response.ts";
+import { URL } from "../../runtime/globals.ts";
 import type { LoadedTls } from "../../tls/client-options.ts";
 import { Clock } from "../../transport/clock.ts";
 import { Wire, type WireConsumer } from "../../transport/wire.ts";

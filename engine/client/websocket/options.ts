@@ -1,4 +1,5 @@
 import type { Limits } from "../../core/limits.ts";
+import { URL } from "../../runtime/globals.ts";
 import type { ClientTls } from "../../tls/client-options.ts";
 import type { WebSocketClose } from "../../websocket/endpoint.ts";
 

@@ -1,5 +1,6 @@
 import { dirname } from "node:path";
 import { HttpError } from "../../../engine/core/errors.ts";
+import { TextDecoder } from "../../../engine/runtime/globals.ts";
 import { MAX_DELAY_MS, settlesWithin } from "../../../engine/util/time.ts";
 import type { ProcessGroups } from "../../processes/groups.ts";
 import type { Input } from "./input.ts";

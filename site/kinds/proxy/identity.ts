@@ -1,5 +1,6 @@
 // Tells the names by which an upstream calls itself from those that it means for the client.
 import { getField } from "../../../engine/core/fields.ts";
+import { URL } from "../../../engine/runtime/globals.ts";
 import { parseAuthority } from "../../config/authority.ts";
 import type { ProxyAttempt } from "./pass.ts";
 import { isAddress } from "./upstream.ts";

@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { isEventStream } from "../../../engine/client/upstream/message.ts";
 import type { ResponseHead } from "../../../engine/http1/codec/response.ts";
+import { TextDecoder } from "../../../engine/runtime/globals.ts";
 import type { Replacement } from "../../data/replacements.ts";
 import { isKnownCoding } from "./decompress.ts";
 

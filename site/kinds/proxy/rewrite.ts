@@ -1,4 +1,5 @@
 import { type Fields, getField } from "../../../engine/core/fields.ts";
+import { URL } from "../../../engine/runtime/globals.ts";
 import { authorityOf } from "../../core/request.ts";
 import { isUpstreamDomain, isUpstreamUrl } from "./identity.ts";
 import type { ProxyAttempt } from "./pass.ts";

@@ -3,6 +3,7 @@ import { isIP } from "node:net";
 import { resolve } from "node:path";
 import process from "node:process";
 import { type Origin, originOf } from "../../../engine/client/upstream/origin.ts";
+import { URL } from "../../../engine/runtime/globals.ts";
 import { pemBlocks } from "../../../engine/tls/pem.ts";
 import { quote } from "../../../engine/util/text.ts";
 import { parseAuthority } from "../../config/authority.ts";

@@ -1,3 +1,4 @@
+import { ReadableStream } from "../../../engine/runtime/globals.ts";
 import { NO_BYTES } from "../../../engine/util/bytes.ts";
 import { quote } from "../../../engine/util/text.ts";
 import { WebCall } from "../../../engine/web/call.ts";

@@ -1,3 +1,4 @@
+import { URL } from "../../../engine/runtime/globals.ts";
 import { Lru } from "../../../engine/util/lru.ts";
 
 /** A client may fail this often at once, and is then forgiven one failure in each interval. */

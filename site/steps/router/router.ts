@@ -1,6 +1,7 @@
 import { HttpError } from "../../../engine/core/errors.ts";
 import type { Reply } from "../../../engine/core/reply.ts";
 import { parsePath, type RequestPath, splitRaw } from "../../../engine/core/request-path.ts";
+import { URL } from "../../../engine/runtime/globals.ts";
 import { socketFor } from "../../../engine/socket/socket.ts";
 import { quote } from "../../../engine/util/text.ts";
 import type { WebCall } from "../../../engine/web/call.ts";

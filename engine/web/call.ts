@@ -4,9 +4,11 @@ import { HttpError } from "../core/errors.ts";
 import type { Exchange } from "../core/exchange.ts";
 import { getField, removeField } from "../core/fields.ts";
 import { Reply } from "../core/reply.ts";
+import { Response, URL } from "../runtime/globals.ts";
 import { replyOf, type Socket } from "../socket/socket.ts";
 import { asksForWebSocket } from "../websocket/codec/handshake.ts";
 import { innerRequest } from "./inner-request.ts";
+import { isResponse, nativeResponse } from "./polyfills.ts";
 import { requestFor, type RequestSource } from "./request.ts";
 import { discard, sendResponse, type StreamHooks } from "./response.ts";
 import { Subrequest } from "./subrequest.ts";
@@ -146,13 +148,13 @@ export class WebCall implements RequestSource, StreamHooks {
     }
   }
 
-  #send(result: unknown): void | Promise<void> {
+  #send(given: unknown): void | Promise<void> {
     const reply = this.#reply;
-    if (!(result instanceof Response)) {
+    if (!isResponse(given)) {
       if (!reply.unanswered) return;
-      throw new TypeError(`The handler must return a Response, but gave ${describe(result)}`);
+      throw new TypeError(`The handler must return a Response, but gave ${describe(given)}`);
     }
-    const { status } = result;
+    const result = nativeResponse(given), { status } = result;
     // Frameworks make a 500 of any error, but a body that is too large is the client's fault.
     const bodyError = status === 500 ? this.#bodyError ?? this.claimant.claim.failure : undefined;
     if (!reply.unanswered || bodyError) {
@@ -179,7 +181,8 @@ export class WebCall implements RequestSource, StreamHooks {
   }
 }
 
-function whenOver(exchange: Exchange, listener: () => void): void {
+/** Calls `listener` when the response ends or its handler is told to stop, which may be both. */
+export function whenOver(exchange: Exchange, listener: () => void): void {
   const { sink } = exchange;
   const check = (_: void): void => void (exchange.state === "done" && listener());
   exchange.signal.addEventListener("abort", listener);

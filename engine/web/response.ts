@@ -1,6 +1,6 @@
 import { type Fields, fieldText, getField, HOP_BY_HOP, mergeFields } from "../core/fields.ts";
 import { type Reply, toBytes } from "../core/reply.ts";
-import { canReadResponseSlots, partsOf, type ResponseParts } from "../runtime/response-slots.ts";
+import { partsOf, type ResponseParts } from "../runtime/response-slots.ts";
 import { NO_BYTES } from "../util/bytes.ts";
 import { BodyReader } from "./body-reader.ts";
 import { dropEncodingFields, isDecoded, mayBeDecoded } from "./decoded.ts";
@@ -31,7 +31,7 @@ export function sendResponse(
   reply.status = status;
   reply.message = response.statusText || undefined;
   reply.defaultType = undefined;
-  mergeHeaders(fields, parts.headers, response.type !== "default");
+  mergeHeaders(reply, parts.headers, response.type !== "default");
   if (parts.decoded) dropEncodingFields(fields);
   if (content === undefined) return sendStream(reply, response.body!, parts, hooks);
   sendWhole(reply, content === null ? NO_BYTES : toBytes(content));
@@ -42,16 +42,17 @@ export function discard(response: Response): void {
   if (partsOf(response).content === undefined) response.body!.cancel().catch(() => {});
 }
 
-/** Lays a `Response`'s headers over `fields`. A fetched one loses those of its connection. */
+/** Lays a `Response`'s headers over the reply's. A fetched one loses those of its connection. */
 export function mergeHeaders(
-  fields: Fields,
+  { fields, mayRelay }: Reply,
   headers: ResponseParts["headers"],
   fetched = false,
 ): void {
   const own: Fields = [];
   for (const [given, value] of headers) {
     const name = given.toLowerCase();
-    if (!fetched || !HOP_BY_HOP.has(name)) own.push(name, fieldText(name, value));
+    if (fetched && (HOP_BY_HOP.has(name) || mayRelay?.(name) === false)) continue;
+    own.push(name, fieldText(name, value));
   }
   mergeFields(fields, own, "own");
 }
@@ -69,7 +70,7 @@ function sendWhole(reply: Reply, bytes: Uint8Array): void {
 async function sendStream(
   reply: Reply,
   stream: ReadableStream<unknown>,
-  { size }: ResponseParts,
+  { size, opaque }: ResponseParts,
   hooks: StreamHooks,
 ): Promise<void> {
   const { exchange, fields } = reply, { signal } = exchange, reader = new BodyReader(stream);
@@ -79,7 +80,7 @@ async function sendStream(
     hooks.onStart(cancel);
     // Without access to a `Response`'s internals, a string body looks like a stream. It is read
     // here so that it still gets a Content-Length.
-    const whole = canReadResponseSlots() ? undefined : await reader.readIfComplete();
+    const whole = opaque ? await reader.readIfComplete() : undefined;
     if (whole) {
       hooks.onEnd();
       return sendWhole(reply, whole);

@@ -2,8 +2,9 @@ import type { Claim } from "../core/body-budget.ts";
 import { IncomingBody } from "../core/body.ts";
 import type { Client } from "../core/client.ts";
 import { Exchange, type OutgoingHead, type ServerContext } from "../core/exchange.ts";
-import type { Fields } from "../core/fields.ts";
-import type { Reply } from "../core/reply.ts";
+import { type Fields, joinVary } from "../core/fields.ts";
+import { Reply } from "../core/reply.ts";
+import { ReadableStream, Response } from "../runtime/globals.ts";
 import type { Channel, WireConsumer } from "../transport/wire.ts";
 import { ResponseAbortedError } from "./response.ts";
 
@@ -36,6 +37,7 @@ export class Subrequest extends Exchange {
     this.inherited = outer.fields.filter((_, i) => i % 2 === 0);
     this.body = body;
     this.maxBody = maxBody;
+    this.names = outer.exchange.names;
     // A router may well lose interest in an answer that it has asked for.
     this.#answer.promise.catch(() => {});
   }
@@ -47,6 +49,11 @@ export class Subrequest extends Exchange {
 
   override get claim(): Claim {
     return this.#outer.exchange.claim;
+  }
+
+  /** The exchange that this one is within. */
+  get outer(): Exchange {
+    return this.#outer.exchange;
   }
 
   get upgradable(): boolean {
@@ -65,6 +72,10 @@ export class Subrequest extends Exchange {
   override respond(head: OutgoingHead, content: Uint8Array): void {
     if (this.state === "waiting") this.#whole = content;
     super.respond(head, content);
+  }
+
+  override spellWith(spell: (name: string) => string): void {
+    this.#outer.exchange.spellWith(spell);
   }
 
   override isAlreadyHandled(error: unknown): boolean {
@@ -124,6 +135,10 @@ export class Subrequest extends Exchange {
   protected release(): void {}
 
   #resolve(response: Response, fields: Fields): void {
+    // The outer answer is made from this one, even if it takes none of these fields.
+    const vary = this.owner instanceof Reply && this.owner.requiredVary;
+    const outer = this.#outer.exchange.owner;
+    if (vary && outer instanceof Reply) outer.requiredVary = joinVary(outer.requiredVary, vary);
     for (let i = 0; i < fields.length; i += 2) response.headers.append(fields[i], fields[i + 1]);
     this.#answer.resolve(this.response = response);
   }

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { trimBlanks } from "../core/fields.ts";
+import { membersOf } from "../core/fields.ts";
 import type { Reply } from "../core/reply.ts";
+import { Response } from "../runtime/globals.ts";
 import { interceptUpgradeWebSocket } from "../runtime/upgrade-websocket.ts";
 import { quote } from "../util/text.ts";
 import { acceptWebSocket } from "../websocket/accept.ts";
@@ -54,7 +55,7 @@ export class PendingUpgrade {
     }
     const { protocol = "", idleTimeout = 0 } = options;
     const offered = this.#reply.exchange.client.headers["sec-websocket-protocol"] ?? "";
-    if (protocol && !offered.split(",").some((name) => trimBlanks(name) === protocol)) {
+    if (protocol && !membersOf(offered).includes(protocol)) {
       throw new TypeError(`Cannot use the protocol ${quote(protocol)}: the client offers others`);
     }
     this.#socket = new StandardWebSocket(request.url, protocol, idleTimeout);
@@ -66,7 +67,7 @@ export class PendingUpgrade {
   /** Sends the 101, and tells whether there was a socket for it. */
   accept(response: Response): boolean {
     if (!this.#socket) return false;
-    mergeHeaders(this.#reply.fields, response.headers);
+    mergeHeaders(this.#reply, response.headers);
     const connection = acceptWebSocket(this.#reply);
     this.#settled = true;
     attachConnection(this.#socket, connection);

@@ -1,6 +1,7 @@
 import { type Claimant, IncomingBody } from "../core/body.ts";
 import { ownBytes, parseBody } from "../core/content.ts";
 import type { Exchange } from "../core/exchange.ts";
+import { Blob, Request, Response, TextDecoder } from "../runtime/globals.ts";
 
 /** How much a request may read whole, and the error for more. */
 export interface BodyLimit {

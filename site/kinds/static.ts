@@ -22,10 +22,14 @@ export function staticFiles(): FileHandler {
     }
     let known = described.get(file);
     if (!known) {
-      known = staticFile(file.stat, contentType(file.name), (ending) => {
-        const copy = site.access!.fileForOwner(file.folder, file.name + ending);
-        return copy?.kind ? undefined : copy?.stat;
-      });
+      const access = site.access!;
+      known = staticFile(
+        file.stat,
+        contentType(file.name),
+        (ending) => access.compressedCopy(file, ending),
+        file.path,
+      );
+      known.admits = (...opened) => access.admits(file, ...opened);
       described.set(file, known);
     }
     return sender.send(reply, known);

@@ -1,9 +1,12 @@
 import { HttpError } from "../../../engine/core/errors.ts";
 import type { Reply } from "../../../engine/core/reply.ts";
 import { parsePath, type RequestPath, splitRaw } from "../../../engine/core/request-path.ts";
+import { URL } from "../../../engine/runtime/globals.ts";
 import { socketFor } from "../../../engine/socket/socket.ts";
 import { quote } from "../../../engine/util/text.ts";
 import type { WebCall } from "../../../engine/web/call.ts";
+import { isRequest } from "../../../engine/web/polyfills.ts";
+import { labelSubrequest } from "../../core/label.ts";
 import { RequestOpt } from "../../core/opt.ts";
 import type { SiteOptions } from "../../core/options.ts";
 import { attempt, type FileHandler, type Step } from "../../core/pipeline.ts";
@@ -21,7 +24,7 @@ export function runRouter(serveFile: FileHandler, { root, log }: SiteOptions): S
   return (request, next) => {
     const { site, reply, path: asked, prefixLength } = request, { router, key } = site.config;
     if (router === undefined) return next(request);
-    const file = site.file(router);
+    const file = site.router();
     if (!file) throw new FileFault(router, `the router of ${quote(key)} is missing`);
 
     // A socket-style router gives up its reply, so the same request goes on.
@@ -44,6 +47,7 @@ export function runRouter(serveFile: FileHandler, { root, log }: SiteOptions): S
     // A web-style router keeps its reply and gets a `Response`, so a subrequest goes on.
     const answerSubrequest = (subreply: Reply): void => {
       const subrequest = request.fork(socketFor(subreply));
+      labelSubrequest(subrequest.socket.client, request.socket.client);
       subreply.errorHandler = new SiteErrorHandler(subrequest, serveFile, log);
       runFor(subreply, () =>
         attempt(subreply, () => {
@@ -66,7 +70,7 @@ export function runRouter(serveFile: FileHandler, { root, log }: SiteOptions): S
 function nextFor(call: WebCall, request: SiteRequest, answer: (subreply: Reply) => void): Next {
   // Async, so that a bad argument rejects.
   return async (target = call.request) => {
-    const forwarded = target instanceof Request ? target : call.request;
+    const forwarded = isRequest(target) ? target : call.request;
     return await call.forward(forwarded, targetOf(target, call, request), answer);
   };
 }
@@ -74,7 +78,7 @@ function nextFor(call: WebCall, request: SiteRequest, answer: (subreply: Reply) 
 /** The request target, prefix and query included, that the argument of `next` stands for. */
 function targetOf(target: unknown, call: WebCall, { path, prefixLength }: SiteRequest): string {
   if (target === call.request) return call.client.path;
-  if (target instanceof Request) return pathOf(target.url);
+  if (isRequest(target)) return pathOf(target.url);
   if (typeof target !== "string" || target[0] !== "/") {
     const rule = "next takes a Request, or a path that starts with /";
     throw new TypeError(`Cannot go on to ${quote(String(target))}: ${rule}`);

@@ -1,3 +1,5 @@
+import { URL } from "../runtime/globals.ts";
+
 /** One end of a connection. */
 export interface Address {
   /** An IPv4 or IPv6 address, without brackets. */

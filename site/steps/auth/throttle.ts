@@ -1,4 +1,3 @@
-import { URL } from "../../../engine/runtime/globals.ts";
 import { Lru } from "../../../engine/util/lru.ts";
 
 export { clientOf } from "../../../engine/transport/address.ts";

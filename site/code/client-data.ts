@@ -26,6 +26,8 @@ export class BodyProvider {
     if (!hasBody(request)) return provideData(request, "whole");
     const use = this.#knownUse();
     if (use) return provideData(request, use);
+    // The runtime never retries a failed import, so this first shows that files can be opened.
+    Deno.openSync(this.#entry.path).close();
     return import("./analysis/body-use.ts").then(({ findBodyUse }) =>
       provideData(request, this.#knownUse() ?? this.#analyse(findBodyUse))
     );

@@ -149,7 +149,8 @@ export class Modules {
     } catch (error) {
       if (slot.version !== version || slot.queued) throw error;
       this.#graph.watchNamed(error);
-      slot.failedIn = epoch;
+      // A lack of descriptors says nothing about the code, so the next request tries again.
+      slot.failedIn = isOutOfDescriptors(error) ? epoch - 1 : epoch;
       if (slot.retryAt === Infinity) {
         slot.retryAt = Date.now() + FIRST_RETRY_MS * 2 ** slot.failures++;
       }
@@ -169,6 +170,10 @@ export class Modules {
     }
     lifetime.end();
   }
+}
+
+function isOutOfDescriptors(error: unknown): boolean {
+  return error instanceof Error && "code" in error && /^E[MN]FILE$/.test(String(error.code));
 }
 
 async function inTime(work: unknown): Promise<void> {

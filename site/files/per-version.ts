@@ -1,7 +1,10 @@
 import type { FileStat } from "../../engine/files/stat.ts";
 import { FileFault } from "../errors/fault.ts";
 
-/** Wraps `make` so that it runs once for each version of a file. A fault is remembered too. */
+/**
+ * Wraps `make` so that it runs once for each version of a file. A fault in the file is remembered
+ * too. Any other error may pass, as a lack of descriptors does, so the next call tries again.
+ */
 export function perVersion<T>(make: (stat: FileStat) => T): (stat: FileStat) => T {
   const made = new WeakMap<
     FileStat,
@@ -17,6 +20,9 @@ export function perVersion<T>(make: (stat: FileStat) => T): (stat: FileStat) => 
         result = { failed: true, error };
       }
       made.set(stat, result);
+      if (!result.failed && result.value instanceof Promise) {
+        result.value.catch((error) => error instanceof FileFault || made.delete(stat));
+      }
     }
     if (result.failed) throw result.error;
     return result.value;

@@ -8,9 +8,9 @@ import type { Kind, KindServices } from "./kind.ts";
 /** `*.async.js`: the body of an async function. */
 export function scriptKind({ graph, imports }: KindServices): Kind {
   const compile = perVersion(async ({ path }): Promise<{ script: Script; body: BodyProvider }> => {
-    // Imported only now, as it loads the parser.
-    const { compileScript, syntaxFault } = await import("../code/script.ts");
     const source = readText(path);
+    // Imported only now, as it loads the parser, and after the read, as for a template.
+    const { compileScript, syntaxFault } = await import("../code/script.ts");
     try {
       const script = compileScript(source, graph.scriptUrl(path), imports);
       return { script, body: new BodyProvider({ path, script: source }, graph) };

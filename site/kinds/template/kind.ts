@@ -23,10 +23,12 @@ interface Template {
 export function templateKind({ graph, imports }: KindServices): Kind {
   const ready = new WeakMap<FileStat, Template>();
   const compile = perVersion(async (stat): Promise<Template> => {
-    // Imported only now, as they load the parser.
+    const { path } = stat, source = readText(path);
+    // Imported only now, as they load the parser, and after that read has shown that files can be
+    // opened: the runtime never retries an import that has failed.
     const { translate } = await import("./translate.ts");
     const { compileScript } = await import("../../code/script.ts");
-    const { path } = stat, code = translate(readText(path), path);
+    const code = translate(source, path);
     const script = compileScript(code, graph.scriptUrl(path), imports);
     const body = new BodyProvider({ path, script: code }, graph);
     return ready.getOrInsert(stat, { script, body });

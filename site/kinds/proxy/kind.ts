@@ -1,5 +1,6 @@
-import type { FileStat } from "../../../engine/files/stat.ts";
+import { type FileStat, looksSame } from "../../../engine/files/stat.ts";
 import { readJson } from "../../data/json.ts";
+import { readText } from "../../data/text.ts";
 import { perVersion } from "../../files/per-version.ts";
 import type { Kind, KindServices } from "../kind.ts";
 import { Balancer } from "./balancer.ts";
@@ -7,7 +8,8 @@ import { type ProxyConfig, readProxyConfig } from "./config.ts";
 import { forward } from "./forward.ts";
 
 interface ActiveProxy {
-  readonly stat: FileStat;
+  stat: FileStat;
+  readonly text: string;
   readonly config: ProxyConfig;
   readonly balancer: Balancer;
 }
@@ -28,9 +30,15 @@ export function proxyKind({ options }: KindServices): Kind {
   function current(stat: FileStat): ActiveProxy {
     const earlier = running.get(stat.path);
     if (earlier && sameVersion(earlier.stat, stat)) return earlier;
+    const text = readText(stat.path, options.dataLimits.maxDataFile);
+    // A file that was just saved is looked at again, which must not cost it its connections.
+    if (earlier?.text === text && looksSame(earlier.stat, stat)) {
+      return Object.assign(earlier, { stat });
+    }
     earlier?.balancer.close();
     running.delete(stat.path);
-    const config = load(stat), proxy = { stat, config, balancer: new Balancer(config.upstreams) };
+    const config = load(stat),
+      proxy = { stat, text, config, balancer: new Balancer(config.upstreams) };
     running.set(stat.path, proxy);
     return proxy;
   }
@@ -49,8 +57,8 @@ export function proxyKind({ options }: KindServices): Kind {
   };
 }
 
-/** Each symlink to a file has facts of its own. */
+/** Each symlink to a file has a `FileStat` of its own. */
 function sameVersion(known: FileStat, stat: FileStat): boolean {
   return known === stat ||
-    known.timesReliable && known.stamp === stat.stamp && known.changed === stat.changed;
+    known.timesReliable && looksSame(known, stat);
 }

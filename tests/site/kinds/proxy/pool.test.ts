@@ -57,7 +57,7 @@ Deno.test("connections are kept", async (t) => {
     await until(() => asked.length === 270);
     for (const [, socket] of asked) socket.write(ok());
     await Promise.all(answers);
-    await until(() => app.open.size === 256);
+    await until(() => app.open.size === 256, () => `256 connections, not ${app.open.size}`);
   });
 
   await t.step("they close when the file has changed", async () => {

@@ -23,7 +23,14 @@ export const keepVary: Step = (request, next) => {
 export function enforceCors({ reply, socket, site: { config: { cors } } }: SiteRequest): void {
   if (cors === undefined) return;
   const isAdmitted = cors.origins === "*" || cors.origins.has(socket.client.headers.origin);
-  reply.mayRelay = (name) =>
-    // This one grants no origin anything, and only the upstream knows which headers its callers read.
-    name === "access-control-expose-headers" ? isAdmitted : !name.startsWith("access-control-");
+  reply.mayRelay = isAdmitted ? mayRelayToAdmitted : mayRelayToOthers;
+}
+
+function mayRelayToOthers(name: string): boolean {
+  return !name.startsWith("access-control-");
+}
+
+/** This header grants no origin anything, and only the upstream knows which ones its callers read. */
+function mayRelayToAdmitted(name: string): boolean {
+  return name === "access-control-expose-headers" || mayRelayToOthers(name);
 }

@@ -1,6 +1,7 @@
 import { isRepeatable, type UpstreamResponse } from "../../../engine/client/upstream/message.ts";
 import { UpstreamFault } from "../../../engine/client/upstream/origin.ts";
 import { HttpError } from "../../../engine/core/errors.ts";
+import type { ResponseHead } from "../../../engine/http1/codec/response.ts";
 import type { SiteRequest } from "../../core/request.ts";
 import type { Logger } from "../../errors/logger.ts";
 import type { Balancer, UpstreamPeer } from "./balancer.ts";
@@ -19,8 +20,11 @@ export async function forward(
   const { reply } = request, { exchange } = reply, tried: UpstreamPeer[] = [];
   for (let peer = balancer.pick(tried)!;;) {
     const { upstream } = peer, upstreamRequest = buildRequest(request, config, upstream);
-    upstreamRequest.onInterim = (head) =>
+    // Not assigned directly: V8 makes such a function in its old generation, where it would keep
+    // each finished request alive until a full collection.
+    const onInterim = (head: ResponseHead): void =>
       relayInterim({ request, config, upstream, upstreamRequest }, head);
+    upstreamRequest.onInterim = onInterim;
     let response: UpstreamResponse;
     try {
       response = await peer.pool.send(upstreamRequest, exchange.server, reply);

@@ -62,12 +62,12 @@ export function runRouter(serveFile: FileHandler, { root, log }: SiteOptions): S
     request.role = "router";
     request.consumed = prefixLength;
     request.opt = new RequestOpt(request, options);
-    request.nextFor = (call) => nextFor(call, request, answerSubrequest);
+    request.nextFor = nextFor.bind(undefined, request, answerSubrequest);
     return serveFile(request, file);
   };
 }
 
-function nextFor(call: WebCall, request: SiteRequest, answer: (subreply: Reply) => void): Next {
+function nextFor(request: SiteRequest, answer: (subreply: Reply) => void, call: WebCall): Next {
   // Async, so that a bad argument rejects.
   return async (target = call.request) => {
     const forwarded = isRequest(target) ? target : call.request;

@@ -20,7 +20,7 @@ const START_BYTES = 8 * TS_PACKET_BYTES;
 
 /** A key's first line and its first data. Libraries hold the line alone, to search for it. */
 const ARMOURED_KEY =
-  /-{4,5} ?BEGIN [A-Z\d ]{0,24}PRIVATE KEY(?: BLOCK)? ?-{4,5}[^]{1,400}?[A-Za-z\d+/]{60}/;
+  /-{4,5} ?BEGIN [A-Z\d ]{0,24}PRIVATE KEY(?: BLOCK)? ?-{4,5}[^]{0,400}?(?<![A-Za-z\d+/])[A-Za-z\d+/]{60}/;
 const OTHER_KEY = /^PuTTY-User-Key-File-\d|^AGE-SECRET-KEY-1[A-Z\d]{50}/m;
 const STARTS_ARMOURED = /^\s*(?:-{4,5} ?BEGIN |Bag Attributes|PuTTY-|AGE-|# created: )/;
 /** The start of PKCS #1, PKCS #8 (plain and encrypted), SEC 1, PKCS #12 and Java's key stores. */
@@ -57,7 +57,7 @@ export function sniff(bytes: Buffer): Content {
   if (BINARY_KEY.test(hex)) return "private key";
   if (DATABASE_LOG.test(hex)) return "database log";
   if (DATABASE.test(bytes.toString("latin1", 0, 64))) return "database";
-  if (/^\s*(?:#!.*\s+)?<\?php\s/i.test(text.slice(0, START_BYTES))) return "PHP";
+  if (/^\s*(?:#!(?:.*\S)?\s+)?<\?php\s/i.test(text.slice(0, START_BYTES))) return "PHP";
   const start = bytes.subarray(0, START_BYTES), isBinary = start.some((byte) => byte < 0x09);
   if (ARMOURED_KEY.test(text) || OTHER_KEY.test(text)) {
     return STARTS_ARMOURED.test(text) ? "private key" : "quoted key";

@@ -11,9 +11,9 @@ export interface Original {
 const PREFIX = /^(?:#|~\$|_+|copy(?: \(\d+\))? of |(?:backup|bak|old)[ ._-])/i;
 /** What they and people put before the extension: `a (2).js`, `a - Copy.js`, `a.old.js`. */
 const BEFORE_EXTENSION =
-  /(?: ?\([^()]*\)| \d+|~\d*|[ ._-]+(?:cop(?:y|ie|ia)|kopie|bak|backup|old|orig|new|te?mp|sample|example|conflict|(?:19|20)\d\d-?\d\d-?\d\d)[\d _-]*)(?=\.[^.]+$)/i;
+  /(?: ?\([^()]*\)| \d+|~\d*|(?<![ ._-])[ ._-]+(?:cop(?:y|ie|ia)|kopie|bak|backup|old|orig|new|te?mp|sample|example|conflict|(?:19|20)\d\d-?\d\d-?\d\d)[\d _-]{0,64})(?=\.[^.]+$)/i;
 /** Where an extension ends and anything else begins: `.php|.1`, `.php|_old`, `.php|2`, `.php|bak`. */
-const END_OF_EXTENSION = /(?<=\.[a-z][a-z\d]*)(?=[^a-z]|(?:bak|old|orig)$)/gi;
+const END_OF_EXTENSION = /(?<=\.[a-z][a-z\d]{0,31})(?=[^a-z]|(?:bak|old|orig)$)/gi;
 /** More marks than anyone piles on one name, which bounds the work on a name made of them. */
 const MAX_MARKS = 3;
 

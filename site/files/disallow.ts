@@ -21,5 +21,7 @@ export function disallowedBy(entries: readonly string[]): (name: string) => bool
 
 /** `.sql .log` and `sql log` are two entries each, and ` copy.txt` or `my notes.txt` is one. */
 function splitAtSpaces(entry: string): string[] {
-  return entry.split(entry.includes(".") ? /\s+(?=["']?[.*])/ : /\s+/).filter((part) => part);
+  return entry.split(entry.includes(".") ? /(?<!\s)\s+(?=["']?[.*])/ : /\s+/).filter((part) =>
+    part
+  );
 }

@@ -25,5 +25,5 @@ export function downloadBlocking(specifier: string): string {
   });
   worker.postMessage({ specifier, done, message });
   if (Atomics.wait(done, 0, 0, TIMEOUT_MS) === "timed-out") return "the download is still running";
-  return new TextDecoder().decode(message.slice()).replace(/\0+$/, "");
+  return new TextDecoder().decode(message.slice()).split("\0", 1)[0];
 }

@@ -8,7 +8,7 @@ import { mountOf } from "./target.ts";
 const COOKIE_PATH = /(;\s*path\s*=\s*)(\/(?:[^;]*[^;\s])?)/gi;
 const COOKIE_DOMAIN = /;\s*domain\s*=([^;]*)/gi;
 /** The delay, an optional `url=`, and the address, which may be in quotes. */
-const REFRESH = /^([\d.]+[\s;,]+(?:url\s*=\s*)?)(?:(["'])(.*?)(?:\2.*)?|(.+))$/i;
+const REFRESH = /^([\d.]+[\s;,]+(?:url\s*=\s*)?)(?:(["'])(.*?)(?:\2.*)?|(.+))$/is;
 /** A link's target, or a quoted parameter, in which `<` starts none (RFC 8288, 3). */
 const LINK_PART = /<([^<>]*)>|"(?:[^"\\]|\\.)*"?/g;
 const HAS_HOST = /^(?:https?:)?\/\//i;

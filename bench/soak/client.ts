@@ -32,6 +32,15 @@ export interface Answer {
 
 const PATIENCE = 30_000;
 
+/** Whether the connection of an HTTP/1.1 request is in TCP's state CLOSE_WAIT. */
+function hasPeerClosed(request: Writable): boolean {
+  const socket = request instanceof http.ClientRequest ? request.socket : null;
+  if (!socket?.localPort || !socket.remotePort) return false;
+  const ends = [socket.localPort, socket.remotePort]
+    .map((port) => `0100007F:${port.toString(16).toUpperCase().padStart(4, "0")}`);
+  return Deno.readTextFileSync("/proc/net/tcp").includes(`${ends.join(" ")} 08 `);
+}
+
 /** Keeps connections of one protocol, by the runtime's own clients. */
 export class Client implements Disposable {
   readonly #origin: string;
@@ -92,7 +101,16 @@ export class Client implements Disposable {
       reject(new Error(`No end to ${path} in ${patience} ms`));
       cancel();
     }, patience);
-    return promise.finally(() => clearTimeout(timer));
+    // Deno's https client can miss the close that cuts a response short, so the kernel is asked.
+    let seen = -1;
+    const watch = setInterval(() => {
+      if (head.status && size === seen && hasPeerClosed(sent)) leave();
+      seen = size;
+    }, 1000);
+    return promise.finally(() => {
+      clearTimeout(timer);
+      clearInterval(watch);
+    });
   }
 
   /** Opens a WebSocket on a connection of its own. */

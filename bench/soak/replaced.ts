@@ -40,7 +40,7 @@ export async function replaced({ smoke }: { smoke: boolean }): Promise<string> {
   const files = WAYS.map(({ file, versions }) => [`http/${file}`, versions[0]]);
   const server = stack.use(await startServer(Object.fromEntries(files)));
   const clients = connectAll(server.port, stack), faults: string[] = [];
-  const rows: (string | number)[][] = [["Replaced", "Times", "Whole", "Cut", "Wrong"]];
+  const rows: (string | number)[][] = [["Replaced", "Times", "Whole", "Cut", "503", "Wrong"]];
   const seconds = smoke ? SMOKE_SECONDS : SECONDS;
   for (const way of WAYS) rows.push(await race(way, server, clients, seconds, faults));
   return conclude([table(rows), server.peak()], [...server.faults(), ...faults]);
@@ -55,7 +55,7 @@ async function race(
   faults: string[],
 ): Promise<(string | number)[]> {
   const end = performance.now() + seconds * 1000;
-  let times = 0, whole = 0, cut = 0, wrong = 0;
+  let times = 0, whole = 0, cut = 0, refused = 0, wrong = 0;
   async function write(): Promise<void> {
     while (performance.now() < end) {
       replace(server, file, versions[++times % versions.length]);
@@ -66,6 +66,8 @@ async function race(
     const answer = await client.ask(`/${file}`);
     if (!answer.whole && mayBeCut) return void cut++;
     if (!answer.whole) throw new Error("A download broke off");
+    // A write that is noticed before any of the response has left gives this in place of a cut.
+    if (mayBeCut && answer.status === 503 && answer.headers["retry-after"]) return void refused++;
     if (answer.status !== 200) throw new Error(`Got status ${answer.status}`);
     if (!versions.some((version) => version.equals(answer.body))) {
       throw new Error("A complete 200 is no version of the file");
@@ -86,5 +88,5 @@ async function race(
   const readers = clients.flatMap((client) => Array<Client>(READERS_PER_PROTOCOL).fill(client));
   await Promise.all([write(), ...readers.map(read)]);
   if (whole === 0) faults.push(`${name}: no download was whole`);
-  return [name, times, whole, cut, wrong];
+  return [name, times, whole, cut, refused, wrong];
 }

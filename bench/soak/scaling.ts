@@ -12,6 +12,8 @@ const LATER_WORK = 30;
 /** The server reports on itself, so that neither the client nor a busy machine counts. */
 const USAGE = `
 import { cpuUsage } from "node:process";
+// The server reserves its ballast 250 ms after it starts. That must precede the first reading.
+await new Promise((resolve) => setTimeout(resolve, 300));
 export function GET(request) {
   const { user, system } = cpuUsage();
   if (request.url.endsWith("?collect")) gc();
